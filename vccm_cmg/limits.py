@@ -1,0 +1,12 @@
+"""Size limits, all far above real use. Past them comes a quick refusal; docs/files.md lists them."""
+
+GRID_POINTS = 100_000
+GRID_POINTS_PER_VARIABLE = 257
+LMI_POINTS = 5_000  # grid points that need an LMI of their own
+RUN_SAMPLES = 10_000_000
+PATH_POINTS = 1_000
+DELAY_SAMPLES = 100
+FILTER_ORDER = 4
+SETTINGS_FILE_BYTES = 1 << 20
+GAIN_FILE_BYTES = 64 << 20
+NESTING = 16

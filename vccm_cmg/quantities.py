@@ -1,0 +1,60 @@
+"""Numbers as people type them: `1e-5`, `pi/3`, `0.9 pi`, `60 deg`, `750 rpm`."""
+
+import math
+import numbers
+import re
+
+UNITS: dict[str, dict[str, float]] = {
+    "number": {},
+    "angle": {"rad": 1, "deg": math.pi / 180, "°": math.pi / 180},
+    "speed": {"rad/s": 1, "deg/s": math.pi / 180, "°/s": math.pi / 180, "rpm": math.pi / 30},
+    "time": {"s": 1, "ms": 1e-3, "min": 60},
+    "frequency": {"Hz": 1, "kHz": 1e3},
+    "current": {"A": 1, "mA": 1e-3},
+    "torque": {"Nm": 1, "N·m": 1, "N m": 1},
+}
+
+_DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
+_QUANTITY = re.compile(
+    rf"(?P<sign>[+-])?\s*(?P<factor>{_DECIMAL})?(?P<pi>\s*\*?\s*(?:pi|π))?(?:\s*/\s*(?P<divisor>{_DECIMAL}))?"
+    r"\s*(?P<unit>[^\d\s.,*/+-].*)?",
+    re.IGNORECASE | re.ASCII,
+)
+
+
+def parse_quantity(value: object, kind: str = "number") -> float:
+    """Return `value` in SI units. `kind` is a key of `UNITS`; a bare number is SI already.
+
+    Raises:
+        ValueError: with the likely fix, if the value is not one finite number of that kind.
+    """
+    if isinstance(value, str):
+        number = _parse_text(" ".join(value.replace("\u2212", "-").split()), kind)
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value)
+    else:
+        raise ValueError(f"expected one number, found {value!r}")
+    if not math.isfinite(number):
+        raise ValueError(f"{value!r} is not a finite number")
+    return number
+
+
+def _parse_text(text: str, kind: str) -> float:
+    if text.lower().strip("+-.") in ("nan", "inf", "infinity"):
+        return math.nan
+    if re.search(r"\d,\d", text):
+        raise ValueError(f"{text!r} is ambiguous: write a decimal point, and no thousands separator")
+    match = _QUANTITY.fullmatch(text)
+    if not match or not (match["factor"] or match["pi"]):
+        raise ValueError(f"{text!r} is not a number; write it like 0.5, 1e-5 or pi/3")
+    units = {unit.lower(): scale for unit, scale in UNITS[kind].items()}
+    if match["unit"] and match["unit"].lower() not in units:
+        allowed = f"use {', '.join(UNITS[kind])}" if units else "this value takes none"
+        raise ValueError(f"{text!r} has the unit {match['unit']!r}, but {allowed}")
+    divisor = float(match["divisor"] or 1)
+    if divisor == 0:
+        raise ValueError(f"{text!r} divides by zero")
+    number = float(match["factor"] or 1) * (math.pi if match["pi"] else 1) / divisor
+    return (-number if match["sign"] == "-" else number) * (
+        units[match["unit"].lower()] if match["unit"] else 1
+    )

@@ -1,0 +1,1 @@
+"""The VCCM method for any plant."""

@@ -1,0 +1,74 @@
+"""The performance output z = (W₁(s)·(χ - χ*), W₂(s)·(μ - μ*)) in state-space form."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from vccm_cmg import limits
+from vccm_cmg.arrays import Array
+from vccm_cmg.schema import KeyProblemError, Number, Schema
+
+Coefficients = Annotated[tuple[Number, ...], Field(min_length=1, max_length=limits.FILTER_ORDER + 1)]
+
+
+class Filter(Schema):
+    """A stable, proper transfer function num(s)/den(s), highest power first."""
+
+    num: Coefficients
+    den: Coefficients
+
+    @model_validator(mode="after")
+    def _stable_and_proper(self) -> "Filter":
+        if len(self.den) < 2 or self.den[0] == 0:
+            raise KeyProblemError("needs two or more coefficients, the first of them not zero", "den")
+        if len(self.num) > len(self.den):
+            raise KeyProblemError("has a higher degree than den, so the filter is not proper", "num")
+        if np.roots(self.den).real.max() >= 0:
+            raise KeyProblemError(
+                "must be stable; for near-integral action write [1, 0.01], not [1, 0]", "den"
+            )
+        return self
+
+    def realise(self) -> tuple[Array, Array, float]:
+        """Return the controllable canonical form (A, C, D), whose input drives the first state."""
+        den = np.array(self.den) / self.den[0]
+        num = np.pad(np.array(self.num) / self.den[0], (len(self.den) - len(self.num), 0))
+        A = np.eye(len(den) - 1, k=-1)
+        A[0] = -den[1:]
+        return A, num[1:] - num[0] * den[1:], float(num[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Weighting:
+    """dξ/dt = A ξ + B v and z = C ξ + D v, where v stacks the state error and the input error."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+
+    @property
+    def order(self) -> int:
+        return len(self.A)
+
+    @classmethod
+    def diagonal(cls, weights: Sequence[float], filters: Mapping[int, Filter] | None = None) -> "Weighting":
+        """Weigh channel k of v by `weights[k]`, times `filters[k]` where there is one."""
+        parts = {channel: item.realise() for channel, item in sorted((filters or {}).items())}
+        order, size = sum(len(part[0]) for part in parts.values()), len(weights)
+        A, B, C = np.zeros((order, order)), np.zeros((order, size)), np.zeros((size, order))
+        D = np.diag(np.asarray(weights, dtype=np.float64))
+        first = 0
+        for channel, (dynamics, output, through) in parts.items():
+            states = slice(first, first + len(dynamics))
+            A[states, states], B[first, channel], C[channel, states] = (
+                dynamics,
+                1.0,
+                weights[channel] * output,
+            )
+            D[channel, channel] *= through
+            first = states.stop
+        return cls(A, B, C, D)
