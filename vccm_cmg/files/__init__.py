@@ -1,0 +1,1 @@
+"""Reading and writing: designs, rigs, scenarios, gains, tables and bags."""

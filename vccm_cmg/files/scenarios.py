@@ -1,0 +1,77 @@
+"""Scenario files, and the choice of gains and law for one."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from vccm_cmg.control.controller import EMBEDDING_OF
+from vccm_cmg.errors import InputError
+from vccm_cmg.files.gains import load_gains
+from vccm_cmg.files.rigs import include_rig
+from vccm_cmg.files.settings import Document
+from vccm_cmg.files.shipped import find, shipped
+from vccm_cmg.files.text import PathLike
+from vccm_cmg.gyroscope.gains import GainSet
+from vccm_cmg.schema import choose
+from vccm_cmg.sim import loop
+from vccm_cmg.sim.experiment import Experiment
+from vccm_cmg.sim.run import Run
+from vccm_cmg.sim.scenario import Scenario
+
+ScenarioSource = PathLike | Mapping[str, Any] | Scenario | Document
+
+
+def load_scenario(source: ScenarioSource) -> Scenario:
+    """Read a shipped scenario, a file, or a dictionary with a file's keys."""
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Mapping):
+        source = Document("scenario", Path(), dict(source))
+    document = source if isinstance(source, Document) else Document.read(find("scenarios", source))
+    include_rig(document)
+    if isinstance(gains := document.data.get("gains"), str) and document.path(gains).is_file():
+        document.data["gains"] = gains if gains in shipped("gains") else str(document.path(gains).resolve())
+    return document.parse(Scenario)
+
+
+def load_experiment(
+    scenario: ScenarioSource, gains: PathLike | GainSet | None = None, controller: str | None = None
+) -> Experiment:
+    """Put an experiment together.
+
+    Without `gains` it takes the scenario's, if they fit the controller; else the rig design for NPV-VCCM
+    on the `lab` plant; else the paper's L2 design. Without `controller` it takes the gains' VCCM law.
+
+    Raises:
+        InputError: if a file is bad, or the three do not fit together.
+    """
+    settings = load_scenario(scenario)
+    embedding = EMBEDDING_OF[choose(controller, EMBEDDING_OF, "controller")] if controller else None
+    name = "" if isinstance(gains, GainSet) else str(gains or "")
+    if not gains and settings.gains:
+        try:
+            named = load_gains(settings.gains)
+        except InputError as error:
+            raise InputError(f"{_name(scenario) or 'scenario'}: gains: {error}") from None
+        if embedding in (None, named.design.embedding):
+            gains, name = named, settings.gains
+    if not gains:
+        for_rig = settings.plant == "lab" and embedding != "lpv"
+        gains = name = f"{settings.mode}_rig" if for_rig else f"{settings.mode}_{embedding or 'npv'}_l2"
+    loaded = gains if isinstance(gains, GainSet) else load_gains(gains)
+    return Experiment(settings, loaded, controller or "", _name(scenario), name)
+
+
+def simulate(
+    scenario: ScenarioSource, gains: PathLike | GainSet | None = None, controller: str | None = None
+) -> Run:
+    """Run a shipped scenario, a file or a dictionary offline, with the defaults of `vccm-cmg simulate`.
+
+    The result has `t`, `q`, `dq`, `current` and `reference` with one row a tick, `cost`, and `outcome`,
+    which is "done", or "diverged" or "fault" with a `cause`.
+    """
+    return loop.simulate(load_experiment(scenario, gains, controller))
+
+
+def _name(source: ScenarioSource) -> str:
+    return str(source) if isinstance(source, (str, Path)) else ""

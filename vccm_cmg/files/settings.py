@@ -1,0 +1,137 @@
+"""YAML settings files, read into a schema with errors that name the file, the line and the key.
+
+YAML's own guesses (1e-5 is text, 010 is eight, `no` is false) are skipped: every value reaches the
+schema as the text that was typed.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from vccm_cmg import limits
+from vccm_cmg.errors import InputError
+from vccm_cmg.files.atomic import write_text
+from vccm_cmg.files.text import PathLike, read_text
+from vccm_cmg.schema import Key, Schema, Settings
+
+_MOST_VALUES = 1_000_000  # aliases can multiply a small file
+
+
+@dataclass
+class Document:
+    """Parsed settings, with the line of each key. Relative paths in it start at `folder`."""
+
+    name: str
+    folder: Path
+    data: dict[str, Any] = field(default_factory=dict)
+    lines: dict[Key, int] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, path: PathLike) -> "Document":
+        return cls.from_text(read_text(path, limits.SETTINGS_FILE_BYTES), str(path), Path(path).parent)
+
+    @classmethod
+    def from_text(cls, text: str, name: str, folder: Path) -> "Document":
+        if len(text) > limits.SETTINGS_FILE_BYTES:
+            raise InputError(
+                f"{name}: has {len(text)} characters, above the limit of {limits.SETTINGS_FILE_BYTES}"
+            )
+        document = cls(name, folder)
+        root = _compose(text.expandtabs(2), name)
+        if not isinstance(root, yaml.MappingNode):
+            raise InputError(
+                f"{name}: expected `key: value` lines" + (", but it is empty" if root is None else "")
+            )
+        document.data = document._convert(root, ())
+        return document
+
+    def locate(self, key: Key) -> str:
+        """Return "file:line: " for the nearest part of `key` that the file has."""
+        known = next((key[:k] for k in range(len(key), 0, -1) if key[:k] in self.lines), None)
+        return f"{self.name}:{self.lines[known]}: " if known else f"{self.name}: "
+
+    def parse(self, schema: type[Settings]) -> Settings:
+        return schema.parse(self.data, self.locate)
+
+    def path(self, written: str) -> Path:
+        """Return the file that a path in this document means, also if it has Windows' backslashes."""
+        path = self.folder / Path(written).expanduser()
+        return path if "\\" not in written or path.exists() else self.folder / written.replace("\\", "/")
+
+    def _convert(self, node: yaml.Node, key: Key) -> Any:
+        self.lines.setdefault(key, node.start_mark.line + 1)
+        if len(key) > limits.NESTING or len(self.lines) > _MOST_VALUES:
+            raise InputError(
+                f"{self.locate(key)}its aliases nest or repeat past the limit; write the values out"
+            )
+        if isinstance(node, yaml.SequenceNode):
+            return [self._convert(item, (*key, k)) for k, item in enumerate(node.value)]
+        if isinstance(node, yaml.MappingNode):
+            return self._convert_pairs(node, key)
+        if not node.style and node.value == "" and key:  # type: ignore[attr-defined]
+            name = str(key[-1])
+            hint = "write a space after the colon" if ":" in name else "give one or remove the key"
+            hint = "write a decimal point, not a comma" if name[:1].isdigit() else hint
+            raise InputError(f"{self.locate(key)}{name}: has no value; {hint}")
+        return None if not node.style and node.value.lower() in ("null", "~") else node.value  # type: ignore[attr-defined]
+
+    def _convert_pairs(self, node: yaml.MappingNode, key: Key) -> dict[str, Any]:
+        pairs: dict[str, Any] = {}
+        for name, value in node.value:
+            line = name.start_mark.line + 1
+            if not isinstance(name, yaml.ScalarNode):
+                raise InputError(f"{self.name}:{line}: a key must be a plain word")
+            inner = (*key, name.value)
+            if name.value in pairs:
+                raise InputError(
+                    f"{self.name}:{line}: {name.value}: repeats line {self.lines[inner]}; keep one"
+                )
+            self.lines[inner] = line
+            pairs[name.value] = self._convert(value, inner)
+        return pairs
+
+
+def _compose(text: str, name: str) -> yaml.Node | None:
+    try:
+        depth = 0
+        for event in yaml.parse(text, yaml.BaseLoader):  # composing recurses, so look at the depth first
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            if depth > limits.NESTING:
+                raise InputError(
+                    f"{name}:{event.start_mark.line + 1}: nests deeper than the limit of {limits.NESTING}"
+                )
+        return yaml.compose(text, yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        line = f":{error.problem_mark.line + 1}" if error.problem_mark else ""
+        problem = ", ".join(filter(None, (error.context, error.problem)))
+        raise InputError(
+            f"{name}{line}: is not valid YAML ({problem}); check indents, brackets and quotes"
+        ) from None
+    except yaml.YAMLError as error:
+        raise InputError(f"{name}: is not valid YAML ({str(error).splitlines()[0]})") from None
+
+
+def settings_text(settings: Schema) -> str:
+    """Return YAML that reads back as `settings`."""
+    return yaml.safe_dump(
+        plain(settings), sort_keys=False, default_flow_style=None, allow_unicode=True, width=110
+    )
+
+
+def plain(value: Any) -> Any:
+    """Return settings as lists and dictionaries, complete but for the keys that are unset by default too."""
+    if isinstance(value, Schema):
+        fields = type(value).model_fields
+        keep = getattr(value, "EXPLICIT_NULLS", ())
+        return {k: plain(v) for k, v in value if v is not None or fields[k].default is not None or k in keep}
+    if isinstance(value, Mapping):
+        return {k: plain(v) for k, v in value.items()}
+    return [plain(item) for item in value] if isinstance(value, (tuple, list)) else value
+
+
+def write_settings(path: PathLike, settings: Schema, comment: str = "") -> None:
+    """Write a rig, design or scenario, under an optional comment."""
+    write_text(path, "".join(f"# {line}\n" for line in comment.splitlines()) + settings_text(settings))

@@ -1,0 +1,1 @@
+"""References to track: steps, sines, tables and planned moves."""

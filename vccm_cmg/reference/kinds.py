@@ -1,0 +1,9 @@
+"""The kinds of reference that a scenario can name."""
+
+from typing import Annotated
+
+from vccm_cmg.reference.sine import Sine
+from vccm_cmg.reference.steps import Steps
+from vccm_cmg.schema import by_type
+
+ReferenceSettings = Annotated[Steps | Sine, by_type(steps=Steps, sine=Sine)]

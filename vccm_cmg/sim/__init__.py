@@ -1,0 +1,1 @@
+"""The sampled-data simulator: integrator, laboratory effects, closed loop and sweeps."""

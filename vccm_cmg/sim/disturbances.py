@@ -1,0 +1,61 @@
+"""Load disturbances: steps, sines and seeded noise."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from vccm_cmg.arrays import Array
+from vccm_cmg.schema import (
+    NON_NEGATIVE,
+    POSITIVE,
+    Frequency,
+    KeyProblemError,
+    Number,
+    Schema,
+    Time,
+    Torque,
+    Whole,
+    one_of,
+)
+from vccm_cmg.sim.noise import white
+
+
+class Disturbance(Schema):
+    """A load on one joint from `start` to `stop`, held over each step.
+
+    Its size is a `torque`, or an `acceleration` in rad/s²: the d of the L2 bound. That is a step's height,
+    a sine's amplitude, or the standard deviation of noise that is drawn anew `frequency` times a second.
+    """
+
+    type: Annotated[str, one_of("step", "sine", "noise")]
+    joint: Annotated[Whole, Field(ge=1, le=4)]
+    torque: Torque | None = None
+    acceleration: Number | None = None
+    frequency: Annotated[Frequency, POSITIVE, Field(le=1e6)] | None = None
+    start: Annotated[Time, NON_NEGATIVE] = 0.0
+    stop: Time | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Disturbance":
+        if (self.torque is None) == (self.acceleration is None):
+            raise ValueError("give either torque or acceleration")
+        if (self.type == "step") != (self.frequency is None):
+            raise KeyProblemError("a sine or noise needs one, and a step takes none", "frequency")
+        if self.stop is not None and self.stop <= self.start:
+            raise KeyProblemError(f"must come after start, which is {self.start:g} s", "stop")
+        return self
+
+    @property
+    def column(self) -> int:
+        """Its place among the four torques and four accelerations."""
+        return self.joint - 1 + (4 if self.torque is None else 0)
+
+    def sample(self, t: Array, seed: int, stream: int) -> Array:
+        since = t - self.start + 1e-9
+        cycles = np.maximum(since, 0) * (self.frequency or 0)
+        shape = np.sin(2 * np.pi * cycles) if self.type == "sine" else np.ones(len(t))
+        if self.type == "noise":
+            shape = white(seed, stream, cycles.astype(np.intp))
+        active = (since >= 0) & (t + 1e-9 < (np.inf if self.stop is None else self.stop))
+        return (self.torque or self.acceleration or 0.0) * shape * active

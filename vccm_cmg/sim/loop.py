@@ -1,0 +1,61 @@
+"""The offline closed loop. It calls the same kernels as the nodes, a block of ticks at a time."""
+
+import numpy as np
+
+from vccm_cmg.arrays import Array
+from vccm_cmg.control.laws import Law, command
+from vccm_cmg.control.supervisor import PHASE, Guard, Phase, supervise
+from vccm_cmg.control.target import Reference
+from vccm_cmg.jit import kernel
+from vccm_cmg.sim.experiment import Experiment
+from vccm_cmg.sim.integrator import DIVERGED_SPEED, Machine, advance, diverged
+from vccm_cmg.sim.run import Run
+
+_BLOCK = 4096
+
+
+@kernel
+def _run_block(
+    machine: Machine,
+    law: Law,
+    filter_state: Array,
+    guard: Guard,
+    reference: Array,
+    outside: Array,
+    log: Array,
+) -> int:
+    """Fill `log` with (measured, truth, command, current). Return the row that ended the run, or -1."""
+    q, dq = machine.measured[:4], machine.measured[4:]
+    for tick in range(len(log)):
+        for k in range(8):
+            log[tick, k], log[tick, 8 + k] = machine.measured[k], machine.state[k]
+        wanted = command(law, q, dq, reference[tick], filter_state)
+        current = advance(machine, supervise(guard, q, dq, wanted), outside[tick])
+        for k in range(4):
+            log[tick, 16 + k], log[tick, 20 + k] = wanted[k], current[k]
+        if guard.status[PHASE] == Phase.FAULT or diverged(machine.state):
+            return tick
+    return -1
+
+
+def simulate(experiment: Experiment) -> Run:
+    """Run the experiment. A fault or divergence is a result, which ends the run at its last good sample."""
+    scenario, plant, trajectory = experiment.scenario, experiment.plant(), experiment.trajectory()
+    controller, supervisor = experiment.controller(), experiment.supervisor()
+    rows = scenario.ticks + 1
+    log, reference = np.empty((rows, 24)), np.empty((rows, 4, 4))
+    outcome, cause = "done", ""
+    for first in range(0, rows, _BLOCK):
+        count = min(_BLOCK, rows - first)
+        block = slice(first, first + count)
+        reference[block] = trajectory.sample(scenario.times(first, count)).packed
+        parts = plant.machine, controller.law, controller.filter_state, supervisor.guard
+        last = _run_block(*parts, reference[block], plant.outside(first, count), log[block])
+        if last >= 0:
+            rows = first + last + 1
+            outcome = "fault" if supervisor.phase is Phase.FAULT else "diverged"
+            cause = supervisor.cause or f"a speed passed {DIVERGED_SPEED:g} rad/s"
+            break
+    q, dq, truth, wanted, current = np.split(log[:rows], [4, 8, 16, 20], axis=1)
+    tracked = Reference.from_packed(reference[:rows])
+    return Run(experiment, scenario.times(0, rows), q, dq, current, wanted, tracked, truth, outcome, cause)
