@@ -1,0 +1,11 @@
+description: A circle that the rig can follow inside the certified region, from a start beside it.
+mode: om1
+duration: 10
+gains: om1_rig
+initial: {q2: -0.2, q3: 0.3, dq1: 43}
+reference:
+  type: sine
+  frequency: 0.2 Hz
+  q2: {amplitude: 0.5}
+  q3: {amplitude: 0.5, phase: pi/2}
+  dq1: {offset: 45, amplitude: 5}

@@ -1,0 +1,1 @@
+"""The `vccm-cmg` command: one file for each subcommand."""

@@ -1,0 +1,71 @@
+"""Parse the command line, load only the chosen command, and turn errors into one message and a status.
+
+A command's module has `add_arguments(parser)` and `run(arguments) -> Result`. What it prints goes to
+standard error; standard output carries only the result.
+"""
+
+import argparse
+import contextlib
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from vccm_cmg import __version__
+from vccm_cmg.cli.result import Result
+from vccm_cmg.errors import InputError, VccmError
+
+COMMANDS = {
+    "synthesize": "make a gain file from a design",
+    "certify": "prove the bounds of gains over their whole region",
+    "simulate": "run a scenario offline",
+    "run": "run a scenario through the ROS 2 nodes",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="vccm-cmg",
+        description="Tracking control of a control moment gyroscope, with proved bounds.",
+        epilog="Exit status: 0 done, 1 the job failed, 2 bad input. Start with: vccm-cmg simulate om1_demo",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"vccm-cmg {__version__}")
+    parser.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    chosen = next((word for word in words if not word.startswith("-")), None)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+        )
+        if name == chosen:
+            module = importlib.import_module(f"vccm_cmg.cli.{name}")
+            module.add_arguments(command)
+            command.add_argument(
+                "--json", action="store_true", default=argparse.SUPPRESS, help="print one JSON object"
+            )
+            command.set_defaults(handler=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny; threads only get in the way
+    try:
+        arguments = _parser(words).parse_args(words)
+        with contextlib.redirect_stdout(sys.stderr):
+            result = arguments.handler(arguments)
+    except VccmError as error:
+        result = Result({}, failure=str(error), status=2 if isinstance(error, InputError) else 1)
+    except KeyboardInterrupt:
+        result = Result({}, failure="interrupted", status=130)
+    with contextlib.suppress(BrokenPipeError):
+        result.show(as_json="--json" in words)
+    return result.status or (1 if result.failure else 0)

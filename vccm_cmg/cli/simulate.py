@@ -1,0 +1,16 @@
+"""`vccm-cmg simulate SCENARIO`."""
+
+import argparse
+
+from vccm_cmg.cli.experiment import add_experiment_arguments, add_output_arguments, finish
+from vccm_cmg.cli.result import Result
+from vccm_cmg.files.scenarios import simulate
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_experiment_arguments(parser)
+    add_output_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> Result:
+    return finish(simulate(arguments.scenario, arguments.gains, arguments.controller), arguments)

@@ -1,0 +1,47 @@
+"""`vccm-cmg synthesize DESIGN -o FILE`."""
+
+import argparse
+from dataclasses import asdict
+from pathlib import Path
+
+from vccm_cmg.cli.result import Result
+from vccm_cmg.control.sampled import sampled_rate
+from vccm_cmg.errors import InputError
+from vccm_cmg.files.designs import synthesize
+from vccm_cmg.files.shipped import find, shipped
+from vccm_cmg.vccm.wording import bounds_text
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("design", help=f"a design file, or one of {', '.join(shipped('designs'))}")
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="the gain file to write (default: DESIGN.json, here)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> Result:
+    source = find("designs", arguments.design)
+    output = Path(arguments.output or f"{source.stem}.json")
+    if output.resolve() == source.resolve():
+        raise InputError(f"{output}: is the design itself; name another file with -o")
+    gains = synthesize(source)
+    gains.save(output)
+    design, proof = gains.design, gains.certificate
+    grid = [len(axis) for axis in gains.feedback.schedule.axes]
+    proved = bounds_text(proof.alpha, proof.rate) if proof else "not asked for; see `vccm-cmg certify`"
+    lines = [
+        f"{design.mode}, {design.embedding} embedding, objective {design.objective}, grid {'x'.join(map(str, grid))}",
+        f"At grid points:          {bounds_text(gains.alpha, gains.rate)}",
+        f"Proved over the region:  {proved}",
+    ]
+    data = {
+        "alpha": gains.alpha,
+        "rate": gains.rate,
+        "proved": proof and asdict(proof),
+        "grid": grid,
+        "file": output,
+    }
+    if design.sampling:
+        data["sampled_rate"] = rate = sampled_rate(gains, design.sampling)[0]
+        lines.append(f"Sampled loop, checked:   stable at frozen points, slowest decay {rate:.3g} /s")
+    return Result({"mode": design.mode, "embedding": design.embedding, **data}, [*lines, f"Wrote {output}"])
