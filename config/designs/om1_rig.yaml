@@ -3,9 +3,9 @@ mode: om1
 embedding: npv
 objective: l2
 rate: 1.5
-max_rate: 12
-state_weights: [5, 5, 0.2, 0.5, 0.5]
-input_weights: [1, 1, 1]
+max_rate: 60
+state_weights: [10, 10, 0.5, 4, 3]
+input_weights: [0.7, 0.7, 0.7]
 certified: true
 current_limit:
   current: 3 A

@@ -2,9 +2,9 @@ description: OM-2 for a real rig with a 3 A amplifier, at 500 Hz with one sample
 mode: om2
 embedding: npv
 objective: l2
-rate: 0.8
-max_rate: 15
-state_weights: [5, 0.2, 0.5, 0.5]
+rate: 1.5
+max_rate: 40
+state_weights: [12, 0.5, 5, 1]
 input_weights: [1, 1]
 certified: true
 current_limit:

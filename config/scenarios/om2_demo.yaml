@@ -6,5 +6,5 @@ initial: {dq1: 45}
 reference:
   type: steps
   hold: 5
-  q4: [0.3, 0, -0.3]
-  dq1: [48, 45, 42]
+  q4: [0.15, 0, -0.15]
+  dq1: [47, 45, 43]
