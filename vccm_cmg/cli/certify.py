@@ -25,6 +25,7 @@ def run(arguments: argparse.Namespace) -> Result:
     ]
     failure = false_claim(gains, proof)
     if not failure and proof.rate <= 0:
-        failure = f"contraction cannot be proved near {point_text(proof.worst_rate_point)}; design with `certified: true`"
+        where = point_text(proof.worst_rate_point)
+        failure = f"contraction cannot be proved near {where}; design with `certified: true`"
     data = {**asdict(proof), "at_grid_points": {"alpha": gains.alpha, "rate": gains.rate}}
     return Result(data, lines, failure and f"{arguments.gains}: {failure}")

@@ -6,7 +6,7 @@ from vccm_cmg.arrays import Array
 from vccm_cmg.jit import kernel
 
 DEFAULT_CUTOFF = 30.0
-"""Hz. An assumption: well above the rig's 5 Hz nutation, and one encoder step at 500 Hz reads as 0.25 rad/s."""
+"""Hz. Assumed: well above the rig's 5 Hz nutation, and one encoder step at 500 Hz reads as 0.25 rad/s."""
 
 
 @kernel

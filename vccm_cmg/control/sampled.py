@@ -42,8 +42,8 @@ def require_stable(gains: GainSet, sampling: Sampling) -> None:
             else "exact speeds"
         )
         raise InfeasibleError(
-            f"these gains are unstable at {sampling.frequency:g} Hz with {sampling.delay} samples of delay and "
-            f"{speeds}: errors grow at {-rate:.3g}/s near {point_text(worst)}. "
+            f"these gains are unstable at {sampling.frequency:g} Hz with {sampling.delay} samples of delay "
+            f"and {speeds}: errors grow at {-rate:.3g}/s near {point_text(worst)}. "
             "Lower max_rate, raise input_weights or add a current_limit; or sample and filter faster"
         )
 

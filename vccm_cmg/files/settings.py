@@ -99,10 +99,8 @@ def _compose(text: str, name: str) -> yaml.Node | None:
         depth = 0
         for event in yaml.parse(text, yaml.BaseLoader):  # composing recurses, so look at the depth first
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-            if depth > limits.NESTING:
-                raise InputError(
-                    f"{name}:{event.start_mark.line + 1}: nests deeper than the limit of {limits.NESTING}"
-                )
+            if depth > limits.NESTING and (mark := event.start_mark):
+                raise InputError(f"{name}:{mark.line + 1}: nests deeper than the limit of {limits.NESTING}")
         return yaml.compose(text, yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         line = f":{error.problem_mark.line + 1}" if error.problem_mark else ""
@@ -116,9 +114,7 @@ def _compose(text: str, name: str) -> yaml.Node | None:
 
 def settings_text(settings: Schema) -> str:
     """Return YAML that reads back as `settings`."""
-    return yaml.safe_dump(
-        plain(settings), sort_keys=False, default_flow_style=None, allow_unicode=True, width=110
-    )
+    return yaml.safe_dump(plain(settings), sort_keys=False, default_flow_style=None, width=110)
 
 
 def plain(value: Any) -> Any:

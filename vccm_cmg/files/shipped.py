@@ -20,7 +20,7 @@ def shipped(kind: str) -> dict[str, Path]:
 
 
 def find(kind: str, name: PathLike) -> Path:
-    """Return the shipped file of that name, or else the path itself. Write ./NAME for a file of the same name.
+    """Return the shipped file of that name, or else the path itself. ./NAME means a file in any case.
 
     Raises:
         InputError: if it is neither.
@@ -31,8 +31,8 @@ def find(kind: str, name: PathLike) -> Path:
     if isinstance(name, str):
         with suppress(InputError):
             return known[choose(name, known)]
-    path = Path(os.path.expanduser(name))
-    if str(name) and os.path.exists(path):
+    path = Path(os.path.expanduser(name))  # noqa: PTH111 - pathlib's versions raise on odd names
+    if str(name) and os.path.exists(path):  # noqa: PTH110
         return path
     if path.suffix or len(path.parts) > 1:
         raise InputError(f"{name}: no such file")

@@ -67,7 +67,7 @@ def only(given: Iterable[str], allowed: Iterable[str], what: str, *key: str) -> 
 
 
 class CurrentLimit(Schema):
-    """Feedback draws at most `current` from each motor for all errors up to `error`. Feed-forward is extra."""
+    """Feedback draws at most `current` a motor for all errors up to `error`. Feed-forward is extra."""
 
     current: Annotated[Current, POSITIVE] = 3.0
     error: Sizes

@@ -35,7 +35,8 @@ class GainSet:
     solver: str = ""
 
     def __repr__(self) -> str:
-        return f"<Gains {self.design.mode} {self.design.embedding}: {bounds_text(self.alpha, self.rate)} at grid points>"
+        text = bounds_text(self.alpha, self.rate)
+        return f"<Gains {self.design.mode} {self.design.embedding}: {text} at grid points>"
 
     @property
     def mode(self) -> Mode:

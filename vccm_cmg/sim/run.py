@@ -42,7 +42,7 @@ class Run:
 
     @cached_property
     def cost(self) -> float:
-        """J = ∫ |W₁(x - x*)|² + |W₂(u - u*)|² dt with the design's static weights, each sample held to the next."""
+        """J = ∫ |W₁(x - x*)|² + |W₂(u - u*)|² dt with the design's static weights; samples are held."""
         design = self.experiment.gains.design
         effort = (self.current - self.reference.current)[:, design.operating_mode.input_index]
         running = self.error() ** 2 @ np.square(design.state_weights) + effort**2 @ np.square(
@@ -57,6 +57,6 @@ class Run:
         return {"t": self.t, **dict(zip(names, (column for part in parts for column in part.T), strict=True))}
 
     def outside(self) -> Mask:
-        """Tell for each tick whether the state was outside the gains' region: the true state, if it is known."""
+        """Tell for each tick whether the state (the true one, if known) was outside the gains' region."""
         q, dq = (self.q, self.dq) if self.truth is None else (self.truth[:, :4], self.truth[:, 4:])
         return ~self.experiment.gains.inside(q, dq)

@@ -69,4 +69,4 @@ class Scenario(Schema):
 
     def times(self, first: int, count: int) -> Array:
         """Return the times of `count` ticks from tick `first`."""
-        return np.arange(first, first + count) * self.step
+        return np.arange(first, first + count, dtype=np.float64) * self.step

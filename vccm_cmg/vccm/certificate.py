@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vccm_cmg.arrays import Array, Indices, Scalar
+from vccm_cmg.arrays import Array, Indices, Mask, Scalar
+from vccm_cmg.vccm.embedding import Dependence
 from vccm_cmg.vccm.interval import Interval, positive_definite
 from vccm_cmg.vccm.jet import jet, transpose
 from vccm_cmg.vccm.pointwise import Pointwise, bounds
@@ -48,6 +49,9 @@ class _Boxes(NamedTuple):
     hi: Array  # equal to `lo` along the variables that are not curved
     cell: Indices  # the grid index of the cell's low corner
 
+    def take(self, index: slice | Mask) -> "_Boxes":
+        return _Boxes(self.lo[index], self.hi[index], self.cell[index])
+
 
 class _Findings(NamedTuple):
     alpha: Array  # proved on each box
@@ -63,7 +67,7 @@ def prove(system: System, feedback: Feedback) -> Certificate:
     alpha, rate = 0.0, math.inf
     worst_alpha, worst_rate = (-math.inf, boxes.lo[0]), (math.inf, boxes.lo[0])
     for depth in range(DEPTH + 1):
-        batches = (_Boxes(*(part[k : k + BATCH] for part in boxes)) for k in range(0, len(boxes.lo), BATCH))
+        batches = (boxes.take(slice(k, k + BATCH)) for k in range(0, len(boxes.lo), BATCH))
         with np.errstate(all="ignore"):
             found = _Findings(
                 *map(np.concatenate, zip(*(_examine(system, feedback, b) for b in batches), strict=True))
@@ -79,7 +83,7 @@ def prove(system: System, feedback: Feedback) -> Certificate:
         alpha, rate = found.alpha[~cut].max(initial=alpha), found.rate[~cut].min(initial=rate)
         if not cut.any():
             break
-        boxes = _halved(_Boxes(*(part[cut] for part in boxes)), system.curved)
+        boxes = _halved(boxes.take(cut), system.curved)
     if math.isinf(worst_alpha[0]):
         worst_alpha = worst_rate
     named = (
@@ -89,9 +93,13 @@ def prove(system: System, feedback: Feedback) -> Certificate:
 
 
 def _cells(system: System, feedback: Feedback) -> _Boxes:
-    axes = feedback.schedule.axes
+    axes, table = feedback.schedule.axes, feedback.schedule.table
     span = np.array([k in system.curved for k in range(len(axes))], dtype=np.intp)
-    cell = np.array(list(itertools.product(*(range(len(a) - s) for a, s in zip(axes, span, strict=True)))))
+    counts = [len(axis) for axis in axes] - span
+    for k, kind in enumerate(system.embedding.variables.values()):
+        if kind is Dependence.NONE and (table == table.take([0], axis=k)).all():
+            counts[k] = 1  # neither the dynamics nor the gains vary along it
+    cell = np.array(list(itertools.product(*map(range, counts))))
     lo, hi = (np.column_stack([axis[i[:, k]] for k, axis in enumerate(axes)]) for i in (cell, cell + span))
     return _Boxes(lo, hi, cell)
 

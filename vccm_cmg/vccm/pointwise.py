@@ -18,10 +18,10 @@ class Pointwise(NamedTuple):
 
 
 def relative_eigenvalues(matrix: Array, definite: Array) -> Array:
-    """Return the rising λ with det(matrix - λ·definite) = 0; NaN where `definite` is not positive definite."""
+    """Return the rising λ with det(matrix - λ·definite) = 0; NaN where `definite` is not so."""
     matrix, definite = np.broadcast_arrays(matrix, definite)
-    finite = np.isfinite(matrix).all(axis=(-1, -2)) & np.isfinite(definite).all(axis=(-1, -2))
-    values, vectors = np.linalg.eigh(np.where(finite[..., None, None], definite, 0.0))
+    finite = (np.isfinite(matrix) & np.isfinite(definite)).all(axis=(-1, -2), keepdims=True)
+    values, vectors = np.linalg.eigh(np.where(finite, definite, 0.0))
     valid = values[..., :1] > 1e-100
     whiten = vectors / np.sqrt(np.where(valid, values, 1.0))[..., None, :]
     result = np.linalg.eigvalsh(transpose(whiten) @ np.where(valid[..., None], matrix, 0.0) @ whiten)

@@ -14,9 +14,8 @@ from vccm_cmg.vccm.pointwise import bounds, loop_at
 from vccm_cmg.vccm.problem import Answer, InputLimit, Problem
 from vccm_cmg.vccm.reduced import deciding_axes, solve_reduced
 from vccm_cmg.vccm.schedule import Schedule, grid_points
-from vccm_cmg.vccm.system import Feedback, System, combine
+from vccm_cmg.vccm.system import ClosedLoop, Feedback, System, combine
 
-SOLVERS = ("clarabel", "cvxpy", "scs")
 SLACK = 1e-4  # rates and limits are tightened by this share, so the solver's tolerance cannot break them
 RATE_RESERVE = (
     0.04  # a certified design asks this much more rate of the grid points, for the stretches between
@@ -66,9 +65,10 @@ def solve_certified(problem: Problem, solver: str = "clarabel") -> Solution:
             if problem.objective == "rate" or proof.alpha <= solution.alpha * (1 + ALPHA_GAP):
                 break
     if best is None:
+        grid = "x".join(str(len(axis)) for axis in finer.axes)
         raise InfeasibleError(
-            f"the design holds at grid points, but on the finest grid tried ({'x'.join(str(len(a)) for a in finer.axes)})"
-            f" the proved rate is only {proof.rate:.4g}. Shrink the region, raise max_rate, or change rate"
+            f"the design holds at grid points, but on the finest grid tried ({grid}) the proved rate "
+            f"is only {proof.rate:.4g}. Shrink the region, raise max_rate, or change rate"
         )
     return best
 
@@ -103,11 +103,11 @@ def _attempt(problem: Problem, solver: str) -> Solution | None:
         from vccm_cmg.vccm.plain import solve_plain  # cvxpy takes a second to import
 
         answer = solve_plain(tightened, "SCS" if solver == "scs" else "CLARABEL")
-    return answer and recheck(problem, answer)
+    return recheck(problem, answer) if answer else None
 
 
 def recheck(problem: Problem, answer: Answer) -> Solution | None:
-    """Return the answer as a solution if the gains that will be stored meet the problem at every grid point."""
+    """Return a solution if the gains that will be stored meet the problem at every grid point."""
     system, points = problem.system, grid_points(answer.axes)
     W = combine(system.matrices(list(points.T)).basis, answer.metric)
     if np.linalg.eigvalsh(W).min() <= 0:
@@ -137,7 +137,7 @@ def _scaled_for_alpha(system: System, feedback: Feedback, points: Array) -> Feed
 
     def alpha(exponent: float) -> float:
         return min(
-            float(bounds(loop._make(10**exponent * part for part in loop), system.Bd).alpha.max()), 1e100
+            float(bounds(ClosedLoop(*(10**exponent * part for part in loop)), system.Bd).alpha.max()), 1e100
         )
 
     scale = 10 ** minimize_scalar(alpha, bounds=(-12, 6), method="bounded", options={"xatol": 1e-3}).x
@@ -146,8 +146,10 @@ def _scaled_for_alpha(system: System, feedback: Feedback, points: Array) -> Feed
 
 
 def _diagnosis(problem: Problem, solver: str) -> str:
+    if problem.rate and problem.max_rate and problem.rate > problem.max_rate:
+        return f"the design is infeasible: rate {problem.rate:g} is above max_rate {problem.max_rate:g}"
     if solver != "clarabel" and _attempt(problem, "clarabel"):
-        return f"the answer of solver {solver!r} failed the eigenvalue recheck; solver: clarabel solves this design"
+        return f"the answer of {solver} failed the eigenvalue recheck; `solver: clarabel` solves this design"
     relaxed = {
         "raise the current limit or shrink its error": problem.input_limit
         and replace(problem, input_limit=None),
