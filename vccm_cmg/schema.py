@@ -135,6 +135,10 @@ class Schema(BaseModel):
         """Return a validated copy with some keys replaced."""
         return self.parse({**self.model_dump(), **changes})
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Travel to another process as plain values; pickle cannot name the generic blocks inside."""
+        return type(self).parse, (self.model_dump(),)
+
 
 def _first_problem(error: ValidationError) -> tuple[Key, str]:
     first = error.errors()[0]

@@ -4,14 +4,16 @@ import argparse
 
 import numpy as np
 
+from vccm_cmg.cli.outputs import add_output_arguments, write_outputs
 from vccm_cmg.cli.result import Result
 from vccm_cmg.control.controller import EMBEDDING_OF
-from vccm_cmg.files.logs import write_csv
 from vccm_cmg.files.shipped import shipped
 from vccm_cmg.sim.run import Run
 
+__all__ = ["add_experiment_arguments", "add_output_arguments", "finish"]
 
-def add_experiment_arguments(parser: argparse.ArgumentParser) -> None:
+
+def add_experiment_arguments(parser: argparse.ArgumentParser, controller: bool = True) -> None:
     """Add the arguments of `load_experiment`."""
     parser.add_argument("scenario", help=f"a scenario file, or one of {', '.join(shipped('scenarios'))}")
     parser.add_argument(
@@ -20,24 +22,24 @@ def add_experiment_arguments(parser: argparse.ArgumentParser) -> None:
         help="a gain file or shipped name (default: the scenario's; else the rig design on the lab plant, "
         "and the paper's L2 design on the ideal one)",
     )
-    parser.add_argument(
-        "--controller", metavar="C", help=f"{', '.join(EMBEDDING_OF)} (default: the gains' VCCM law)"
-    )
+    if controller:
+        parser.add_argument(
+            "--controller", metavar="C", help=f"{', '.join(EMBEDDING_OF)} (default: the gains' VCCM law)"
+        )
 
 
-def add_output_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--csv", metavar="FILE", help="write every sample to this file")
+def finish(run: Run, arguments: argparse.Namespace, rig: str = "") -> Result:
+    """Write the files that were asked for, also for a run that ended early, and sum the run up.
 
-
-def finish(run: Run, arguments: argparse.Namespace) -> Result:
-    """Write the files that were asked for, also for a run that ended early, and sum the run up."""
+    `rig` names the plant if it was not the simulator, such as "the hardware".
+    """
     experiment, mode = run.experiment, run.experiment.gains.mode
     final = dict(zip(mode.states, run.error()[-1], strict=True))
     data = {
         "scenario": experiment.scenario_name,
         "gains": experiment.gains_name,
         "controller": experiment.law,
-        "plant": experiment.scenario.plant,
+        "plant": rig or experiment.scenario.plant,
         "outcome": run.outcome,
         "duration": run.t[-1],
         "cost": run.cost,
@@ -50,15 +52,13 @@ def finish(run: Run, arguments: argparse.Namespace) -> Result:
     )
     lines = [
         f"{experiment.scenario_name}: {experiment.law} with {experiment.gains_name} "
-        f"on the {experiment.scenario.plant} plant, {run.t[-1]:g} s",
+        f"on {rig or f'the {experiment.scenario.plant} plant'}, {run.t[-1]:g} s",
         f"Cost J:              {run.cost:.6g}",
         f"Peak current:        {data['peak_current']:.3g} A",
         f"Final error:         {', '.join(f'{name} {final[name]:.2g}' for name in mode.tracked)}",
         f"Outside the region:  {outside}",
     ]
-    if arguments.csv:
-        write_csv(arguments.csv, run)
-        lines.append(f"Wrote {arguments.csv}")
+    lines += write_outputs([run], arguments, rig)
     return Result(
         data, lines, "" if run.outcome == "done" else f"{run.outcome} at t = {run.t[-1]:.3f} s: {run.cause}"
     )

@@ -21,6 +21,8 @@ COMMANDS = {
     "certify": "prove the bounds of gains over their whole region",
     "simulate": "run a scenario offline",
     "run": "run a scenario through the ROS 2 nodes",
+    "compare": "run the three laws and an LQR side by side",
+    "sweep": "stress a controller with seeded mismatch, starts and loads",
 }
 
 

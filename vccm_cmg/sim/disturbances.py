@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, model_validator
 
-from vccm_cmg.arrays import Array
+from vccm_cmg.arrays import Array, Mask
 from vccm_cmg.schema import (
     NON_NEGATIVE,
     POSITIVE,
@@ -19,6 +19,8 @@ from vccm_cmg.schema import (
     one_of,
 )
 from vccm_cmg.sim.noise import white
+
+_NUDGE = 1e-9  # s; a tick that rounding puts just before a switch belongs after it
 
 
 class Disturbance(Schema):
@@ -51,11 +53,13 @@ class Disturbance(Schema):
         """Its place among the four torques and four accelerations."""
         return self.joint - 1 + (4 if self.torque is None else 0)
 
+    def active(self, t: Array) -> Mask:
+        late = t + _NUDGE
+        return (self.start <= late) & (late < (np.inf if self.stop is None else self.stop))
+
     def sample(self, t: Array, seed: int, stream: int) -> Array:
-        since = t - self.start + 1e-9
-        cycles = np.maximum(since, 0) * (self.frequency or 0)
+        cycles = np.maximum(t + _NUDGE - self.start, 0) * (self.frequency or 0)
         shape = np.sin(2 * np.pi * cycles) if self.type == "sine" else np.ones(len(t))
         if self.type == "noise":
             shape = white(seed, stream, cycles.astype(np.intp))
-        active = (since >= 0) & (t + 1e-9 < (np.inf if self.stop is None else self.stop))
-        return (self.torque or self.acceleration or 0.0) * shape * active
+        return (self.torque or self.acceleration or 0.0) * shape * self.active(t)

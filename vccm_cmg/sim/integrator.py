@@ -30,6 +30,12 @@ class Machine(NamedTuple):
 
 
 @kernel
+def counted(angle: float, encoder_step: float) -> float:
+    """Return the angle that an encoder reads: the nearest whole count."""
+    return np.rint(angle / encoder_step) * encoder_step if encoder_step > 0 else angle
+
+
+@kernel
 def _slope(machine: Machine, state: Array, current: Array, outside: Array, slope: Array) -> None:
     ddq = acceleration(machine.rig, machine.locked, state[:4], state[4:], current, outside[LOAD : LOAD + 4])
     for joint in range(4):
@@ -62,9 +68,7 @@ def advance(machine: Machine, command: Array, outside: Array) -> Array:
 
     angle = trial[:4]
     for joint in range(4):
-        angle[joint] = state[joint] + outside[ANGLE_NOISE + joint]
-        if machine.encoder_step[joint] > 0:
-            angle[joint] = np.rint(angle[joint] / machine.encoder_step[joint]) * machine.encoder_step[joint]
+        angle[joint] = counted(state[joint] + outside[ANGLE_NOISE + joint], machine.encoder_step[joint])
     if machine.cutoff > 0:
         estimate_speed(machine.estimate, angle, machine.measured, machine.cutoff, machine.step)
     for joint in range(4):

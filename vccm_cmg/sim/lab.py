@@ -67,6 +67,7 @@ class Mismatch(Schema):
     inertia: Annotated[InertiaFactors, BeforeValidator(_for_each_body)] = InertiaFactors()
     viscous_friction: Annotated[tuple[NonNegative, ...], length(4), _for_each(4)] = (1.0, 1.0, 1.0, 1.0)
     motor_constant: Annotated[tuple[Positive, ...], length(4), _for_each(4)] = (1.0, 1.0, 1.0, 1.0)
+    dry_friction: Annotated[tuple[NonNegative, ...], length(4), _for_each(4)] = (1.0, 1.0, 1.0, 1.0)
 
     def apply(self, rig: Rig) -> Rig:
         def scaled(values: Schema, factors: Schema, *keys: str) -> dict[str, list[float]]:

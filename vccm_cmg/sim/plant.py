@@ -28,6 +28,8 @@ class SimulatedPlant:
             self.rig = scenario.mismatch.apply(self.rig)
         lab, start = scenario.effects, scenario.initial.array()
         dry = (lab.dry_friction or self.rig.dry_friction or ASSUMED_DRY_FRICTION) if lab else (0.0,) * 4
+        if scenario.mismatch:
+            dry = tuple(np.multiply(dry, scenario.mismatch.dry_friction))
         # Smoothed dry friction is stiff near rest, and RK4 needs step·stiffness below 2.8.
         stiffness = np.max(dry * np.diag(np.linalg.inv(Model(self.rig).inertia(start[:4])))) / SLIP_SPEED
         substeps = math.ceil(scenario.step * max(stiffness, 1 / _LONGEST_SUBSTEP) - 1e-9)
@@ -45,6 +47,8 @@ class SimulatedPlant:
             estimate=start[4:].copy(),
             waiting=np.zeros((1 + (lab.delay if lab else 0), 4)),
         )
+        for joint, size in enumerate(self.machine.encoder_step):
+            self.machine.measured[joint] = integrator.counted(start[joint], size)
         self._ahead = np.empty((0, 16))
 
     @property

@@ -1,0 +1,1 @@
+"""What is learnt from runs: metrics, guarantees, figures, reports and identification."""

@@ -1,0 +1,41 @@
+"""The three laws and the LQR on one scenario, all from one design."""
+
+from dataclasses import dataclass, replace
+
+from vccm_cmg.control.controller import EMBEDDING_OF
+from vccm_cmg.errors import JobError
+from vccm_cmg.files.designs import synthesize
+from vccm_cmg.sim.baseline import LqrExperiment
+from vccm_cmg.sim.experiment import Experiment
+from vccm_cmg.sim.loop import simulate
+from vccm_cmg.sim.run import Run
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """A run for each law that has gains, and for each other law the reason why it has none."""
+
+    runs: list[Run]
+    missing: dict[str, str]
+
+
+def compare(experiment: Experiment) -> Comparison:
+    """Run all four. The other embedding's gains are synthesised from the design of the experiment's."""
+    design, name = experiment.gains.design, experiment.gains_name
+    twin = "lpv" if design.embedding == "npv" else "npv"
+    gains, missing = {design.embedding: (experiment.gains, name)}, {}
+    try:
+        made = synthesize(design.changed(embedding=twin, description=""))
+        gains[twin] = made, f"the {twin} twin of {name or 'the gains'}"
+    except JobError as error:
+        missing = {law: str(error) for law, embedding in EMBEDDING_OF.items() if embedding == twin}
+    experiments = [
+        replace(experiment, law=law, gains=gains[embedding][0], gains_name=gains[embedding][1])
+        for law, embedding in EMBEDDING_OF.items()
+        if embedding in gains
+    ]
+    try:
+        experiments.append(LqrExperiment.beside(experiment))
+    except JobError as error:
+        missing["lqr"] = str(error)
+    return Comparison([simulate(each) for each in experiments], missing)

@@ -1,0 +1,98 @@
+"""The figures that sum up a run. All come from every sample, each held until the next."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from vccm_cmg.arrays import Array, Indices, Mask
+from vccm_cmg.gyroscope.signals import ANGLES, MOTION
+from vccm_cmg.sim.run import Run
+
+ANGLE_BAND, SPEED_BAND = 0.05, 1.0
+"""rad and rad/s. A run has settled once every tracked signal stays this near its reference."""
+SETTLED_SHARE = 0.1  # it must stay there for this share of a stage, so that passing through does not count
+
+
+@dataclass(frozen=True)
+class Metrics:
+    """Errors are by tracked signal, in SI units.
+
+    Attributes:
+        duration: the time at which the run ended, which is early unless `outcome` is "done".
+        settling_time: the longest that any stage between reference jumps took; None if one never settled.
+        final_error: the largest error over the last tenth of the run.
+    """
+
+    outcome: str
+    cause: str
+    duration: float
+    cost: float
+    rms_error: dict[str, float]
+    peak_error: dict[str, float]
+    final_error: dict[str, float]
+    settling_time: float | None
+    peak_current: float
+    time_saturated: float
+    time_outside_region: float
+
+
+def measure(run: Run) -> Metrics:
+    """Sum up a run, as far as it went."""
+    held, errors = np.diff(run.t), {name: np.abs(error) for name, error in tracking_errors(run).items()}
+    span = held.sum()
+    last = np.searchsorted(run.t, run.t[-1] - SETTLED_SHARE * span)
+    return Metrics(
+        outcome=run.outcome,
+        cause=run.cause,
+        duration=float(run.t[-1]),
+        cost=run.cost,
+        rms_error={n: float(np.sqrt(e[:-1] ** 2 @ held / span) if span else e[0]) for n, e in errors.items()},
+        peak_error={name: float(error.max()) for name, error in errors.items()},
+        final_error={name: float(error[last:].max()) for name, error in errors.items()},
+        settling_time=_settling_time(run, errors) if run.outcome == "done" else None,
+        peak_current=float(np.abs(run.current).max()),
+        time_saturated=float(saturated(run)[:-1] @ held),
+        time_outside_region=float(run.outside()[:-1] @ held),
+    )
+
+
+def band(name: str) -> float:
+    """Return how near its reference a tracked signal must stay to count as settled."""
+    return ANGLE_BAND if name in ANGLES else SPEED_BAND
+
+
+def tracking_errors(run: Run) -> dict[str, Array]:
+    """Return each tracked signal less its reference."""
+    columns = run.columns()
+    return {name: columns[name] - columns[f"{name}_ref"] for name in run.experiment.gains.mode.tracked}
+
+
+def saturated(run: Run) -> Mask:
+    """Tell for each tick whether the law asked for more than the limit; with none known, than ever flowed."""
+    lab = run.experiment.scenario.effects
+    return (np.abs(run.command) > (lab.limits.current if lab else np.abs(run.current).max())).any(axis=1)
+
+
+def jumps(run: Run) -> Indices:
+    """Return the ticks at which the reference has moved further than its own derivative accounts for."""
+    reference, held = run.reference, np.diff(run.t)
+    jumped = np.zeros(len(held), dtype=bool)
+    for name in run.experiment.gains.mode.states:
+        order, joint = divmod(MOTION.index(name), 4)
+        value, slope = reference.packed[:, order, joint], reference.packed[:, order + 1, joint]
+        unexplained = np.abs(np.diff(value) - held * (slope[1:] + slope[:-1]) / 2)
+        jumped |= unexplained > held * np.abs(slope).max() + 1e-9
+    return np.flatnonzero(jumped) + 1
+
+
+def _settling_time(run: Run, errors: dict[str, Array]) -> float | None:
+    away = np.any([~(error <= band(name)) for name, error in errors.items()], axis=0)
+    longest, end = 0.0, len(run.t) - 1
+    for first, stop in itertools.pairwise(np.unique([0, *jumps(run), end])):
+        if len(late := np.flatnonzero(away[first:stop])):
+            taken = run.t[first + late[-1] + 1] - run.t[first]
+            if taken > (1 - SETTLED_SHARE) * (run.t[stop] - run.t[first]):
+                return None
+            longest = max(longest, float(taken))
+    return longest

@@ -1,0 +1,91 @@
+"""The report on one or several runs."""
+
+from collections.abc import Sequence
+from pathlib import PurePath
+
+from vccm_cmg.analysis.figures import draw
+from vccm_cmg.analysis.guarantee import ZERO_RESIDUAL, proof
+from vccm_cmg.analysis.page import Block, Listing, Section, write_page
+from vccm_cmg.analysis.tables import SETTLING_NOTE, Table, endings, metrics_table, number
+from vccm_cmg.analysis.traces import Trace
+from vccm_cmg.files.settings import settings_text
+from vccm_cmg.files.text import PathLike
+from vccm_cmg.vccm.wording import bounds_text
+
+_TRACKING = {
+    "om1": [("q2", "q2_error"), ("q3", "q3_error"), ("dq1", "dq1_error"), ("dq2", "dq3")],
+    "om2": [("q4", "q4_error"), ("dq1", "dq1_error"), ("q2", "q2"), ("dq2", "dq4")],
+}
+_DISTANCE = (
+    "The metric distance is √(eᵀW⁻¹e) for the tracking error e, each run in the metric of its own design. "
+    "The dotted envelope decays at the rate that was proved when this page was made. It is drawn only where "
+    "the proof applies, and starts anew at each jump of the reference and each return to the region. "
+    "The residual of condition C2 is the torque that the feed-forward lacks to make the reference a solution "
+    "of the virtual system; the guarantee needs it to be zero."
+)
+_ALPHA = (
+    "Alpha bounds the L2 gain from the disturbance to the weighted error and the current's feedback part. "
+    "Values at grid points are samples, not proofs."
+)
+
+
+def headline(traces: Sequence[Trace], rig: str = "") -> str:
+    """Name the scenarios, and the simulated plant that the runs share or else the `rig` that they ran on."""
+    scenarios = dict.fromkeys(PurePath(trace.experiment.scenario_name).name for trace in traces)
+    plants = {trace.experiment.scenario.plant for trace in traces}
+    name = ", ".join(filter(None, scenarios)) or "Runs"
+    if rig:
+        return f"{name}, on {rig}"
+    return f"{name}, simulated on the {plants.pop()} plant" if len(plants) == 1 else name
+
+
+def write_report(path: PathLike, traces: Sequence[Trace], title: str, extra: Sequence[Section] = ()) -> None:
+    """Write the page for runs of any modes and lengths. The `extra` sections come before the settings."""
+    modes = dict.fromkeys(trace.experiment.gains.mode for trace in traces)
+    groups = [(mode, [trace for trace in traces if trace.experiment.gains.mode is mode]) for mode in modes]
+    tracking, currents, distances = [], [], []
+    for mode, group in groups:
+        tracking.append(draw(group, _TRACKING[mode.name]))
+        currents.append(draw(group, [[name] for name in mode.inputs], height=1.6))
+        distances.append(draw(group, [["distance"], ["residual"]], height=2.3))
+    verdicts = [f"{trace.label}: {trace.verdict}" for trace in traces]
+    sections = [
+        Section("Summary", summary(traces)),
+        Section("Tracking", tracking),
+        Section("Currents", currents),
+        Section("Guarantee", [*verdicts, *distances, _DISTANCE, _bounds(traces), _ALPHA]),
+        *extra,
+        Section("Settings", _settings(traces)),
+    ]
+    write_page(path, title, sections)
+
+
+def summary(traces: Sequence[Trace]) -> list[Block]:
+    """Describe the scenarios, and put the runs' metrics side by side."""
+    descriptions = dict.fromkeys(trace.experiment.scenario.description for trace in traces)
+    measured = {trace.label: trace.metrics for trace in traces}
+    return [*filter(None, descriptions), metrics_table(measured), *endings(measured), SETTLING_NOTE]
+
+
+def _bounds(traces: Sequence[Trace]) -> Table:
+    rows = []
+    for trace in traces:
+        gains, bounds = trace.experiment.gains, ["none", "none"]
+        if trace.experiment.law.endswith("vccm"):
+            proved = proof(gains)
+            bounds = [bounds_text(proved.alpha, proved.rate), bounds_text(gains.alpha, gains.rate)]
+        residual = "zero" if trace.peak_residual <= ZERO_RESIDUAL else number(trace.peak_residual)
+        rows.append([trace.label, *bounds, residual])
+    return Table(["", "Proved over the region", "Claimed at grid points", "Peak C2 residual (N·m)"], rows)
+
+
+def _settings(traces: Sequence[Trace]) -> list[Block]:
+    users: dict[tuple[str, str], list[str]] = {}
+    for trace in traces:
+        experiment = trace.experiment
+        for kind, settings in (
+            (f"Scenario {experiment.scenario_name}", experiment.scenario),
+            (f"Design of {experiment.gains_name or 'the gains'}", experiment.gains.design),
+        ):
+            users.setdefault((kind.strip(), settings_text(settings)), []).append(trace.label)
+    return [Listing(f"{kind} ({', '.join(labels)})", text) for (kind, text), labels in users.items()]

@@ -1,0 +1,59 @@
+"""A run reduced to what figures and pages show: thinned curves, and figures taken from every sample."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from vccm_cmg.analysis.decimate import extremes, spans
+from vccm_cmg.analysis.guarantee import assess
+from vccm_cmg.analysis.metrics import Metrics, measure, tracking_errors
+from vccm_cmg.analysis.tables import distinct, printable, run_labels
+from vccm_cmg.arrays import Array
+from vccm_cmg.errors import InputError
+from vccm_cmg.sim.experiment import Experiment
+from vccm_cmg.sim.run import Run
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """`curves` has signals by name, with `_ref` and `_error`, and "distance", "envelope" and "residual"."""
+
+    label: str
+    experiment: Experiment
+    metrics: Metrics
+    curves: dict[str, tuple[Array, Array]]
+    outside: list[tuple[float, float]]
+    verdict: str
+    covered: bool
+    passes_envelope: bool
+    peak_residual: float
+
+
+def trace(run: Run, label: str, caveat: str = "") -> Trace:
+    mode, columns, guarantee = run.experiment.gains.mode, run.columns(), assess(run, caveat)
+    signals = {name: columns[name] for name in (*mode.states, *mode.region, *mode.inputs)}
+    signals |= {f"{name}_ref": columns[f"{name}_ref"] for name in (*mode.tracked, *mode.inputs)}
+    signals |= {f"{name}_error": error for name, error in tracking_errors(run).items()}
+    signals |= {name: getattr(guarantee, name) for name in ("distance", "envelope", "residual")}
+    return Trace(
+        label=printable(label),
+        experiment=run.experiment,
+        metrics=measure(run),
+        curves={name: extremes(run.t, values) for name, values in signals.items()},
+        outside=spans(run.t, run.outside()),
+        verdict=guarantee.verdict(),
+        covered=guarantee.rate is not None,
+        passes_envelope=guarantee.excess > 0,
+        peak_residual=float(guarantee.residual.max()),
+    )
+
+
+def traces(runs: Sequence[Run], labels: Sequence[str] = (), caveats: Sequence[str] = ()) -> list[Trace]:
+    """Reduce runs. Each may have a label, and a caveat: a reason why no guarantee covers it, or "".
+
+    Raises:
+        InputError: if there is no run, or one has no samples.
+    """
+    if not runs or not all(len(run.t) for run in runs):
+        raise InputError("there are no samples to show")
+    named = distinct(labels) if labels else run_labels(runs)
+    return [trace(*parts) for parts in zip(runs, named, caveats or [""] * len(runs), strict=True)]

@@ -1,0 +1,46 @@
+"""`vccm-cmg compare SCENARIO`."""
+
+import argparse
+from dataclasses import asdict
+
+from vccm_cmg.analysis.comparison import compare
+from vccm_cmg.analysis.guarantee import assess
+from vccm_cmg.analysis.metrics import measure
+from vccm_cmg.analysis.tables import LAW_NAMES, SETTLING_NOTE, endings, metrics_table
+from vccm_cmg.cli.experiment import add_experiment_arguments
+from vccm_cmg.cli.outputs import add_output_arguments, write_outputs
+from vccm_cmg.cli.result import Result
+from vccm_cmg.files.scenarios import load_experiment
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_experiment_arguments(parser, controller=False)
+    add_output_arguments(parser)
+    parser.epilog = "All four use the design of the gains. Each gets its own data file: NAME_npv_vccm.csv."
+
+
+def run(arguments: argparse.Namespace) -> Result:
+    experiment = load_experiment(arguments.scenario, arguments.gains)
+    comparison = compare(experiment)
+    measured = {each.experiment.law: measure(each) for each in comparison.runs}
+    verdicts = {each.experiment.law: assess(each).verdict() for each in comparison.runs}
+    named = {LAW_NAMES[law]: metrics for law, metrics in measured.items()}
+    absent = [f"{LAW_NAMES[law]} was not run: {reason}." for law, reason in comparison.missing.items()]
+    data = {
+        "scenario": experiment.scenario_name,
+        "gains": experiment.gains_name,
+        "plant": experiment.scenario.plant,
+        "controllers": {law: {**asdict(measured[law]), "guarantee": verdicts[law]} for law in measured},
+        "not_run": comparison.missing,
+    }
+    lines = [
+        f"{experiment.scenario_name} on the {experiment.scenario.plant} plant, "
+        f"with the design of {experiment.gains_name}",
+        metrics_table(named),
+        *endings(named),
+        *absent,
+        *(f"{LAW_NAMES[law]}: {verdict}" for law, verdict in verdicts.items()),
+        SETTLING_NOTE,
+        *write_outputs(comparison.runs, arguments, notes=absent),
+    ]
+    return Result(data, lines)

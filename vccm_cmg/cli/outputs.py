@@ -1,0 +1,82 @@
+"""The files that commands write about runs. Plotting is imported only when it is asked for."""
+
+import argparse
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from vccm_cmg.errors import InputError
+from vccm_cmg.files.logs import write_csv
+from vccm_cmg.files.mat import write_mat
+from vccm_cmg.sim.run import Run
+
+FIGURE_FORMATS = ("png", "svg", "pdf")
+
+
+def output_file(name: str) -> str:
+    """Refuse, before anything runs, a name that plainly cannot be written."""
+    path = Path(name)
+    try:
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        fit = not path.is_dir() and folder.is_dir()
+    except (OSError, StopIteration):
+        fit = False
+    if not fit:
+        raise argparse.ArgumentTypeError(f"{name!r:.200} cannot be written: it must name a file in a folder")
+    return name
+
+
+def figure_file(name: str) -> str:
+    if Path(name).suffix[1:].lower() not in FIGURE_FORMATS:
+        raise argparse.ArgumentTypeError(f"{name!r:.200} must end in .{', .'.join(FIGURE_FORMATS)}")
+    return output_file(name)
+
+
+def add_output_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--csv", metavar="FILE", type=output_file, help="write every sample to this file")
+    add("--mat", metavar="FILE", type=output_file, help="write every sample for MATLAB")
+    add("--plot", metavar="FILE", type=figure_file, help="draw a figure: .png, .svg or .pdf")
+    add("--report", metavar="FILE", type=output_file, help="write an HTML page that opens offline")
+
+
+def write_outputs(
+    runs: Sequence[Run], arguments: argparse.Namespace, rig: str = "", notes: Sequence[str] = ()
+) -> list[str]:
+    """Write the files that were asked for, and return a line for each.
+
+    Several runs get a data file each, named after its law. `rig` names the plant if it was not the
+    simulator; no guarantee is then drawn. `notes` go on the page.
+
+    Raises:
+        InputError: if a file cannot be written, once all the others have been.
+    """
+    written: dict[Path, Path] = {}
+    problems = []
+
+    def attempt(write: Callable[..., None], path: Path, *content: object) -> None:
+        try:
+            if path.resolve() in written:
+                raise InputError(f"{path}: is named for two outputs, and holds the first")
+            write(path, *content)
+            written[path.resolve()] = path
+        except InputError as error:
+            problems.append(str(error))
+
+    for name, write in ((arguments.csv, write_csv), (arguments.mat, write_mat)):
+        for run in runs if name else ():
+            path = Path(name)
+            attempt(write, path.with_stem(f"{path.stem}_{run.experiment.law}") if runs[1:] else path, run)
+    if arguments.plot or arguments.report:
+        from vccm_cmg.analysis import figures, page, report
+        from vccm_cmg.analysis.traces import traces
+
+        shown = traces(runs, caveats=[rig and f"it ran on {rig}"] * len(runs))
+        title = report.headline(shown, rig)
+        if arguments.plot:
+            attempt(figures.save, Path(arguments.plot), figures.overview(shown, title))
+        if arguments.report:
+            extra = [page.Section("Notes", notes)] if notes else []
+            attempt(report.write_report, Path(arguments.report), shown, title, extra)
+    if problems:
+        raise InputError("; ".join(problems))
+    return [f"Wrote {path}" for path in written.values()]

@@ -1,0 +1,161 @@
+"""`vccm-cmg sweep SCENARIO`."""
+
+import argparse
+import csv
+import hashlib
+import io
+import math
+import shlex
+import signal
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+import joblib
+
+from vccm_cmg import __version__, limits
+from vccm_cmg.analysis import robustness
+from vccm_cmg.analysis.metrics import ANGLE_BAND, SPEED_BAND
+from vccm_cmg.analysis.tables import Table, number
+from vccm_cmg.cli.experiment import add_experiment_arguments
+from vccm_cmg.cli.progress import progress
+from vccm_cmg.cli.result import Result
+from vccm_cmg.errors import InputError, VccmError
+from vccm_cmg.files.atomic import write_text
+from vccm_cmg.files.gains import gains_text
+from vccm_cmg.files.journal import Journal
+from vccm_cmg.files.scenarios import load_experiment
+from vccm_cmg.files.settings import settings_text, write_settings
+from vccm_cmg.gyroscope.signals import UNIT
+from vccm_cmg.sim.experiment import Experiment
+from vccm_cmg.sim.loop import simulate
+from vccm_cmg.sim.sweep import Spread, draw, sweep
+
+_SPREAD = {
+    "mismatch": ("SHARE", "relative error of each inertia, friction and motor constant"),
+    "start_angle": ("RAD", "error of each free gimbal's start"),
+    "start_speed": ("RAD/S", "error of the disk's start speed"),
+    "load": ("NM", "step load on each free joint"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_experiment_arguments(parser)
+    add = parser.add_argument
+    add("--runs", metavar="N", type=int, default=200, help="how many (default: 200)")
+    add("--seed", metavar="N", default=0, help="the same seed gives the same runs (default: 0)")
+    for name, (unit, text) in _SPREAD.items():
+        default = Spread.model_fields[name].default
+        add(
+            f"--{name.replace('_', '-')}",
+            metavar=unit,
+            default=default,
+            help=f"largest {text} (default: {default})",
+        )
+    add("-o", "--output", metavar="DIR", help="the results' folder (default: one named after the settings)")
+    where = parser.add_mutually_exclusive_group().add_argument
+    where("--workers", metavar="N", type=int, help="processes to use (default and most: one for each core)")
+    where("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+
+
+def run(arguments: argparse.Namespace) -> Result:
+    if not 1 <= arguments.runs <= limits.SWEEP_RUNS:
+        raise InputError(f"--runs must be from 1 to {limits.SWEEP_RUNS}, not {arguments.runs}")
+    if arguments.workers is not None and arguments.workers < 1:
+        raise InputError(f"--workers must be 1 or more, not {arguments.workers}")
+    spread = Spread.parse({name: getattr(arguments, name) for name in Spread.model_fields})
+    experiment = load_experiment(arguments.scenario, arguments.gains, arguments.controller)
+    fingerprint = _fingerprint(experiment, spread)
+    folder = Path(arguments.output or f"sweep_{Path(arguments.scenario).stem}_{fingerprint[:6]}")
+    journal = Journal(folder / "runs.jsonl", fingerprint)
+    resumed = sum(index < arguments.runs for index in journal.runs)
+    _fill(journal, experiment, spread, arguments)
+    verdicts = {index: journal.runs[index] for index in sorted(journal.runs) if index < arguments.runs}
+    if not verdicts:
+        raise KeyboardInterrupt
+    summary = robustness.summary(verdicts)
+    lines = _lines(experiment, summary, verdicts)
+    _write_table(folder / "runs.csv", verdicts)
+    lines.append(f"Wrote {folder / 'runs.csv'}" + (f"; {resumed} runs were there already" if resumed else ""))
+    data = {**summary, "resumed": resumed, "folder": folder, "worst": None}
+    if (index := robustness.worst(verdicts)) is not None:
+        path, worst = _write_case(folder, experiment, spread, index), verdicts[index]
+        data["worst"] = {"run": index, "scenario": path, **worst}
+        lines += [
+            f"Worst: run {index}, {worst['cause'] or 'J = ' + number(worst['cost'], 4)}. To see it again:",
+            f"  vccm-cmg simulate {shlex.quote(str(path))} --controller {experiment.law} --report worst.html",
+        ]
+    if len(verdicts) < arguments.runs:
+        return Result(data, lines, f"interrupted after {len(verdicts)} runs; the same command goes on", 130)
+    return Result(data, lines)
+
+
+def _fingerprint(experiment: Experiment, spread: Spread) -> str:
+    """The plain run's cost stands for the files that the scenario names. Its errors end the sweep early."""
+    parts = settings_text(experiment.scenario), gains_text(experiment.gains), settings_text(spread)
+    facts = f"{experiment.law} {__version__} {simulate(experiment).cost:.6g}"
+    return hashlib.sha256("".join([*parts, facts]).encode()).hexdigest()
+
+
+def _fill(journal: Journal, experiment: Experiment, spread: Spread, arguments: argparse.Namespace) -> None:
+    """Run what the journal lacks, until that is done or the user interrupts."""
+    missing = [index for index in range(arguments.runs) if index not in journal.runs]
+    if not missing:
+        return
+    workers = min(arguments.workers or len(missing), len(missing), joblib.cpu_count())
+    results = sweep(experiment, spread, missing, robustness.judge, workers, arguments.scheduler)
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the workers end too
+    try:
+        with suppress(KeyboardInterrupt), closing(results), progress() as bar:
+            task = bar.add_task("Sweeping", total=arguments.runs, completed=arguments.runs - len(missing))
+            for index, result in results:
+                journal.add(index, robustness.refused(result) if isinstance(result, VccmError) else result)
+                bar.advance(task)
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _lines(experiment: Experiment, summary: dict[str, Any], verdicts: dict[int, Any]) -> list[Any]:
+    runs, (low, high) = summary["runs"], summary["success_interval"]
+    lines: list[Any] = [
+        f"{experiment.scenario_name}: {experiment.law} with {experiment.gains_name} "
+        f"on the {experiment.scenario.plant} plant, {runs} runs",
+        f"Success:               {summary['successes']} of {runs} "
+        f"(95% interval: {math.floor(1000 * low) / 10:g}% to {math.ceil(1000 * high) / 10:g}%)",
+        f"Stayed in the region:  {summary['stayed_in_region']} of {runs}",
+        f"Outcomes:              {', '.join(f'{n} {name}' for name, n in summary['outcomes'].items())}",
+        f"A success reaches its end, within {ANGLE_BAND:g} rad and {SPEED_BAND:g} rad/s over its last tenth.",
+    ]
+    lines += [f"First refusal: {v['cause']}" for v in verdicts.values() if v["outcome"] == "refused"][:1]
+    titles = {
+        "cost": "Cost J",
+        **{f"final_error_{n}": f"Final error {n} ({UNIT[n]})" for n in experiment.gains.mode.tracked},
+        "settling_time": "Settling time (s)",
+        "peak_current": "Peak current (A)",
+        "time_saturated": "Time saturated (s)",
+        "time_outside_region": "Time outside (s)",
+    }
+    if quantiles := summary["quantiles"]:
+        rows = [
+            [title, *("never" if math.isinf(value) else number(value) for value in quantiles[key].values())]
+            for key, title in titles.items()
+        ]
+        lines.append(Table(["Runs that finished", *robustness.QUANTILES], rows))
+    return lines
+
+
+def _write_table(path: Path, verdicts: dict[int, Any]) -> None:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, ["run", *max(verdicts.values(), key=len)], lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({"run": index, **verdict} for index, verdict in verdicts.items())
+    write_text(path, text.getvalue())
+
+
+def _write_case(folder: Path, experiment: Experiment, spread: Spread, index: int) -> Path:
+    """Save one run's scenario with a copy of the gains, so that the folder can be moved."""
+    write_text(folder / "worst_gains.json", gains_text(experiment.gains))
+    scenario = draw(experiment.scenario, spread, index).changed(gains="worst_gains.json")
+    comment = f"Run {index} of a sweep with seed {spread.seed}. Its controller was {experiment.law}."
+    write_settings(folder / "worst.yaml", scenario, comment)
+    return folder / "worst.yaml"
