@@ -1,0 +1,56 @@
+"""Nodes in separate processes, in lockstep, against the offline simulator."""
+
+import numpy as np
+import pytest
+import yaml
+from vccm_cmg.msg import Command, State
+
+import vccm_cmg as vc
+from vccm_cmg.files.scenarios import load_experiment
+from vccm_cmg.sim.logbook import Logbook
+
+SINE = {"type": "sine", "frequency": 1, "q2": {"amplitude": 0.2}, "dq1": {"offset": 45, "amplitude": 2}}
+STEPS = {"type": "steps", "hold": 0.25, "q4": [0.2, -0.1], "dq1": [47, 44]}
+SCENARIOS = {
+    "om1": {"mode": "om1", "duration": 0.4, "initial": {"q3": 0.1, "dq1": 44}, "reference": SINE},
+    "om2": {"mode": "om2", "duration": 0.4, "initial": {"q2": 0.1, "dq1": 45}, "reference": STEPS},
+}
+
+
+@pytest.mark.parametrize("mode", SCENARIOS)
+def test_three_rigs_in_three_namespaces_each_equal_their_offline_run(mode, tmp_path, start_node, probe):
+    """One rig for each law. The last has the laboratory's noise, delay and limits too."""
+    rigs = {}
+    for law, plant in (("standard_lpv", "ideal"), ("lpv_vccm", "ideal"), ("npv_vccm", "lab")):
+        scenario = tmp_path / f"{law}.yaml"
+        scenario.write_text(yaml.safe_dump({**SCENARIOS[mode], "plant": plant}))
+        choice = {"namespace": law, "scenario": scenario, "controller": law}
+        heard = probe.listen(State, f"{law}/state"), probe.listen(Command, f"{law}/command")
+        nodes = [start_node("controller", **choice), start_node("plant", lockstep=True, **choice)]
+        rigs[law] = choice, heard, nodes
+    for law, (choice, (states, commands), nodes) in rigs.items():
+        probe.until(
+            lambda law=law, states=states: len(states) > 5 and probe.count_publishers(f"{law}/command")
+        )
+        assert not commands, "there is no reference yet"
+        assert {(state.phase, state.time) for state in states} == {(State.IDLE, 0.0)}
+        nodes.append(start_node("reference", **choice))
+
+    costs = set()
+    for law, (choice, (states, commands), nodes) in rigs.items():
+        probe.until(lambda states=states: states[-1].outcome)
+        probe.until(lambda c=commands, end=states[-1].tick: c and c[-1].tick >= end)
+        logbook = Logbook()
+        for message in states + commands:
+            logbook.note(message)
+        live = logbook.run(load_experiment(choice["scenario"], controller=law))
+        offline = vc.simulate(choice["scenario"], controller=law)
+        assert (live.outcome, len(live.t), states[-1].missed) == ("done", 201, 0)
+        for name, column in offline.columns().items():
+            np.testing.assert_allclose(live.columns()[name], column, rtol=0, atol=1e-9, err_msg=name)
+        np.testing.assert_allclose(live.command, offline.command, rtol=0, atol=1e-9)
+        assert live.cost == pytest.approx(offline.cost, abs=1e-9)
+        costs.add(live.cost)
+        assert [node.stop() for node in nodes] == [0, 0, 0]
+        assert not any("Traceback" in node.output for node in nodes)
+    assert len(costs) == 3

@@ -1,0 +1,81 @@
+"""The plant's end of the loop, the same for the simulated gyroscope and for a real one."""
+
+from collections.abc import Callable
+
+from vccm_cmg.arrays import Array
+from vccm_cmg.control.supervisor import Phase
+from vccm_cmg.msg import Command, State
+from vccm_cmg.nodes import topics
+from vccm_cmg.nodes.base import BaseNode
+
+
+class PlantLink:
+    """Sends states and hands every command for this run to `on_command`. It knows no plant and no supervisor.
+
+    Attributes:
+        state: the last state that was sent. Its owner sets `missed`, `outcome` and `cause` before `send`.
+        answered: whether a command for that state has come.
+        listeners: each gets every new state and every command. A state is reused, so copy what you keep.
+    """
+
+    def __init__(
+        self, node: BaseNode, mode: str, step: float, lockstep: bool, on_command: Callable[[Command], None]
+    ) -> None:
+        self.state = State(run=topics.new_id(), mode=mode, step=float(step), lockstep=lockstep)
+        self.answered = False
+        self.listeners: list[Callable[[State | Command], None]] = []
+        self._on_command = on_command
+        self._decimation = topics.decimation(step, lockstep)
+        self._decimated_due = False
+        self._states = node.create_publisher(State, topics.STATE, topics.SEND)
+        self._decimated = node.create_publisher(State, topics.STATE_DECIMATED, topics.SEND)
+        self._commands = node.create_subscription(Command, topics.COMMAND, self._receive, topics.RECENT)
+
+    def new_run(self) -> None:
+        """Begin another run, for which the reference and the controller start afresh."""
+        state = self.state
+        state.run, state.missed, state.outcome, state.cause = topics.new_id(), 0, "", ""
+
+    def send(self, phase: Phase, time: float, q: Array, dq: Array, current: Array) -> None:
+        """Send the next tick's state. `current` is what has flowed since the last one."""
+        self.send_decimated(self._decimated_due)
+        state = self.state
+        changed = state.phase != phase
+        state.tick, state.phase, state.time = state.tick + 1, int(phase), float(time)
+        state.q[:], state.dq[:], state.current[:] = q, dq, current
+        topics.stamp(state)
+        self.answered = False
+        self._states.publish(state)
+        # The decimated copy waits for the answer, so that its readers do not compete with the controller.
+        self._decimated_due = changed or state.tick % self._decimation == 0
+        for listener in self.listeners:
+            listener(state)
+
+    def send_again(self) -> None:
+        """Repeat the last state, in case it or its answer was lost."""
+        self._states.publish(self.state)
+        self.send_decimated()
+
+    def send_decimated(self, wanted: bool = True) -> None:
+        """Send the last state on the decimated topic now. A plant that ticks slowly does so every tick."""
+        if wanted:
+            self._decimated_due = False
+            self._decimated.publish(self.state)
+
+    def drain(self) -> None:
+        """Take the commands that have arrived. The executor would run a timer that is due before them."""
+        with self._commands.handle:
+            for _ in range(topics.RECENT.depth):
+                if not (taken := self._commands.handle.take_message(Command, False)):
+                    break
+                self._receive(taken[0])
+
+    def _receive(self, command: Command) -> None:
+        if command.run != self.state.run:
+            return
+        if command.tick == self.state.tick:
+            self.answered = True
+            self.send_decimated(self._decimated_due)
+        for listener in self.listeners:
+            listener(command)
+        self._on_command(command)

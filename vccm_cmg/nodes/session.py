@@ -1,0 +1,96 @@
+"""The life of nodes in one process: start ROS, spin on one thread, and end cleanly on a signal."""
+
+import gc
+import math
+import os
+import re
+import signal
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import Any, TypeVar
+
+import rclpy
+from rclpy.exceptions import NameValidationException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.signals import SignalHandlerOptions
+
+from vccm_cmg.errors import InputError
+from vccm_cmg.nodes.base import BaseNode
+
+AnyNode = TypeVar("AnyNode", bound=BaseNode)
+
+_WAKE_PERIOD = 0.1  # s; Python runs signal handlers only between the executor's waits
+_SET_UP_ERRORS = (
+    NameValidationException,
+    rclpy_implementation.RCLError,
+    rclpy_implementation.RCLInvalidROSArgsError,
+    rclpy_implementation.UnknownROSArgsError,
+)
+
+
+class Session:
+    """A context manager that owns a ROS context and its nodes. `arguments` are ROS's (`--ros-args ...`).
+
+    SIGINT and SIGTERM only end `spin`. ROS stays up until every node's `destroy_node` has run, also after
+    an exception, so that a node can still send a last zero.
+    """
+
+    def __init__(self, arguments: Sequence[str] = ()) -> None:
+        self.interrupted = False
+        self.nodes: list[BaseNode] = []
+        self._arguments = list(arguments)
+
+    def __enter__(self) -> "Session":
+        os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+        with ExitStack() as stack:
+            for number in (signal.SIGINT, signal.SIGTERM):
+                stack.callback(signal.signal, number, signal.signal(number, self._interrupt))
+            stack.callback(gc.unfreeze)
+            self.context = rclpy.Context()
+            try:
+                rclpy.init(
+                    args=["vccm_cmg", *self._arguments],
+                    context=self.context,
+                    signal_handler_options=SignalHandlerOptions.NO,
+                )
+            except (*_SET_UP_ERRORS, RuntimeError) as error:
+                raise _refusal(error) from None
+            stack.callback(self.context.try_shutdown)
+            self.executor = SingleThreadedExecutor(context=self.context)
+            stack.callback(self.executor.shutdown, 0)
+            self._cleanup = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def add(self, kind: Callable[..., AnyNode], *arguments: Any, **options: Any) -> AnyNode:
+        """Make a node, and refuse parameters that it does not have. `options` go on to rclpy's `Node`."""
+        try:
+            node = kind(*arguments, context=self.context, **options)
+        except _SET_UP_ERRORS as error:
+            raise _refusal(error) from None
+        self._cleanup.callback(node.destroy_node)
+        node.refuse_unknown_parameters()
+        if not self.nodes:
+            node.every(_WAKE_PERIOD, lambda: None)
+        self.nodes.append(node)
+        self.executor.add_node(node)
+        gc.freeze()  # a full collection over the loaded libraries would stall the loop for many ticks
+        return node
+
+    def spin(self, until: Callable[[], object] = lambda: False, seconds: float = math.inf) -> None:
+        """Run callbacks until a signal comes, `until()` is true or the time is up, to within 0.1 s."""
+        end = time.monotonic() + seconds
+        while not (self.interrupted or until() or time.monotonic() > end):
+            self.executor.spin_once()
+
+    def _interrupt(self, *_: object) -> None:
+        self.interrupted = True
+
+
+def _refusal(error: Exception) -> InputError:
+    text = re.sub(r",? at \S+:\d+", "", " ".join(str(error).split()))
+    return InputError(f"ROS 2 cannot start with these settings: {text}")
