@@ -1,65 +1,77 @@
-"""The plant side's last word on every current."""
+"""The plant side's last word on every current: idle → spin-up → tracking → stopping, and a latched fault."""
 
-from enum import IntEnum
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 
-from vccm_cmg.arrays import Array, Indices
+from vccm_cmg.arrays import Array
+from vccm_cmg.control.guard import (
+    ANCHOR,
+    CAUSE,
+    CLIPPED,
+    PHASE,
+    SETTLING_TIME,
+    SIGNAL,
+    STEP,
+    Cause,
+    Guard,
+    Phase,
+    supervise,
+    violation,
+)
+from vccm_cmg.control.hold import new_hold, plan
+from vccm_cmg.errors import JobError
 from vccm_cmg.gyroscope.modes import Mode
-from vccm_cmg.gyroscope.signals import MOTION, PerSignal
-from vccm_cmg.jit import kernel
+from vccm_cmg.gyroscope.rig import Rig
+from vccm_cmg.gyroscope.signals import CURRENTS, JOINTS, MOTION, UNIT, PerSignal
 from vccm_cmg.schema import POSITIVE, Angle, Current, Speed
 
 Magnitudes = PerSignal[Annotated[Angle, POSITIVE], Annotated[Speed, POSITIVE]]
 _MOTION_LIMITS = {"q2": 1.4, "q3": 1.4, "dq1": 25 * np.pi, "dq2": 8.0, "dq3": 8.0, "dq4": 8.0}
-PHASE, CAUSE = range(2)
-
-
-class Phase(IntEnum):
-    IDLE = 0
-    SPIN_UP = 1
-    TRACKING = 2
-    STOPPING = 3
-    FAULT = 4
+ARMED = (Phase.SPIN_UP, Phase.TRACKING, Phase.STOPPING)
+"""The phases in which current may flow."""
 
 
 class Limits(Magnitudes):
-    """The largest current, angles and speeds that a rig may see."""
+    """The largest current, angles and speeds that a rig may see, and the play of the gimbal that is locked."""
 
     current: Annotated[Current, POSITIVE] = 3.0
+    locked: Annotated[Angle, POSITIVE] = 0.05
 
-
-class Guard(NamedTuple):
-    """A supervisor as kernels take it."""
-
-    current: Array
-    motion: Array
-    status: Indices
-
-
-@kernel
-def supervise(guard: Guard, q: Array, dq: Array, command: Array) -> Array:
-    """Return the currents that may flow."""
-    current = np.zeros(4)
-    for k in range(8):
-        if guard.status[PHASE] == Phase.TRACKING and abs(q[k] if k < 4 else dq[k - 4]) > guard.motion[k]:
-            guard.status[PHASE], guard.status[CAUSE] = Phase.FAULT.value, k
-    if guard.status[PHASE] == Phase.TRACKING:
-        for joint in range(4):
-            current[joint] = min(max(command[joint], -guard.current[joint]), guard.current[joint])
-    return current
+    def motion(self) -> Array:
+        """Return the limits of (q, dq), with the default for each that is not given."""
+        return np.array([{**_MOTION_LIMITS, **self.given()}.get(name, np.inf) for name in MOTION])
 
 
 class Supervisor:
-    """Clips currents, and latches a fault at a limit. With no `limits` it passes every command."""
+    """Decides what current flows. It starts out tracking, or idle if not `armed`.
 
-    def __init__(self, mode: Mode, limits: Limits | None) -> None:
-        current, motion = np.zeros(4), np.full(8, np.inf)
+    Args:
+        limits: with None, every finite command passes.
+        rig: the model that spin-up and stopping use.
+        period: the seconds between steps.
+        start: the (q, dq) at which spin-up hands over; by default level, in the middle of the mode's region.
+    """
+
+    def __init__(
+        self,
+        mode: Mode,
+        limits: Limits | None,
+        rig: Rig | None = None,
+        period: float = 0.002,
+        start: Array | None = None,
+        armed: bool = True,
+    ) -> None:
+        self.mode, self.limits, self.period, self._rig = mode, limits, period, rig or Rig()
+        level = np.array([np.mean(mode.region["dq1"]), 0.0, 0.0, 0.0])
+        self._goal = level if start is None else _held(start[:4], start[4:])
+        current, motion = np.zeros(4), limits.motion() if limits else np.full(8, np.inf)
         current[mode.input_index] = limits.current if limits else np.inf
-        if limits:
-            motion = np.array([{**_MOTION_LIMITS, **limits.given()}.get(name, np.inf) for name in MOTION])
-        self.guard = Guard(current, motion, np.array([Phase.TRACKING, -1], dtype=np.intp))
+        motion[mode.locked] = limits.locked if limits else np.inf
+        memory, status = np.zeros(ANCHOR + 4), np.zeros(4, dtype=np.intp)
+        memory[STEP], status[PHASE] = period, Phase.TRACKING if armed else Phase.IDLE
+        self.guard = Guard(current, motion, self._rig.packed(), new_hold(self._rig, period), memory, status)
+        self._told = ""
 
     @property
     def phase(self) -> Phase:
@@ -68,9 +80,72 @@ class Supervisor:
     @property
     def cause(self) -> str:
         """Why the fault is latched; empty if none is."""
-        k = self.guard.status[CAUSE]
-        return f"{MOTION[k]} passed its limit of {self.guard.motion[k]:g}" if k >= 0 else ""
+        return self._told or self._describe(self.guard.status[CAUSE], self.guard.status[SIGNAL])
 
-    def step(self, q: Array, dq: Array, command: Array) -> Array:
-        """Return the currents that may flow during this tick."""
+    @property
+    def clipped(self) -> int:
+        """The number of steps at which a current was cut to its limit."""
+        return int(self.guard.status[CLIPPED])
+
+    def step(self, q: Array, dq: Array, command: Array, elapsed: float | None = None) -> Array:
+        """Return the currents that may flow during this tick, `elapsed` seconds after the last one.
+
+        Only tracking reads `command`. The step that ends a spin-up is the last before the experiment's t = 0.
+        """
+        self.guard.memory[STEP] = self.period if elapsed is None else elapsed
         return supervise(self.guard, q, dq, command)
+
+    def arm(self, q: Array, dq: Array) -> None:
+        """Begin the spin-up from this state.
+
+        Raises:
+            JobError: unless it is idle and the state is within the limits.
+        """
+        if self.phase is Phase.FAULT:
+            raise JobError(f"a fault is latched ({self.cause}); reset it first")
+        if self.phase is not Phase.IDLE:
+            raise JobError(f"it is armed already, in phase {self.phase.name.lower()}")
+        if problem := self._describe(*violation(self.guard.motion, q, dq)):
+            raise JobError(problem)
+        self._begin(Phase.SPIN_UP, q, dq, self._goal)
+
+    def stop(self, q: Array, dq: Array) -> None:
+        """Hold the gimbals where they are, brake the disk, and then go idle. Does nothing unless armed."""
+        if self.phase in (Phase.SPIN_UP, Phase.TRACKING):
+            if problem := self._describe(*violation(self.guard.motion, q, dq)):
+                self.trip(problem)
+            else:
+                self._begin(Phase.STOPPING, q, dq, _held(q, np.zeros(4)))
+
+    def trip(self, cause: str) -> None:
+        """Latch a fault. The first cause stands."""
+        if self.phase is not Phase.FAULT:
+            self.guard.status[PHASE], self._told = Phase.FAULT, cause
+
+    def reset(self) -> None:
+        """Clear a fault, which leaves it idle. Does nothing in any other phase."""
+        if self.phase is Phase.FAULT:
+            self.guard.status[[PHASE, CAUSE]], self._told = (Phase.IDLE, Cause.NONE), ""
+
+    def _begin(self, phase: Phase, q: Array, dq: Array, goal: Array) -> None:
+        plan(self.guard.hold, self._rig, self.mode, (self.limits or Limits()).current, _held(q, dq), goal)
+        self.guard.memory[STEP + 1 :] = 0.0
+        self.guard.memory[ANCHOR:] = np.inf  # so that the wait for stillness starts at the plan's end
+        self.guard.status[PHASE] = phase
+
+    def _describe(self, cause: int, signal: int) -> str:
+        name, limit = MOTION[signal], self.guard.motion[signal]
+        if cause == Cause.LIMIT and signal == self.mode.locked:
+            return f"{JOINTS[signal]} should be locked in {self.mode.name}, but {name} passed {limit:g} rad"
+        return {
+            Cause.NONE: "",
+            Cause.LIMIT: f"{name} passed its limit of {limit:g} {UNIT[name]}",
+            Cause.BAD_STATE: f"the measured {name} is not finite",
+            Cause.BAD_COMMAND: f"the command for {CURRENTS[signal % 4]} is not finite",
+            Cause.HOLD_LOST: f"{name} ran away from the supervisor's hold; check signs and motor constants",
+            Cause.UNSETTLED: f"{name} did not settle at its start or stop value within {SETTLING_TIME:g} s",
+        }[Cause(cause)]
+
+
+def _held(q: Array, dq: Array) -> Array:
+    return np.array([dq[0], *q[1:]])

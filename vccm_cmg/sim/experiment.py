@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from vccm_cmg.arrays import Array
 from vccm_cmg.control.controller import Controller, controller_name
 from vccm_cmg.control.supervisor import Supervisor
-from vccm_cmg.errors import InputError
+from vccm_cmg.errors import InputError, JobError
 from vccm_cmg.gyroscope.gains import GainSet
 from vccm_cmg.reference.trajectory import Setting, Trajectory
 from vccm_cmg.sim.plant import SimulatedPlant
@@ -39,10 +42,35 @@ class Experiment:
     def controller(self) -> Controller:
         return Controller(self.gains, self.law, period=self.scenario.step)
 
-    def supervisor(self) -> Supervisor:
-        lab = self.scenario.effects
-        return Supervisor(self.gains.mode, lab and lab.limits)
+    @property
+    def spins_up(self) -> bool:
+        """Whether this is a `lab` plant whose disk starts too slow for the gains' region."""
+        (low, high), speed = self.gains.design.bounds()["dq1"], self.scenario.initial.dq1 or 0.0
+        return self.scenario.plant == "lab" and (0 < low > speed or 0 > high < speed)
+
+    def start(self) -> Array:
+        """Return (q, dq) at t = 0: the scenario's `initial`, or where its spin-up hands over."""
+        start = self.scenario.initial.array()
+        if self.spins_up:
+            start[4:] = np.mean(self.gains.design.bounds()["dq1"]), 0.0, 0.0, 0.0
+            if "q2" not in self.gains.mode.tracked:
+                start[1] = 0.0  # at any other tilt, spinning the disk up would turn the frame
+        return start
+
+    def supervisor(self, idle: bool = False) -> Supervisor:
+        """Return a supervisor that is armed for the simulated plant's start, or `idle`."""
+        scenario, lab, gains = self.scenario, self.scenario.effects, self.gains
+        tracking = not (idle or self.spins_up)
+        supervisor = Supervisor(
+            gains.mode, lab and lab.limits, gains.design.rig, scenario.step, self.start(), tracking
+        )
+        if not (idle or tracking):
+            try:
+                supervisor.arm(*np.split(scenario.initial.array(), 2))
+            except JobError as error:
+                supervisor.trip(str(error))
+        return supervisor
 
     def trajectory(self) -> Trajectory:
-        setting = Setting(self.gains.design.rig, self.gains.mode, self.scenario.initial.array())
+        setting = Setting(self.gains.design.rig, self.gains.mode, self.start())
         return self.scenario.reference.trajectory(setting)

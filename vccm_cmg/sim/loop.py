@@ -3,8 +3,8 @@
 import numpy as np
 
 from vccm_cmg.arrays import Array
+from vccm_cmg.control.guard import PHASE, Guard, Phase, supervise
 from vccm_cmg.control.laws import Law, command
-from vccm_cmg.control.supervisor import PHASE, Guard, Phase, supervise
 from vccm_cmg.control.target import Reference
 from vccm_cmg.jit import kernel
 from vccm_cmg.sim.experiment import Experiment
@@ -42,6 +42,8 @@ def simulate(experiment: Experiment) -> Run:
     """Run the experiment. A fault or divergence is a result, which ends the run at its last good sample."""
     scenario, plant, trajectory = experiment.scenario, experiment.plant(), experiment.trajectory()
     controller, supervisor = experiment.controller(), experiment.supervisor()
+    while supervisor.phase is Phase.SPIN_UP:  # before t = 0, so it is not in the record
+        plant.prepare(supervisor.step(*plant.read(), np.zeros(4)))
     rows = scenario.ticks + 1
     log, reference = np.empty((rows, 24)), np.empty((rows, 4, 4))
     outcome, cause = "done", ""

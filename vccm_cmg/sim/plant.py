@@ -49,7 +49,7 @@ class SimulatedPlant:
         )
         for joint, size in enumerate(self.machine.encoder_step):
             self.machine.measured[joint] = integrator.counted(start[joint], size)
-        self._ahead = np.empty((0, 16))
+        self._ahead, self._untimed = np.empty((0, 16)), np.random.default_rng(scenario.seed)
 
     @property
     def time(self) -> float:
@@ -69,6 +69,16 @@ class SimulatedPlant:
             self._ahead = self.outside(self.tick, _LOOKAHEAD)
         row, self._ahead = self._ahead[0], self._ahead[1:]
         self.tick += 1
+        return integrator.advance(self.machine, current, row)
+
+    def prepare(self, current: Array) -> Array:
+        """Like `advance`, but with the experiment's clock stopped, as in a spin-up: noise and no loads."""
+        row = np.zeros(16)
+        if lab := self.scenario.effects:
+            sizes = np.repeat([lab.angle_noise, lab.speed_noise], 4) * (
+                np.arange(8) % 4 != self.machine.locked
+            )
+            row[integrator.ANGLE_NOISE :] = sizes * self._untimed.standard_normal(8)
         return integrator.advance(self.machine, current, row)
 
     def outside(self, first: int, count: int) -> Array:
