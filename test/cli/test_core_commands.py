@@ -6,19 +6,7 @@ import numpy as np
 import pytest
 
 import vccm_cmg as vc
-from vccm_cmg.cli.main import main
 from vccm_cmg.files.sealed import checksum
-
-
-@pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(line):
-        status, (out, err) = main(line.split()), capsys.readouterr()
-        return status, json.loads(out) if "--json" in line else out, err
-
-    return call
 
 
 def test_from_a_design_to_a_log(cli, tmp_path):
