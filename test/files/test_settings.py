@@ -183,3 +183,9 @@ def test_a_folder_or_pipe_is_refused_at_once(tmp_path):
         load_design(tmp_path / "pipe")
     with pytest.raises(vc.InputError, match="is a folder"):
         vc.load_gains("om2_rig").save(tmp_path)
+
+
+def test_a_guessed_code_page_is_reported(tmp_path, caplog):
+    (tmp_path / "d.yaml").write_bytes("mode: om2\ndescription: стенд\nrate: 0.3".encode("cp1251"))
+    assert load_design(tmp_path / "d.yaml").rate == 0.3
+    assert "d.yaml:2: is not UTF-8" in caplog.text

@@ -1,6 +1,7 @@
 """The one way in for every text file that a user writes."""
 
 import codecs
+import logging
 import os
 import stat
 from pathlib import Path
@@ -21,8 +22,8 @@ _MARKS = (
 def read_text(path: PathLike, limit: int) -> str:
     """Read a file of at most `limit` bytes in any common encoding, with its line ends made "\\n".
 
-    Bytes that are not Unicode are read as Windows-1252. Keys and numbers are ASCII in every legacy
-    code page, so another one can only garble free text, or give a unit or file name that is refused.
+    Bytes that are not Unicode are read as Windows-1252, with a warning. Keys and numbers are ASCII in
+    every legacy code page, so another one can only garble free text, or give a name that is refused.
 
     Raises:
         InputError: naming the file, if it is missing, unreadable, too large or not text.
@@ -39,7 +40,7 @@ def read_text(path: PathLike, limit: int) -> str:
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     try:
-        text = _decode(data)
+        text = _decode(data, path)
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: is not whole {error.encoding} text; save it again as UTF-8") from None
     if "\0" in text:
@@ -47,7 +48,7 @@ def read_text(path: PathLike, limit: int) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, path: PathLike) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -56,5 +57,10 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-16-le" if odd > even else "utf-16-be")
     try:
         return data.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        logging.getLogger(__name__).warning(
+            "%s:%d: is not UTF-8, so it is read as Windows-1252; save it as UTF-8 if its text looks wrong",
+            path,
+            data.count(b"\n", 0, error.start) + 1,
+        )
         return data.decode("cp1252", errors="replace")
