@@ -9,6 +9,7 @@ from vccm_cmg.control.sampled import sampled_rate
 from vccm_cmg.errors import InputError
 from vccm_cmg.files.designs import synthesize
 from vccm_cmg.files.shipped import find, shipped
+from vccm_cmg.gyroscope.bounds import performance
 from vccm_cmg.vccm.wording import bounds_text
 
 
@@ -44,4 +45,7 @@ def run(arguments: argparse.Namespace) -> Result:
     if design.sampling:
         data["sampled_rate"] = rate = sampled_rate(gains, design.sampling)[0]
         lines.append(f"Sampled loop, checked:   stable at frozen points, slowest decay {rate:.3g} /s")
+    tracking = performance(gains, proof)
+    data["performance"] = asdict(tracking)
+    lines += tracking.lines()
     return Result({"mode": design.mode, "embedding": design.embedding, **data}, [*lines, f"Wrote {output}"])

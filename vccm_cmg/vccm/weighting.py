@@ -1,5 +1,6 @@
 """The performance output z = (W₁(s)·(χ - χ*), W₂(s)·(μ - μ*)) in state-space form."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated
@@ -39,6 +40,38 @@ class Filter(Schema):
         A = np.eye(len(den) - 1, k=-1)
         A[0] = -den[1:]
         return A, num[1:] - num[0] * den[1:], float(num[0])
+
+    def peak(self) -> float:
+        """Bound |num/den| over all frequencies. Floats propose the bound; a root count confirms it."""
+        import sympy  # only Theorem 2 for a filtered input pays for this import
+
+        s = sympy.Symbol("s")
+
+        def squared(side: Sequence[float]) -> sympy.Poly:
+            """|side(jω)|², exactly, as a polynomial in s² = -ω²."""
+            exact = sympy.Poly([sympy.Rational(c) for c in side], s)
+            return sympy.Poly((exact * exact.compose(sympy.Poly(-s))).all_coeffs()[::2], s)
+
+        top, bottom = squared(self.num), squared(self.den)
+        turns = np.roots(np.array((top.diff() * bottom - top * bottom.diff()).all_coeffs(), dtype=float))
+        at = 1j * np.sqrt(np.abs(np.append(turns, 0)))
+        seen = np.abs(np.polyval(self.num, at) / np.polyval(self.den, at)).max()
+        for margin in (1e-6, 1e-2, 1):
+            level = max(float(seen), abs(self.realise()[2]), 1e-100) * (1 + margin)
+            room = bottom * sympy.Rational(level) ** 2 - top
+            if room.eval(0) > 0 and room.count_roots(sup=0) == 0:
+                return level
+        return math.inf
+
+
+def peak_weights(weights: Sequence[float], names: Sequence[str], filters: Mapping[str, Filter]) -> Array:
+    """Return each channel's largest weight over all frequencies."""
+    return np.array(
+        [
+            weight * filters[name].peak() if name in filters else weight
+            for weight, name in zip(weights, names, strict=True)
+        ]
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,73 @@
+"""Theorem 2's bounds for the gyroscope's VCCM laws."""
+
+import itertools
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vccm_cmg.arrays import Array, vector
+from vccm_cmg.gyroscope.design import Design
+from vccm_cmg.gyroscope.dynamics import coriolis_entry, inertia_terms
+from vccm_cmg.gyroscope.gains import GainSet
+from vccm_cmg.gyroscope.signals import SPEEDS
+from vccm_cmg.jit import uncompiled
+from vccm_cmg.vccm.bounds import Performance, largest_norm, theorem_2
+from vccm_cmg.vccm.certificate import Certificate
+from vccm_cmg.vccm.interval import Interval
+from vccm_cmg.vccm.jet import Jet, jet, stack
+from vccm_cmg.vccm.weighting import peak_weights
+
+ACCELERATION = (10.0, 1.0, 1.0, 1.0)
+"""rad/s². The default reference set: it holds the circle of om1_demo."""
+_PIECES = 48  # of the range of q2
+
+
+def performance(
+    gains: GainSet, proof: Certificate | None = None, acceleration: ArrayLike = ACCELERATION
+) -> Performance:
+    """Return the bounds of Theorem 2 and Remark 1 for the gains' VCCM law. None holds for standard LPV.
+
+    Args:
+        proof: the result of `certify`. With it every figure is proved; without, α and α₂ are the grid's.
+        acceleration: the largest |ddq*| of each joint, in rad/s². OM-1's α₁ grows with it.
+    """
+    design, limit = gains.design, np.abs(vector(acceleration, 4, "acceleration"))
+    if design.mode == "om1":
+        sizes = ", ".join(f"{value:g}" for value in limit[:3])
+        alpha1, references = (
+            _slope(design, limit),
+            f"references in the region with |ddq| <= ({sizes}) rad/s^2",
+        )
+    elif design.embedding == "npv":
+        alpha1, references = 0.0, "set-points"  # the feed-forward is u* itself
+    else:
+        alpha1, references = math.inf, "condition C2 fails for the LPV embedding of om2"
+    return theorem_2(design.system(), gains.feedback, proof or gains.alpha, alpha1, True, references)
+
+
+def _slope(design: Design, acceleration: Array) -> float:
+    """Bound the Jacobian in x of W₂·K_m⁻¹[H(q)·a + (C(q, v) + F_v)·w], with a = ddq* and w = dq*.
+
+    LPV-VCCM has v = dq, and NPV-VCCM has v = w. With v left free the Jacobian is affine in each of
+    v, w and a, so its norm is largest at a corner. Intervals cover q2.
+    """
+    region, joints = design.bounds(), range(3)
+    edges = np.linspace(*region["q2"], _PIECES + 1).reshape(-1, 1, 1, 1)
+    speeds = np.array(list(itertools.product(*(region[name] for name in SPEEDS[:3])))).T
+    v, w = [*speeds.reshape(3, -1, 1, 1), 0.0], [*speeds.reshape(3, -1, 1), 0.0]
+    a = np.array(list(itertools.product(*((-size, size) for size in acceleration[:3])))).T
+    parameters = [Interval(value) for value in design.rig.packed()]
+    H, *by_angle = uncompiled(inertia_terms)(parameters, jet(Interval(edges[:-1], edges[1:]), 1.0), 0.0)
+
+    def C(speed: list[Array], i: int, j: int) -> Jet:
+        return jet(uncompiled(coriolis_entry)(*by_angle, [Interval(entry) for entry in speed], i, j))
+
+    weights = peak_weights(design.input_weights, design.operating_mode.inputs, design.input_filters)
+    rows = []
+    for i in joints:
+        row = [sum(jet(H[i][j]).slope * a[j] + C(v, i, j).slope * w[j] for j in joints)]
+        if design.embedding == "lpv":  # C(q, v)·w = C(q, w)·v
+            row += [C(w, i, j).value for j in joints]
+        rows.append([Interval(weights[i]) / design.rig.motor_constant[i] * entry for entry in row])
+    return largest_norm(stack(rows, Interval(np.zeros((_PIECES, 8, 8, 8)))))

@@ -1,0 +1,128 @@
+"""Theorem 2 and Remark 1: from the virtual system's L2 bound to bounds on the real output.
+
+The LMI bounds ζ - ζ*, which counts effort from the feed-forward κ. The real output z counts it from u*,
+so z = (ζ - ζ*) + W₂(κ - u*), and the last part is at most α₁·|x - x*|.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vccm_cmg.arrays import Array
+from vccm_cmg.vccm.certificate import Certificate, prove
+from vccm_cmg.vccm.interval import Interval, positive_definite
+from vccm_cmg.vccm.jet import transpose
+from vccm_cmg.vccm.pointwise import bounds, loop_at
+from vccm_cmg.vccm.schedule import grid_points
+from vccm_cmg.vccm.system import Feedback, System
+from vccm_cmg.vccm.wording import at_most
+
+_UP = 1 + 1e-12  # covers the rounding of the few operations that combine bounds
+
+
+@dataclass(frozen=True)
+class Performance:
+    """Bounds for a VCCM law while state and reference stay in the region. `inf` stands for no bound.
+
+    Attributes:
+        alpha: the L2 gain from d to ζ - ζ*. Remark 1: with d = 0, ∫|ζ - ζ*|² ≤ alpha·E, where E is the
+            geodesic energy at the start; eᵀW⁻¹e for a constant metric and the error e.
+        alpha1: the gain from x - x* to W₂(κ - u*).
+        alpha2: the L2 gain from d to x - x*.
+        total: α + α₁α₂, the L2 gain from d to z.
+        root_sum_square: the paper's √(α² + (α₁α₂)²), which holds only if the two parts are orthogonal.
+        cost_factor: with d = 0, the cost J = ∫|z|² is at most cost_factor·E.
+        proved: for each figure, true if it is proved over the region, false if it rests on samples.
+        references: the references that the figures are for, or why the theorem does not apply.
+    """
+
+    alpha: float
+    alpha1: float
+    alpha2: float
+    total: float
+    root_sum_square: float
+    cost_factor: float
+    proved: Mapping[str, bool]
+    references: str
+
+    def lines(self) -> list[str]:
+        """Return the report, one figure a line."""
+        if math.isinf(self.alpha1):
+            return [f"Theorem 2 gives no bound: {self.references}"]
+        rows = {
+            "alpha1": "alpha1, error to feed-forward",
+            "alpha2": "alpha2, disturbance to error",
+            "total": "total, alpha + alpha1 alpha2",
+            "root_sum_square": "the paper's root sum square",
+            "alpha": "Remark 1, feedback cost / E",
+            "cost_factor": "whole cost J / E",
+        }
+        lines = [f"Theorem 2, for {self.references}:"]
+        for key, label in rows.items():
+            value, status = getattr(self, key), "proved" if self.proved[key] else "sampled"
+            if key == "root_sum_square" and self.alpha1:
+                status = "holds only if its two parts are orthogonal"
+            lines.append(
+                f"  {label:<31}{f'{at_most(value):<10} {status}' if value < math.inf else 'no bound'}"
+            )
+        return [*lines, "  E is the metric's energy of the error at the start."]
+
+
+def theorem_2(
+    system: System,
+    feedback: Feedback,
+    alpha: float | Certificate,
+    alpha1: float,
+    alpha1_proved: bool,
+    references: str,
+) -> Performance:
+    """Find α₂ and combine. Given a certificate, α₂ is proved too; given the grid's α, it is sampled there."""
+    whole = isinstance(alpha, Certificate)
+    alpha = alpha.alpha if isinstance(alpha, Certificate) else alpha
+    alpha2, scale = _error_gain(system, feedback, whole) if alpha < math.inf else (math.inf, 1.0)
+    extra, extra_cost = (alpha1 * alpha2, alpha1 * math.sqrt(alpha2 / scale)) if alpha1 else (0.0, 0.0)
+    both = whole and alpha1_proved
+    proved = {"alpha": whole, "alpha1": alpha1_proved, "alpha2": whole, "total": both, "cost_factor": both}
+    return Performance(
+        alpha,
+        alpha1,
+        alpha2,
+        (alpha + extra) * _UP,
+        math.hypot(alpha, extra) * _UP,
+        (math.sqrt(alpha) + extra_cost) ** 2 * _UP,
+        {**proved, "root_sum_square": both and not alpha1},
+        references,
+    )
+
+
+def _error_gain(system: System, feedback: Feedback, whole: bool) -> tuple[float, float]:
+    """Return α₂, and the scale s of the output s·δχ whose L2 bound under the design's own W is s·α₂."""
+    n = system.plant_states
+    loop = loop_at(system, feedback, grid_points(feedback.schedule.axes))
+
+    def gain(exponent: float) -> float:
+        scaled = loop._replace(Z=10**exponent * loop.W[:, :n])
+        return float(bounds(scaled, system.Bd).alpha.max()) / 10**exponent
+
+    low, high = -8.0, 8.0
+    for _ in range(12):  # the gain is convex in the exponent
+        middle = (low + high) / 2
+        low, high = (middle, high) if gain(middle + 1e-4) < gain(middle) else (low, middle)
+    if not whole:
+        return gain(low), 10**low
+    weighting = system.weighting
+    output = replace(weighting, C=np.zeros((n, weighting.order)), D=10**low * np.eye(n, weighting.D.shape[1]))
+    return prove(System(system.embedding, output), feedback).alpha / 10**low * _UP, 10**low
+
+
+def largest_norm(matrices: Interval) -> float:
+    """Bound the spectral norm of every matrix inside a stack: the middle's, confirmed, plus the radius's."""
+    middle = Interval(matrices.middle)
+    gram = middle @ transpose(middle)
+    square: Array = np.linalg.eigvalsh(np.nan_to_num(gram.middle))[..., -1] * (1 + 1e-6) + 1e-200
+    if not positive_definite(square[..., None, None] * np.eye(gram.lo.shape[-1]) - gram).all():
+        return math.inf
+    radius = np.sqrt(np.square((matrices - middle).magnitude).sum(axis=(-1, -2)))
+    return float((np.sqrt(square) + radius).max()) * _UP
