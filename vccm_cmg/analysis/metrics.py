@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from vccm_cmg.sim.run import Run
 
 ANGLE_BAND, SPEED_BAND = 0.05, 1.0
 """rad and rad/s. A run has settled once every tracked signal stays this near its reference."""
-SETTLED_SHARE = 0.1  # it must stay there for this share of a stage, so that passing through does not count
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,8 @@ class Metrics:
     Attributes:
         duration: the time at which the run ended, which is early unless `outcome` is "done".
         settling_time: the longest that any stage between reference jumps took; None if one never settled.
-        final_error: the largest error over the last tenth of the run.
+        final_error: the largest error over the last stage's tail: its last tenth, or its last third if the
+            reference is still moving. A stage has settled only if all its tail is within the bands.
     """
 
     outcome: str
@@ -37,11 +38,20 @@ class Metrics:
     time_outside_region: float
 
 
+class _Stage(NamedTuple):
+    """The ticks between two jumps of the reference."""
+
+    first: int
+    tail: int
+    stop: int
+
+
 def measure(run: Run) -> Metrics:
     """Sum up a run, as far as it went."""
     held, errors = np.diff(run.t), {name: np.abs(error) for name, error in tracking_errors(run).items()}
-    span = held.sum()
-    last = np.searchsorted(run.t, run.t[-1] - SETTLED_SHARE * span)
+    span, edges = held.sum(), np.unique([0, *jumps(run), len(held)]).tolist()
+    stages = [_Stage(first, _tail(run, first, stop), stop) for first, stop in itertools.pairwise(edges)]
+    last = slice(stages[-1].tail, stages[-1].stop) if stages else slice(None)
     return Metrics(
         outcome=run.outcome,
         cause=run.cause,
@@ -49,8 +59,8 @@ def measure(run: Run) -> Metrics:
         cost=run.cost,
         rms_error={n: float(np.sqrt(e[:-1] ** 2 @ held / span) if span else e[0]) for n, e in errors.items()},
         peak_error={name: float(error.max()) for name, error in errors.items()},
-        final_error={name: float(error[last:].max()) for name, error in errors.items()},
-        settling_time=_settling_time(run, errors) if run.outcome == "done" else None,
+        final_error={name: float(error[last].max()) for name, error in errors.items()},
+        settling_time=_settling_time(run, errors, stages) if run.outcome == "done" else None,
         peak_current=float(np.abs(run.current).max()),
         time_saturated=float(saturated(run)[:-1] @ held),
         time_outside_region=float(run.outside()[:-1] @ held),
@@ -86,13 +96,22 @@ def jumps(run: Run) -> Indices:
     return np.flatnonzero(jumped) + 1
 
 
-def _settling_time(run: Run, errors: dict[str, Array]) -> float | None:
+def _tail(run: Run, first: int, stop: int) -> int:
+    """A periodic error can lie in the band for a while, so a moving reference gets the longer tail."""
+
+    def last(share: float) -> int:
+        return min(int(np.searchsorted(run.t, run.t[stop] - share * (run.t[stop] - run.t[first]))), stop - 1)
+
+    end = run.reference[last(1 / 10) : stop]
+    return last(1 / 3 if max(np.abs(end.ddq).max(), np.abs(end.dq[:, 1:]).max()) > 1e-9 else 1 / 10)
+
+
+def _settling_time(run: Run, errors: dict[str, Array], stages: list[_Stage]) -> float | None:
     away = np.any([~(error <= band(name)) for name, error in errors.items()], axis=0)
-    longest, end = 0.0, len(run.t) - 1
-    for first, stop in itertools.pairwise(np.unique([0, *jumps(run), end])):
+    longest = 0.0
+    for first, tail, stop in stages:
+        if away[tail:stop].any():
+            return None
         if len(late := np.flatnonzero(away[first:stop])):
-            taken = run.t[first + late[-1] + 1] - run.t[first]
-            if taken > (1 - SETTLED_SHARE) * (run.t[stop] - run.t[first]):
-                return None
-            longest = max(longest, float(taken))
+            longest = max(longest, float(run.t[first + late[-1] + 1] - run.t[first]))
     return longest

@@ -1,5 +1,6 @@
 """The report on one or several runs."""
 
+import math
 from collections.abc import Sequence
 from pathlib import PurePath
 
@@ -10,7 +11,7 @@ from vccm_cmg.analysis.tables import SETTLING_NOTE, Table, endings, metrics_tabl
 from vccm_cmg.analysis.traces import Trace
 from vccm_cmg.files.settings import settings_text
 from vccm_cmg.files.text import PathLike
-from vccm_cmg.vccm.wording import bounds_text
+from vccm_cmg.vccm.wording import at_least, at_most
 
 _TRACKING = {
     "om1": [("q2", "q2_error"), ("q3", "q3_error"), ("dq1", "dq1_error"), ("dq2", "dq3")],
@@ -22,6 +23,13 @@ _DISTANCE = (
     "the proof applies, and starts anew at each jump of the reference and each return to the region. "
     "The residual of condition C2 is the torque that the feed-forward lacks to make the reference a solution "
     "of the virtual system; the guarantee needs it to be zero."
+)
+_BOUNDS = (
+    "Rate, proved over the region (1/s)",
+    "Alpha, proved over the region",
+    "Rate, claimed at grid points (1/s)",
+    "Alpha, claimed at grid points",
+    "Peak C2 residual (N·m)",
 )
 _ALPHA = (
     "Alpha bounds the L2 gain from the disturbance to the weighted error and the current's feedback part. "
@@ -68,15 +76,21 @@ def summary(traces: Sequence[Trace]) -> list[Block]:
 
 
 def _bounds(traces: Sequence[Trace]) -> Table:
-    rows = []
+    columns = []
     for trace in traces:
-        gains, bounds = trace.experiment.gains, ["none", "none"]
+        gains, bounds = trace.experiment.gains, ["none"] * 4
         if trace.experiment.law.endswith("vccm"):
-            proved = proof(gains)
-            bounds = [bounds_text(proved.alpha, proved.rate), bounds_text(gains.alpha, gains.rate)]
+            bounds = [
+                text
+                for found in (proof(gains), gains)
+                for text in (
+                    at_least(found.rate) if found.rate > 0 else "none",
+                    at_most(found.alpha) if found.alpha < math.inf else "none",
+                )
+            ]
         residual = "zero" if trace.peak_residual <= ZERO_RESIDUAL else number(trace.peak_residual)
-        rows.append([trace.label, *bounds, residual])
-    return Table(["", "Proved over the region", "Claimed at grid points", "Peak C2 residual (N·m)"], rows)
+        columns.append([*bounds, residual])
+    return Table(["", *(trace.label for trace in traces)], list(zip(_BOUNDS, *columns, strict=True)))
 
 
 def _settings(traces: Sequence[Trace]) -> list[Block]:

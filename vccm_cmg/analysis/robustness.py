@@ -18,7 +18,7 @@ _NOT_FIGURES = ("outcome", "cause", "success", "duration")
 
 
 def judge(run: Run) -> Verdict:
-    """A run succeeds if it reaches its end, and is within the settling bands over its last tenth."""
+    """A run succeeds if it reaches its end, and has settled there."""
     metrics = measure(run)
     on_target = all(error <= band(name) for name, error in metrics.final_error.items())
     verdict: Verdict = {"success": metrics.outcome == "done" and on_target}

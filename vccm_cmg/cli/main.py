@@ -22,6 +22,7 @@ COMMANDS = {
     "simulate": "run a scenario offline",
     "run": "run a scenario through the ROS 2 nodes",
     "compare": "run the three laws and an LQR side by side",
+    "reproduce": "redo the paper's tables and figures, ours beside theirs",
     "sweep": "stress a controller with seeded mismatch, starts and loads",
 }
 

@@ -124,7 +124,7 @@ def _lines(experiment: Experiment, summary: dict[str, Any], verdicts: dict[int, 
         f"(95% interval: {math.floor(1000 * low) / 10:g}% to {math.ceil(1000 * high) / 10:g}%)",
         f"Stayed in the region:  {summary['stayed_in_region']} of {runs}",
         f"Outcomes:              {', '.join(f'{n} {name}' for name, n in summary['outcomes'].items())}",
-        f"A success reaches its end, within {ANGLE_BAND:g} rad and {SPEED_BAND:g} rad/s over its last tenth.",
+        f"A success reaches its end, and settles there within {ANGLE_BAND:g} rad and {SPEED_BAND:g} rad/s.",
     ]
     lines += [f"First refusal: {v['cause']}" for v in verdicts.values() if v["outcome"] == "refused"][:1]
     titles = {

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Annotated, Any, TypeVar
@@ -82,6 +83,9 @@ def sweep(
         measure: runs in the worker, so only its result travels back.
         workers: processes on this machine; -1 is one for each core.
         scheduler: the address of a Dask scheduler, whose workers are then used instead.
+
+    Raises:
+        JobError: if the workers cannot be reached, or are lost.
     """
     tasks = (joblib.delayed(_trial)(experiment, spread, index, measure) for index in indices)
     with _backend(scheduler):
@@ -89,6 +93,8 @@ def sweep(
         try:
             for result in results:  # noqa: UP028 - `yield from` would close it outside the filter below
                 yield result
+        except (BrokenExecutor, CancelledError, OSError) as error:
+            raise JobError(f"a worker or the scheduler was lost ({type(error).__name__})") from None
         finally:
             with warnings.catch_warnings():  # joblib warns of the runs that an early stop cancels
                 warnings.simplefilter("ignore", UserWarning)

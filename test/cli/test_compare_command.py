@@ -1,0 +1,64 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy.io import loadmat
+
+import vccm_cmg as vc
+from vccm_cmg.analysis import comparison
+from vccm_cmg.files.scenarios import load_experiment
+
+LAWS = ["standard_lpv", "lpv_vccm", "npv_vccm", "lqr"]
+SHORT = "mode: om2\nduration: 2\nreference: {type: steps, q4: 0.2}\n"
+
+
+def test_all_four_share_the_given_design(cli, tmp_path):
+    design = {"mode": "om2", "input_weights": [2, 1], "region": {"dq1": [35, 55]}}
+    vc.synthesize({**design, "embedding": "lpv"}).save(tmp_path / "mine.json")
+    (tmp_path / "s.yaml").write_text(SHORT)
+    status, data, _ = cli("compare s.yaml --gains mine.json --csv d.csv --mat d.mat --report r.html --json")
+    assert (status, list(data["controllers"]), data["not_run"]) == (0, LAWS, {})
+    assert data["controllers"]["npv_vccm"]["cost"] == pytest.approx(
+        vc.simulate("s.yaml", vc.synthesize(design)).cost
+    )
+    assert "LQR comes with none" in data["controllers"]["lqr"]["guarantee"]
+    assert '<th scope="col">LQR</th>' in (tmp_path / "r.html").read_text(encoding="utf-8")
+    for law in LAWS:
+        log, mat = np.genfromtxt(f"d_{law}.csv", delimiter=",", names=True), loadmat(f"d_{law}.mat")
+        assert all(np.array_equal(mat[name], log[name][:, None]) for name in log.dtype.names)
+        assert (mat["controller"][0], mat["cost"][0, 0]) == (law, data["controllers"][law]["cost"])
+
+
+def test_a_run_that_diverges_is_a_result_with_its_time(cli, tmp_path):
+    (tmp_path / "s.yaml").write_text("mode: om1\nstep: 30 ms\nreference: {type: steps, q2: 0.1}\n")
+    status, out, _ = cli("compare s.yaml --plot p.svg")
+    assert status == 0
+    assert "LQR: diverged at 0." in out
+    assert "LQR, diverged at 0." in (tmp_path / "p.svg").read_text(encoding="utf-8")
+
+
+def test_a_law_without_gains_is_left_out_with_the_reason():
+    gains = vc.synthesize({"mode": "om2", "objective": "rate", "input_weights": [0, 1]})
+    found = comparison.compare(load_experiment("om2_small", gains))
+    assert [run.experiment.law for run in found.runs] == LAWS[:3]
+    assert "weight above zero" in found.missing["lqr"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [("--plot p.jpg", "must end in .png, .svg, .pdf"), ("--report .", "cannot be written")],
+)
+def test_a_bad_output_is_refused_before_the_run(cli, tmp_path, options, message):
+    status, _, err = cli(f"simulate om2_small --csv d.csv {options}")
+    assert (status, message in err, list(tmp_path.iterdir())) == (2, True, [])
+
+
+def test_one_name_for_two_outputs_keeps_the_first(cli, tmp_path):
+    status, _, err = cli("simulate om2_small --csv d --mat ./d")
+    assert (status, "two outputs" in err, (tmp_path / "d").read_text()[:5]) == (2, True, "t,q1,")
+
+
+def test_plotting_loads_only_on_request():
+    code = "import sys, vccm_cmg.cli.simulate; sys.exit(bool({'matplotlib', 'jinja2'} & set(sys.modules)))"
+    assert subprocess.call([sys.executable, "-c", code], timeout=60) == 0

@@ -1,0 +1,63 @@
+"""`vccm-cmg reproduce`."""
+
+import argparse
+from dataclasses import asdict
+from pathlib import Path
+
+from vccm_cmg.analysis import figures, paper
+from vccm_cmg.analysis.page import Section, write_page
+from vccm_cmg.analysis.reproduction import reproduce, table_beside, table_data, tilt_finding
+from vccm_cmg.cli.outputs import FIGURE_FORMATS
+from vccm_cmg.cli.progress import progress
+from vccm_cmg.cli.result import Result
+
+_PANELS = {
+    "om1": [("q2", "q2_error"), ("q3", "q3_error"), ("dq1", "dq1_error")],
+    "om2": [("q4", "q2"), ("dq1", "i2")],
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--output", metavar="DIR", default="reproduction", help="the folder (default: reproduction)"
+    )
+    parser.add_argument(
+        "--format",
+        type=str.lower,
+        choices=FIGURE_FORMATS,
+        default="png",
+        help="of the figures (default: png)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> Result:
+    folder, sections, runs = Path(arguments.output), [], {}
+    with progress() as bar:
+        replicas = reproduce(bar.track(paper.CASES, description="Synthesising and running"))
+        for name, replica in bar.track(replicas.items(), description="Drawing"):
+            shown = list(replica.traces.values())
+            figure = figures.draw(shown, _PANELS[shown[0].experiment.scenario.mode], replica.title)
+            figures.save(path := folder / f"figure_{name}.{arguments.format}", figure)
+            verdicts = [f"{trace.label}: {trace.verdict}" for trace in shown]
+            finding = f"In the paper: {replica.case.finding}"
+            sections.append(Section(f"Figure {name}", [finding, figure, replica.table(), *verdicts]))
+            runs[name] = {
+                "title": replica.title,
+                "file": path,
+                "controllers": {
+                    law: {**asdict(replica.traces[law].metrics), "largest_q2": tilt}
+                    for law, tilt in replica.largest_tilts().items()
+                },
+            }
+        tables = [*(table_beside(table, replicas) for table in paper.TABLES), tilt_finding(replicas["7b"])]
+        source = f"{paper.AUTHORS}: {paper.TITLE}. Every figure of ours is a simulation."
+        opening = [Section("Tables", [source, *tables]), Section("Differences", paper.DIFFERENCES)]
+        write_page(folder / "index.html", "The paper's results beside ours", [*opening, *sections])
+    data = {
+        "tables": {table.mode: table_data(table, replicas) for table in paper.TABLES},
+        "figures": runs,
+        "differences": paper.DIFFERENCES,
+        "page": folder / "index.html",
+    }
+    differences = ["", "Why they differ:", *(f"- {text}" for text in paper.DIFFERENCES), ""]
+    return Result(data, [*tables, *differences, f"Wrote {data['page']} and {len(runs)} figures beside it"])
