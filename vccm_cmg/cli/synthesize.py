@@ -31,7 +31,8 @@ def run(arguments: argparse.Namespace) -> Result:
     grid = [len(axis) for axis in gains.feedback.schedule.axes]
     proved = bounds_text(proof.alpha, proof.rate) if proof else "not asked for; see `vccm-cmg certify`"
     lines = [
-        f"{design.mode}, {design.embedding} embedding, objective {design.objective}, grid {'x'.join(map(str, grid))}",
+        f"{design.mode}, {design.embedding} embedding, objective {design.objective}, "
+        f"grid {'x'.join(map(str, grid))}",
         f"At grid points:          {bounds_text(gains.alpha, gains.rate)}",
         f"Proved over the region:  {proved}",
     ]

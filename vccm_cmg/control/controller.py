@@ -12,7 +12,7 @@ from vccm_cmg.control.target import Reference
 from vccm_cmg.errors import InputError
 from vccm_cmg.gyroscope.gains import GainSet
 from vccm_cmg.schema import choose
-from vccm_cmg.vccm.system import System
+from vccm_cmg.vccm.discrete import filter_step
 
 EMBEDDING_OF = {"standard_lpv": "lpv", "lpv_vccm": "lpv", "npv_vccm": "npv"}
 """The controllers, and the embedding that each one's gains must be made for."""
@@ -90,22 +90,3 @@ class Controller:
         return laws.command(
             self.law, vector(q, 4, "q"), vector(dq, 4, "dq"), reference.packed, self.filter_state
         )
-
-
-def held_input_step(A: Array, B: Array, period: float) -> tuple[Array, Array]:
-    """Discretise dx/dt = Ax + Bu exactly for an input that is held; A and B may be stacks."""
-    from scipy.linalg import expm  # only filters and the sampled check pay for this import
-
-    n = A.shape[-1]
-    top = np.concatenate([A, B], axis=-1)
-    step = expm(period * np.pad(top, [*[(0, 0)] * (top.ndim - 2), (0, B.shape[-1]), (0, 0)]))
-    return step[..., :n, :n], step[..., :n, n:]
-
-
-def filter_step(system: System, period: float) -> Array:
-    """Return the map from (state error, filter states, feedback) to the filter states one period later."""
-    weighting, n = system.weighting, system.plant_states
-    A, B = (
-        held_input_step(weighting.A, weighting.B, period) if weighting.order else (weighting.A, weighting.B)
-    )
-    return np.hstack([B[:, :n], A, B[:, n:]])

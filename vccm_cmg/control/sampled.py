@@ -7,7 +7,6 @@ a necessary kind, not a proof.
 import numpy as np
 
 from vccm_cmg.arrays import Array
-from vccm_cmg.control.controller import filter_step, held_input_step
 from vccm_cmg.control.estimator import filter_memory
 from vccm_cmg.errors import InfeasibleError
 from vccm_cmg.gyroscope.design import Sampling
@@ -15,6 +14,7 @@ from vccm_cmg.gyroscope.dynamics import torques
 from vccm_cmg.gyroscope.embeddings import GyroscopeEmbedding
 from vccm_cmg.gyroscope.gains import GainSet
 from vccm_cmg.jit import uncompiled
+from vccm_cmg.vccm.discrete import filter_step, held_input_step
 from vccm_cmg.vccm.jet import stack
 from vccm_cmg.vccm.schedule import grid_points
 from vccm_cmg.vccm.wording import point_text

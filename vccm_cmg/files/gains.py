@@ -1,6 +1,5 @@
 """Gain files; docs/files.md has the format."""
 
-import math
 from dataclasses import asdict
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from vccm_cmg import __version__, limits
 from vccm_cmg.errors import InputError
 from vccm_cmg.files.atomic import write_text
-from vccm_cmg.files.sealed import numbers, seal, unseal
+from vccm_cmg.files.sealed import numbers, rising_axes, seal, unseal
 from vccm_cmg.files.settings import plain
 from vccm_cmg.files.shipped import find
 from vccm_cmg.files.text import PathLike, read_text
@@ -72,16 +71,9 @@ def parse_gains(text: str, name: str) -> Gains:
 
 
 def _feedback(content: dict[str, Any], design: Design) -> Feedback:
-    axes = []
-    for variable, ends in design.bounds().items():
-        axis = numbers(content["axes"][variable], (len(content["axes"][variable]),), f"axes.{variable}")
-        if len(axis) < 2 or (np.diff(axis) <= 0).any() or (axis[0], axis[-1]) != ends:
-            raise ValueError(f"axes.{variable} does not rise across the design's region")
-        axes.append(axis)
-    if math.prod(map(len, axes)) > limits.GRID_POINTS:
-        raise ValueError(f"its grid is above the limit of {limits.GRID_POINTS} points")
+    axes = rising_axes(content["axes"], design.bounds())
     n, m = len(design.system().Bd), len(design.input_weights)
     W = numbers(content["W"], (n, n), "W")
     if (W != W.T).any() or np.linalg.eigvalsh(W)[0] <= 0:
         raise ValueError("W is not symmetric and positive definite")
-    return Feedback(W[None], Schedule(tuple(axes), numbers(content["K"], (*map(len, axes), m, n), "K")))
+    return Feedback(W[None], Schedule(axes, numbers(content["K"], (*map(len, axes), m, n), "K")))

@@ -2,10 +2,13 @@
 
 import hashlib
 import json
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from vccm_cmg import limits
 from vccm_cmg.arrays import Array
 from vccm_cmg.errors import InputError
 
@@ -59,6 +62,19 @@ def numbers(value: object, shape: tuple[int, ...], key: str) -> Array:
     if array.shape != shape or not np.isfinite(array).all():
         raise ValueError(f"{key} should be finite with shape {shape}, but has shape {array.shape}")
     return array
+
+
+def rising_axes(stored: Any, region: Mapping[str, tuple[float, ...]]) -> tuple[Array, ...]:
+    """Return a stored grid, or raise `ValueError` unless it spans the region."""
+    axes = []
+    for variable, ends in region.items():
+        axis = numbers(stored[variable], (len(stored[variable]),), f"axes.{variable}")
+        if len(axis) < 2 or (np.diff(axis) <= 0).any() or (axis[0], axis[-1]) != ends:
+            raise ValueError(f"axes.{variable} does not rise across the design's region")
+        axes.append(axis)
+    if math.prod(map(len, axes)) > limits.GRID_POINTS:
+        raise ValueError(f"its grid is above the limit of {limits.GRID_POINTS} points")
+    return tuple(axes)
 
 
 def _unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

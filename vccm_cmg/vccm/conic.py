@@ -18,8 +18,14 @@ class Program:
     over the points. So linear NumPy code builds constraints for all points at once.
     """
 
-    def __init__(self, shared: Mapping[str, tuple[int, int]], points: int, own: tuple[int, int]) -> None:
-        """`shared` gives, for each name, how many symmetric matrices it stands for and their size."""
+    def __init__(
+        self, shared: Mapping[str, tuple[int, int]], points: int, own: tuple[int, int], group: int = 1
+    ) -> None:
+        """`shared` gives, for each name, how many symmetric matrices it stands for and their size.
+
+        Each `group` consecutive points have the same Y.
+        """
+        self._group = group
         counts = {name: count * size * (size + 1) // 2 for name, (count, size) in shared.items()}
         self._shared, self._own, self._points = sum(counts.values()), own[0] * own[1], points
         units = np.eye(self._shared + self._own + 1)
@@ -46,8 +52,8 @@ class Program:
             len(expression), -1
         )
         variable, row = np.nonzero(packed[:-1])
-        column = variable + np.where(variable >= self._shared, row // len(rows) * self._own, 0)
-        shape = (packed.shape[1], self._shared + self._points * self._own)
+        column = variable + np.where(variable >= self._shared, row // len(rows) // self._group * self._own, 0)
+        shape = (packed.shape[1], self._shared + self._points // self._group * self._own)
         self._blocks.append(sparse.coo_matrix((-packed[variable, row], (row, column)), shape=shape))
         self._constants.append(packed[-1])
         self._cones += [clarabel.PSDTriangleConeT(size)] * count
@@ -73,7 +79,7 @@ class Program:
         shared = {
             k: np.tensordot(x[: self._shared], v[: self._shared, 0], 1) for k, v in self.variable.items()
         }
-        return shared, x[self._shared :].reshape(self._points, *self.Y.shape[-2:])
+        return shared, x[self._shared :].reshape(-1, *self.Y.shape[-2:]).repeat(self._group, axis=0)
 
 
 def bordered(corner: Array, border: Array, rest: Array) -> Array:

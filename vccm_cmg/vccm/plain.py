@@ -25,7 +25,8 @@ def solve_plain(problem: Problem, solver: str = "CLARABEL") -> Answer | None:
     at = problem.system.matrices(list(points.T))
     n, m = at.B.shape[-2:]
     metric = [cp.Variable((n, n), symmetric=True) for _ in range(at.basis.shape[-1])]
-    table = [cp.Variable((m, n)) for _ in points]
+    group = problem.group(problem.axes)
+    table = [Y for _ in points[::group] for Y in [cp.Variable((m, n))] * group]
     objective, t = cp.Variable(), cp.Variable((1, 1))
     constraints = []
     for k, Y in enumerate(table):

@@ -1,6 +1,7 @@
 """A synthesis problem, apart from how it is solved."""
 
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +37,7 @@ class Problem:
     The objective "l2" minimises the L2 bound α. The objective "rate" minimises κ in KWKᵀ ⪯ κI with
     W ⪰ I, which bounds |K|² by κ; without it the gains would be whatever the solver met first.
     Either way S + 2·rate·W ⪯ 0 ⪯ S + 2·max_rate·W, for those of the two that are given.
+    Y does not vary along the last `unmeasured` variables, such as an input that A depends on.
     """
 
     system: System
@@ -44,6 +46,11 @@ class Problem:
     rate: float | None = None
     max_rate: float | None = None
     input_limit: InputLimit | None = None
+    unmeasured: int = 0
+
+    def group(self, axes: Axes) -> int:
+        """Return how many consecutive points of a grid share one Y."""
+        return math.prod(map(len, axes[len(axes) - self.unmeasured :]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,7 +40,7 @@ def solve_reduced(problem: Problem) -> Answer | None:
         shared["P"] = (1, n)
     if problem.input_limit:
         shared["t"] = (1, 1)
-    program = Program(shared, len(points), (m, n))
+    program = Program(shared, len(points), (m, n), problem.group(axes))
     loop = system.loop(at, program.variable["W"], program.Y)
     W = loop.W if terms > 1 else loop.W[:, :1]
     objective = program.variable["objective"][:, :, 0]
