@@ -4,8 +4,12 @@ import argparse
 from dataclasses import asdict
 
 from vccm_cmg.cli.result import Result
+from vccm_cmg.files import plant_gains
 from vccm_cmg.files.gains import load_gains
-from vccm_cmg.gyroscope.gains import certify, false_claim
+from vccm_cmg.files.shipped import find
+from vccm_cmg.gyroscope.gains import GainSet, certify, false_claim
+from vccm_cmg.vccm.symbolic.gains import PlantGainSet
+from vccm_cmg.vccm.symbolic.gains import certify as certify_plant
 from vccm_cmg.vccm.wording import bounds_text, point_text
 
 
@@ -14,8 +18,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Result:
-    gains = load_gains(arguments.gains)
-    proof = certify(gains)
+    gains: GainSet | PlantGainSet
+    if plant_gains.holds_plant_gains(path := find("gains", arguments.gains)):
+        gains = plant_gains.load_gains(path)
+        proof = certify_plant(gains)
+    else:
+        gains = load_gains(path)
+        proof = certify(gains)
     lines = [
         f"Proved over the region:   {bounds_text(proof.alpha, proof.rate)}",
         f"Claimed at grid points:   {bounds_text(gains.alpha, gains.rate)}",

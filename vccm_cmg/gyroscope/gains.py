@@ -1,6 +1,7 @@
 """Synthesised gains for the gyroscope, with the design that they came from."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,9 @@ from vccm_cmg.vccm.pointwise import bounds, loop_at
 from vccm_cmg.vccm.schedule import grid_points
 from vccm_cmg.vccm.system import Feedback
 from vccm_cmg.vccm.wording import bounds_text
+
+if TYPE_CHECKING:
+    from vccm_cmg.vccm.symbolic.gains import PlantGainSet
 
 _ROUNDING = 1e-7  # eigenvalues differ in their last digits from one machine to the next
 
@@ -64,7 +68,7 @@ def certify(gains: GainSet) -> Certificate:
     return prove(gains.design.system(), gains.feedback)
 
 
-def false_claim(gains: GainSet, proof: Certificate) -> str:
+def false_claim(gains: "GainSet | PlantGainSet", proof: Certificate) -> str:
     """Say which stored bound the gains do not bear out, given their fresh `proof`; empty if all hold."""
     system = gains.design.system()
     at_grid = bounds(loop_at(system, gains.feedback, grid_points(gains.feedback.schedule.axes)), system.Bd)

@@ -1,1 +1,47 @@
-"""The VCCM method for any plant."""
+"""The VCCM method for any plant; docs/own-plant.md is the manual.
+
+The names in `__all__` are the public interface. They load on first use, so importing this package loads
+neither SymPy nor a solver.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from vccm_cmg.files.plant_gains import Gains, load_gains, synthesize
+    from vccm_cmg.vccm.symbolic.controller import Controller
+    from vccm_cmg.vccm.symbolic.feedforward import check_feedforward
+    from vccm_cmg.vccm.symbolic.gains import certify, performance
+    from vccm_cmg.vccm.symbolic.plant import Plant
+    from vccm_cmg.vccm.symbolic.simulation import simulate
+
+_HOMES = {
+    "files.plant_gains": ["Gains", "load_gains", "synthesize"],
+    "vccm.symbolic.controller": ["Controller"],
+    "vccm.symbolic.feedforward": ["check_feedforward"],
+    "vccm.symbolic.gains": ["certify", "performance"],
+    "vccm.symbolic.plant": ["Plant"],
+    "vccm.symbolic.simulation": ["simulate"],
+}
+__all__ = [
+    "Controller",
+    "Gains",
+    "Plant",
+    "certify",
+    "check_feedforward",
+    "load_gains",
+    "performance",
+    "simulate",
+    "synthesize",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"vccm_cmg.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

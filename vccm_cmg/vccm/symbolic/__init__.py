@@ -1,0 +1,1 @@
+"""The method for a plant that is given as expressions; docs/own-plant.md is the manual."""
