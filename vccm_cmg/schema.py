@@ -7,6 +7,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
+from vccm_cmg import limits
 from vccm_cmg.errors import InputError
 from vccm_cmg.quantities import parse_quantity
 
@@ -77,7 +78,13 @@ def by_type(**kinds: "type[Schema]") -> BeforeValidator:
 
 
 def _in_units(kind: str) -> BeforeValidator:
-    return BeforeValidator(lambda value: parse_quantity(value, kind))
+    def parse(value: object) -> float:
+        number = parse_quantity(value, kind)
+        if abs(number) > limits.MAGNITUDE:
+            raise ValueError(f"{value!r} is beyond the limit of {limits.MAGNITUDE:g}")
+        return number
+
+    return BeforeValidator(parse)
 
 
 def _whole(value: object) -> int:

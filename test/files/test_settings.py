@@ -68,6 +68,7 @@ def test_quantities(text, kind, value):
         ("mode: om1\nrate: 0,5", r":2: rate: '0,5' is ambiguous"),
         ("mode: om1\nrate: .nan", r":2: rate: .* not a finite number"),
         ("mode: om1\nrate: 1e999", r":2: rate: .* not a finite number"),
+        ("mode: om1\nrate: 1e99", r":2: rate: .* beyond the limit"),
         ("mode: om1\nrate: -1", r":2: rate: must be greater than 0"),
         ("mode: om1\nrate:", r":2: rate: has no value"),
         ("mode: om1\ngrid: 2.5", r":2: grid\[0\]: expected a whole number"),
@@ -137,7 +138,7 @@ def test_a_scenario_survives_being_written(tmp_path, name):
 @SEEDED
 @given(
     st.text(st.characters(categories=["L", "N", "P", "S", "Z"]) | st.sampled_from("\t\n\xa0"), max_size=20),
-    st.none() | st.floats(1e-300, 1e300),
+    st.none() | st.floats(1e-300, 1e12),
     st.lists(st.floats(-1e6, 1e6), min_size=2, max_size=2, unique=True).map(sorted),
 )
 def test_any_design_survives_being_written(tmp_path_factory, description, cap, ends):

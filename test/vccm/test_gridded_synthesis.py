@@ -94,6 +94,12 @@ def test_an_infeasible_design_says_what_to_relax(keys, remedy):
         vc.synthesize({**keys, "grid": 2})
 
 
+def test_badly_scaled_weights_are_solved_or_named_but_not_called_infeasible():
+    assert vc.synthesize({"mode": "om1", "state_weights": [1000, 1000, 1, 1, 1], "grid": 2}).rate > 0
+    with pytest.raises(vc.InfeasibleError, match="bring the weights nearer to 1"):
+        vc.synthesize({"mode": "om2", "state_weights": [1e11, 1e-9, 1, 1], "grid": 2})
+
+
 def test_ecos_is_explained():
     with pytest.raises(vc.InputError, match=r"ECOS .* cannot solve LMIs"):
         vc.synthesize({"mode": "om1", "solver": "ECOS"})

@@ -69,10 +69,12 @@ class Program:
         settings.direct_solve_method = "qdldl"
         settings.tol_gap_abs = settings.tol_gap_rel = 1e-6
         quadratic = sparse.csc_matrix((len(cost), len(cost)))
-        solver = clarabel.DefaultSolver(
-            quadratic, cost, A, np.concatenate(self._constants), self._cones, settings
-        )
-        solution = solver.solve()
+        b = np.concatenate(self._constants)
+        for equilibrate in (True, False):  # rescaling usually helps, but stalls on weights of 300 and more
+            settings.equilibrate_enable = equilibrate
+            solution = clarabel.DefaultSolver(quadratic, cost, A, b, self._cones, settings).solve()
+            if str(solution.status) in ("Solved", "PrimalInfeasible"):
+                break
         x = np.array(solution.x)
         if "Infeasible" in str(solution.status) or not np.isfinite(x).all():
             return None

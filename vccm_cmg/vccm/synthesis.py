@@ -16,7 +16,9 @@ from vccm_cmg.vccm.reduced import deciding_axes, solve_reduced
 from vccm_cmg.vccm.schedule import Schedule, grid_points
 from vccm_cmg.vccm.system import ClosedLoop, Feedback, System, combine
 
-SLACK = 1e-4  # rates and limits are tightened by this share, so the solver's tolerance cannot break them
+# Rates and limits are tightened by a share, so that the solver's tolerance cannot break them. The second
+# is for badly scaled designs, whose answer fails the recheck with the first.
+SLACKS = (1e-4, 1e-2)
 RATE_RESERVE = (
     0.04  # a certified design asks this much more rate of the grid points, for the stretches between
 )
@@ -90,20 +92,31 @@ def _refinements(problem: Problem) -> Iterator[Problem]:
 
 
 def _attempt(problem: Problem, solver: str) -> Solution | None:
-    limit = problem.input_limit
-    tightened = replace(
-        problem,
-        rate=problem.rate and problem.rate * (1 + SLACK),
-        max_rate=problem.max_rate and problem.max_rate * (1 - SLACK),
-        input_limit=limit and InputLimit(limit.limit * (1 - SLACK), limit.error),
-    )
-    if solver == "clarabel":
-        answer = solve_reduced(tightened)
-    else:
-        from vccm_cmg.vccm.plain import solve_plain  # cvxpy takes a second to import
+    for slack in SLACKS:
+        answer = _answer(_tightened(problem, slack), solver)
+        if answer is None:
+            break
+        if solution := recheck(problem, answer):
+            return solution
+    return None
 
-        answer = solve_plain(tightened, "SCS" if solver == "scs" else "CLARABEL")
-    return recheck(problem, answer) if answer else None
+
+def _tightened(problem: Problem, slack: float) -> Problem:
+    limit = problem.input_limit
+    return replace(
+        problem,
+        rate=problem.rate and problem.rate * (1 + slack),
+        max_rate=problem.max_rate and problem.max_rate * (1 - slack),
+        input_limit=limit and InputLimit(limit.limit * (1 - slack), limit.error),
+    )
+
+
+def _answer(problem: Problem, solver: str) -> Answer | None:
+    if solver == "clarabel":
+        return solve_reduced(problem)
+    from vccm_cmg.vccm.plain import solve_plain  # cvxpy takes a second to import
+
+    return solve_plain(problem, "SCS" if solver == "scs" else "CLARABEL")
 
 
 def recheck(problem: Problem, answer: Answer) -> Solution | None:
@@ -150,6 +163,10 @@ def _diagnosis(problem: Problem, solver: str) -> str:
         return f"the design is infeasible: rate {problem.rate:g} is above max_rate {problem.max_rate:g}"
     if solver != "clarabel" and _attempt(problem, "clarabel"):
         return f"the answer of {solver} failed the eigenvalue recheck; `solver: clarabel` solves this design"
+    if problem.objective == "l2" and _attempt(
+        replace(problem, objective="rate", rate=problem.rate or 0.01), solver
+    ):
+        return "the rates and limits can be met, but the solver lost accuracy: bring the weights nearer to 1"
     relaxed = {
         "raise the current limit or shrink its error": problem.input_limit
         and replace(problem, input_limit=None),
