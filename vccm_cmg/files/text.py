@@ -2,8 +2,10 @@
 
 import codecs
 import logging
+import io
 import os
 import stat
+from collections.abc import Iterator
 from pathlib import Path
 
 from vccm_cmg.errors import InputError
@@ -11,23 +13,29 @@ from vccm_cmg.errors import InputError
 PathLike = str | os.PathLike[str]
 
 _MARKS = (
-    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BLOCK = 1 << 22
 
 
 def read_text(path: PathLike, limit: int) -> str:
     """Read a file of at most `limit` bytes in any common encoding, with its line ends made "\\n".
 
-    Bytes that are not Unicode are read as Windows-1252, with a warning. Keys and numbers are ASCII in
-    every legacy code page, so another one can only garble free text, or give a name that is refused.
+    Bytes that are not Unicode are read as Windows-1252. Keys and numbers are ASCII in every legacy
+    code page, so another one can only garble free text, or give a unit or file name that is refused.
 
     Raises:
         InputError: naming the file, if it is missing, unreadable, too large or not text.
     """
+    return "".join(read_blocks(path, limit))
+
+
+def read_blocks(path: PathLike, limit: int) -> Iterator[str]:
+    """Yield `read_text` in pieces of whole lines, so that a long file is never in memory at once."""
     try:
         facts = Path(path).stat()
         if not stat.S_ISREG(facts.st_mode):
@@ -36,31 +44,34 @@ def read_text(path: PathLike, limit: int) -> str:
             )
         if facts.st_size > limit:
             raise InputError(f"{path}: has {facts.st_size} bytes, above the limit of {limit}")
-        data = Path(path).read_bytes()
+        with Path(path).open("rb") as raw:
+            marked = _marked_encoding(raw.read(4096))
+            raw.seek(0)
+            with io.TextIOWrapper(raw, marked or "latin-1") as stream:  # Latin-1 keeps every byte
+                while text := stream.read(_BLOCK) + stream.readline():
+                    if "\0" in text:
+                        raise InputError(f"{path}: is not a text file")
+                    text = text if marked or text.isascii() else _decode(text.encode("latin-1"))
+                    yield text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    try:
-        text = _decode(data, path)
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: is not whole {error.encoding} text; save it again as UTF-8") from None
-    if "\0" in text:
-        raise InputError(f"{path}: is not a text file")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
-def _decode(data: bytes, path: PathLike) -> str:
+def _marked_encoding(start: bytes) -> str | None:
+    """Return the encoding that a file's start shows; None if it may be UTF-8 or a code page."""
     for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
-    if max(even, odd) > len(data[:4096]) / 4:  # UTF-16 with no mark: ASCII has a zero in every other byte
-        return data.decode("utf-16-le" if odd > even else "utf-16-be")
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4:  # UTF-16 with no mark: ASCII has a zero in every other byte
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
-    except UnicodeDecodeError as error:
-        logging.getLogger(__name__).warning(
-            "%s:%d: is not UTF-8, so it is read as Windows-1252; save it as UTF-8 if its text looks wrong",
-            path,
-            data.count(b"\n", 0, error.start) + 1,
-        )
+    except UnicodeDecodeError:
         return data.decode("cp1252", errors="replace")
