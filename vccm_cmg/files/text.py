@@ -1,8 +1,8 @@
 """The one way in for every text file that a user writes."""
 
 import codecs
-import logging
 import io
+import logging
 import os
 import stat
 from collections.abc import Iterator
@@ -25,8 +25,8 @@ _BLOCK = 1 << 22
 def read_text(path: PathLike, limit: int) -> str:
     """Read a file of at most `limit` bytes in any common encoding, with its line ends made "\\n".
 
-    Bytes that are not Unicode are read as Windows-1252. Keys and numbers are ASCII in every legacy
-    code page, so another one can only garble free text, or give a unit or file name that is refused.
+    Bytes that are not Unicode are read as Windows-1252, with a warning. Keys and numbers are ASCII in
+    every legacy code page, so another one can only garble free text, or give a name that is refused.
 
     Raises:
         InputError: naming the file, if it is missing, unreadable, too large or not text.
@@ -47,11 +47,13 @@ def read_blocks(path: PathLike, limit: int) -> Iterator[str]:
         with Path(path).open("rb") as raw:
             marked = _marked_encoding(raw.read(4096))
             raw.seek(0)
+            line = 1
             with io.TextIOWrapper(raw, marked or "latin-1") as stream:  # Latin-1 keeps every byte
                 while text := stream.read(_BLOCK) + stream.readline():
                     if "\0" in text:
                         raise InputError(f"{path}: is not a text file")
-                    text = text if marked or text.isascii() else _decode(text.encode("latin-1"))
+                    text = text if marked or text.isascii() else _decode(text.encode("latin-1"), path, line)
+                    line += text.count("\n")
                     yield text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
@@ -70,8 +72,13 @@ def _marked_encoding(start: bytes) -> str | None:
     return None
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, path: PathLike, line: int) -> str:
     try:
         return data.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        logging.getLogger(__name__).warning(
+            "%s:%d: is not UTF-8, so it is read as Windows-1252; save it as UTF-8 if its text looks wrong",
+            path,
+            line + data.count(b"\n", 0, error.start),
+        )
         return data.decode("cp1252", errors="replace")
