@@ -13,6 +13,11 @@ from vccm_cmg.nodes.choice import CHOICES, choose_experiment
 from vccm_cmg.schema import suggestion
 from vccm_cmg.sim.experiment import Experiment
 
+try:
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
+
 
 class BaseNode(Node):
     """Each `declare_*` returns the parameter's value, or raises `InputError` that names the parameter."""
@@ -67,6 +72,15 @@ class BaseNode(Node):
     def every(self, period: float, callback: Callable[[], object]) -> Any:
         """Return a timer that neither /clock nor a change of the system time can disturb."""
         return self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    # rclpy's default QoS event handlers only log, yet the executor goes through all of them at every wait.
+    def create_publisher(self, *arguments: Any, **options: Any) -> Any:
+        options.setdefault("event_callbacks", PublisherEventCallbacks(use_default_callbacks=False))
+        return super().create_publisher(*arguments, **options)
+
+    def create_subscription(self, *arguments: Any, **options: Any) -> Any:
+        options.setdefault("event_callbacks", SubscriptionEventCallbacks(use_default_callbacks=False))
+        return super().create_subscription(*arguments, **options)
 
     def _declare(self, name: str, default: object, descriptor: ParameterDescriptor, expected: str) -> Any:
         try:

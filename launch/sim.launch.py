@@ -1,0 +1,13 @@
+"""The simulated gyroscope, the reference generator and the controller."""
+
+from launch import LaunchDescription
+
+from vccm_cmg.nodes.choice import LOCKSTEP
+from vccm_cmg.nodes.launching import EXPERIMENT, describe, flag, loop_nodes
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe(
+        {**EXPERIMENT, "lockstep": ("false", LOCKSTEP)},
+        lambda values: loop_nodes(values, "plant", lockstep=flag(values, "lockstep")),
+    )

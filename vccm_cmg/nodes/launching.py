@@ -1,0 +1,88 @@
+"""What the launch files share. Only they import this, as it needs `launch` and `launch_ros`."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.substitutions import TextSubstitution
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from vccm_cmg.nodes.choice import CHOICES, checked_namespace, choose_experiment
+from vccm_cmg.schema import choose
+
+Arguments = Mapping[str, tuple[str, str]]
+"""The default and the description of each launch argument."""
+
+NAMESPACE: Arguments = {"namespace": ("", "The nodes' namespace, so that several rigs can run side by side.")}
+EXPERIMENT: Arguments = {**{name: ("", text) for name, text in CHOICES.items()}, **NAMESPACE}
+
+
+def describe(arguments: Arguments, actions: Callable[[dict[str, str]], list[Any]]) -> LaunchDescription:
+    """Declare `arguments`, and launch what `actions` makes of their values.
+
+    `actions` runs before any process starts, so an `InputError` in it is the only message that the user gets.
+    """
+
+    def start(context: LaunchContext) -> list[Any]:
+        return actions({name: context.launch_configurations[name] for name in arguments})
+
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=text)
+        for name, (default, text) in arguments.items()
+    ]
+    return LaunchDescription([*declared, OpaqueFunction(function=start)])
+
+
+def flag(values: Mapping[str, str], name: str) -> bool:
+    """Read a launch argument that is true or false."""
+    return choose(values[name], ("true", "false"), f"value of {name}") == "true"
+
+
+def experiment_parameters(values: Mapping[str, str]) -> dict[str, str]:
+    """Check the arguments in `EXPERIMENT`, and return the parameters that give every node that experiment."""
+    experiment = choose_experiment(**{name: values[name] for name in CHOICES})
+    return {
+        "mode": experiment.scenario.mode,
+        "scenario": experiment.scenario_name,
+        "gains": experiment.gains_name,
+        "controller": values["controller"],  # if empty, the law goes on following the gains
+    }
+
+
+def node(name: str, values: Mapping[str, str], essential: bool = False, **parameters: object) -> Node:
+    """Return one of this package's nodes, in the namespace that `values` names.
+
+    The launch ends with an `essential` node, and with any node that refuses its input. If another one dies,
+    the plant lives on to stop the rig and to say why.
+    """
+
+    def on_exit(event: Any, context: LaunchContext) -> Shutdown | None:
+        if context.is_shutdown or not (essential or event.returncode == 2):
+            return None
+        return Shutdown(reason=f"the {name} node ended")
+
+    return Node(
+        package="vccm_cmg",
+        executable=name,
+        namespace=checked_namespace(values["namespace"]).lstrip("/") or None,
+        parameters=[{key: _literal(value) for key, value in parameters.items()}],
+        output="screen",
+        on_exit=on_exit,
+    )
+
+
+def loop_nodes(values: Mapping[str, str], plant: str, **plant_parameters: object) -> list[Node]:
+    """Return the reference generator, the controller, and the node `plant` that closes the loop."""
+    shared: dict[str, Any] = experiment_parameters(values)
+    return [
+        node("reference", values, **shared),
+        node("controller", values, **shared),
+        node(plant, values, True, **shared, **plant_parameters),
+    ]
+
+
+def _literal(value: object) -> object:
+    """launch_ros reads text as YAML, which would turn a file named 123E5 into a number."""
+    return ParameterValue([TextSubstitution(text=value)], value_type=str) if isinstance(value, str) else value
