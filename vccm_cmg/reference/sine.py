@@ -16,13 +16,19 @@ from vccm_cmg.schema import POSITIVE, Angle, Frequency, Schema, Speed
 Value = TypeVar("Value")
 
 
-class Wave(Schema, Generic[Value]):
-    """offset + amplitude·sin(2π·frequency·t + phase). A bare number is a constant."""
+class Tone(Schema, Generic[Value]):
+    """amplitude·sin(2π·frequency·t + phase)."""
 
-    offset: Value | None = None  # the signal's start value for dq1, else zero
     amplitude: Value
     phase: Angle = 0.0
     frequency: Annotated[Frequency, POSITIVE] | None = None  # the reference's own, if omitted
+
+
+class Wave(Tone[Value], Generic[Value]):
+    """A tone about an offset, plus any further tones. A bare number is a constant."""
+
+    offset: Value | None = None  # the signal's start value for dq1, else zero
+    plus: tuple[Tone[Value], ...] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -48,14 +54,22 @@ class SineTrajectory:
     def sample(self, t: Array) -> Reference:
         start, motions = self.setting.start, {}
         for name, wave in self.sine.given().items():
-            omega = 2 * np.pi * (wave.frequency or self.sine.frequency)
-            s, c = (wave.amplitude * f(omega * t + wave.phase) for f in (np.sin, np.cos))
+            motions[name] = motion = np.zeros((4, len(t)))
             if name == "dq1":
                 offset = start[4] if wave.offset is None else wave.offset
-                turned = start[0] + offset * t + (wave.amplitude * np.cos(wave.phase) - c) / omega
-                motions[name] = np.array([turned, offset + s, omega * c, -(omega**2) * s])
+                motion[0], motion[1] = start[0] + offset * t, offset
             else:
-                motions[name] = np.array(
-                    [(wave.offset or 0.0) + s, omega * c, -(omega**2) * s, -(omega**3) * c]
-                )
+                motion[0] = wave.offset or 0.0
+            for tone in (wave, *(wave.plus or ())):
+                omega = 2 * np.pi * (tone.frequency or self.sine.frequency)
+                s, c = (tone.amplitude * f(omega * t + tone.phase) for f in (np.sin, np.cos))
+                if name == "dq1":
+                    motion += [
+                        (tone.amplitude * np.cos(tone.phase) - c) / omega,
+                        s,
+                        omega * c,
+                        -(omega**2) * s,
+                    ]
+                else:
+                    motion += [s, omega * c, -(omega**2) * s, -(omega**3) * c]
         return self.setting.complete(t, motions)
