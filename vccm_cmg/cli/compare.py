@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Result:
     experiment = load_experiment(arguments.scenario, arguments.gains)
+    coverage = experiment.coverage
     comparison = compare(experiment)
     measured = {each.experiment.law: measure(each) for each in comparison.runs}
     verdicts = {each.experiment.law: assess(each).verdict() for each in comparison.runs}
@@ -31,6 +32,7 @@ def run(arguments: argparse.Namespace) -> Result:
         "gains": experiment.gains_name,
         "plant": experiment.scenario.plant,
         "controllers": {law: {**asdict(measured[law]), "guarantee": verdicts[law]} for law in measured},
+        "reference": asdict(coverage),
         "not_run": comparison.missing,
     }
     lines = [
@@ -39,6 +41,7 @@ def run(arguments: argparse.Namespace) -> Result:
         metrics_table(named),
         *endings(named),
         *absent,
+        f"For {LAW_NAMES[experiment.law]}, the reference is {coverage.text()}.",
         *(f"{LAW_NAMES[law]}: {verdict}" for law, verdict in verdicts.items()),
         SETTLING_NOTE,
         *write_outputs(comparison.runs, arguments, notes=absent),

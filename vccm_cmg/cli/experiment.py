@@ -1,6 +1,7 @@
 """The options and the result that `simulate` and `run` share."""
 
 import argparse
+from dataclasses import asdict
 
 import numpy as np
 
@@ -46,6 +47,7 @@ def finish(run: Run, arguments: argparse.Namespace, rig: str = "") -> Result:
         "peak_current": np.abs(run.current).max(),
         "time_outside_region": run.outside()[:-1] @ np.diff(run.t),
         "final_error": final,
+        "reference": asdict(experiment.coverage),
     }
     outside = (
         f"{data['time_outside_region']:.3g} s, which no bound covers" if run.outside().any() else "never"
@@ -57,6 +59,7 @@ def finish(run: Run, arguments: argparse.Namespace, rig: str = "") -> Result:
         f"Peak current:        {data['peak_current']:.3g} A",
         f"Final error:         {', '.join(f'{name} {final[name]:.2g}' for name in mode.tracked)}",
         f"Outside the region:  {outside}",
+        f"Reference:           {experiment.coverage.text()}",
     ]
     lines += write_outputs([run], arguments, rig)
     return Result(

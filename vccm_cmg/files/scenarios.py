@@ -10,8 +10,11 @@ from vccm_cmg.files.gains import load_gains
 from vccm_cmg.files.rigs import include_rig
 from vccm_cmg.files.settings import Document
 from vccm_cmg.files.shipped import find, shipped
+from vccm_cmg.files.tables import read_table
 from vccm_cmg.files.text import PathLike
 from vccm_cmg.gyroscope.gains import GainSet
+from vccm_cmg.gyroscope.modes import MODES
+from vccm_cmg.reference.table import Table
 from vccm_cmg.schema import choose
 from vccm_cmg.sim import loop
 from vccm_cmg.sim.experiment import Experiment
@@ -29,9 +32,37 @@ def load_scenario(source: ScenarioSource) -> Scenario:
         source = Document("scenario", Path(), dict(source))
     document = source if isinstance(source, Document) else Document.read(find("scenarios", source))
     include_rig(document)
+    _include_table(document)
     if isinstance(gains := document.data.get("gains"), str) and document.path(gains).is_file():
         document.data["gains"] = gains if gains in shipped("gains") else str(document.path(gains).resolve())
     return document.parse(Scenario)
+
+
+def _include_table(document: Document) -> None:
+    """Replace the `file` of a table reference with its samples, so that the scenario stands on its own."""
+    block = document.data.get("reference")
+    if not isinstance(block, Mapping) or str(block.get("type")).strip().lower() != "table":
+        return
+    if "file" in block or "t" not in block:
+        written, others = block.get("file"), [key for key in block if key not in ("type", "file")]
+        where = document.locate(("reference", others[0] if others else "file"))
+        if others or not isinstance(written, (str, Path)):
+            found = f", not {others[0]!r}" if others else ""
+            raise InputError(
+                f"{where}reference: a table takes `file: NAME.csv`{found}; or else lists, with t"
+            )
+        try:
+            mode = MODES[choose(document.data.get("mode"), MODES)]
+        except InputError:
+            return  # the scenario reports its mode first
+        path = document.path(str(written))
+        columns = read_table(path, mode.tracked)
+        try:
+            block = Table.from_columns(columns)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        document.data["reference"] = block
+        document.data.setdefault("duration", block.span)
 
 
 def load_experiment(

@@ -15,7 +15,7 @@ def momentum_terms(rig: Rig) -> tuple[float, float, float, float]:
 
 
 def momentum(rig: Rig, q: Array, dq: Array) -> Array:
-    """Return the quantity for one state or for each row. It is constant while i4 and dry friction are zero."""
+    """Return the quantity for one state or each row. It is constant while i4 and dry friction are zero."""
     h, b, disk, friction = momentum_terms(rig)
     s = np.sin(q[..., 1])
     return (h + b * s * s) * dq[..., 3] + disk * s * dq[..., 0] + friction * q[..., 3]
@@ -38,3 +38,33 @@ def tilt_motion(rig: Rig, conserved: float, q4: Array, dq1: Array) -> Array:
         cosine = np.sqrt(1 - s * s)
         dq2 = ds / cosine
         return np.array([np.arcsin(s), dq2, (dds + s * dq2 * dq2) / cosine])
+
+
+def rest_tilt(rig: Rig, conserved: float, q4: Array, dq1: Array) -> Array:
+    """Return the q2 at which gimbal A rests at `q4` with that disk speed; NaN where there is none."""
+    _, _, disk, friction = momentum_terms(rig)
+    with np.errstate(all="ignore"):
+        return np.arcsin((conserved - friction * q4) / (disk * dq1))
+
+
+def reach(rig: Rig, conserved: float, dq1: float, tilt: tuple[float, float]) -> tuple[float, float]:
+    """Return the range of q4 in which gimbal A can rest with q2 in the range `tilt`."""
+    _, _, disk, friction = momentum_terms(rig)
+    low, high = sorted(conserved - disk * dq1 * np.sin(np.clip(tilt, -np.pi / 2, np.pi / 2)))
+    if friction == 0:  # then q4 has no bearing on q2: the range is everything, or empty
+        return (-np.inf if low <= 0 else np.inf, np.inf if high >= 0 else -np.inf)
+    return float(low / friction), float(high / friction)
+
+
+def frame_motion(rig: Rig, conserved: float, q4: Array, dq1: Array, q2_rates: Array) -> Array:
+    """Return the q4 with three derivatives for which `tilt_motion` gives (dq2, ddq2) = `q2_rates`.
+
+    `q4` has the angle and the speed, and `dq1` two derivatives, all for one instant.
+    """
+    motion = np.array([*q4, 0.0, 0.0])
+    for order in (1, 2):  # each rate of q2 is affine in the next derivative of q4
+        at = tilt_motion(
+            rig, conserved, np.column_stack([motion, motion + np.eye(4)[order + 1]]), dq1[:, None]
+        )
+        motion[order + 1] = (q2_rates[order - 1] - at[order, 0]) / (at[order, 1] - at[order, 0])
+    return motion

@@ -8,43 +8,58 @@ import numpy as np
 from vccm_cmg.msg import Reference, State
 from vccm_cmg.nodes import topics
 from vccm_cmg.nodes.base import BaseNode
+from vccm_cmg.nodes.gate import RecorderGate
+from vccm_cmg.nodes.goals import GoalServer
+from vccm_cmg.reference.live import LiveReference
 from vccm_cmg.sim.experiment import Experiment
-
-_PIECE = 1 << 14
 
 
 class ReferenceNode(BaseNode):
-    """It keeps no clock of its own: a block starts at the time of the state that it answers."""
+    """It keeps no clock of its own: a block starts at the time of the state that it answers.
 
-    def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
+    With `goals`, it serves the action `move`, whose goals take over from the scenario.
+    """
+
+    def __init__(self, experiment: Experiment | None = None, goals: bool = True, **options: Any) -> None:
         super().__init__("reference", **options)
         self.experiment = experiment = self.declare_experiment(experiment)
-        self.trajectory = experiment.trajectory()
+        coverage = experiment.coverage  # this also compiles the kernels before the loop waits for them
+        if coverage.within_limits:
+            self.get_logger().info(f"the reference is {coverage.text()}")
+        else:
+            self.get_logger().warning(f"the reference is {coverage.text()}")
+        self._live, self._run = LiveReference(experiment.setting(), experiment.trajectory()), 0
+        self._goals = GoalServer(self, self._live) if goals else None
         self._last_time = experiment.scenario.ticks * experiment.scenario.step
-        self._rehearse()
+        self.gate = RecorderGate(self)
         self._blocks = self.create_publisher(Reference, topics.REFERENCE, topics.SEND_NEWEST)
         self.create_subscription(State, topics.STATE_DECIMATED, self._on_state, topics.NEWEST)
 
-    def _rehearse(self) -> None:
-        """Sample the whole run, to compile the kernels and to refuse an impossible reference at once."""
-        scenario = self.experiment.scenario
-        for first in range(0, scenario.ticks + 1, _PIECE):
-            self.trajectory.sample(scenario.times(first, min(_PIECE, scenario.ticks + 1 - first)))
+    def destroy_node(self) -> None:
+        if self._goals:
+            self._goals.close()
+        super().destroy_node()
 
     def _on_state(self, state: State) -> None:
         topics.check_plant(
             state, self.experiment.scenario.mode, f"the scenario {self.experiment.scenario_name} is"
         )
-        if not 0 <= state.time < np.inf:
+        if not 0 <= state.time < np.inf or self.gate.closed():
             return
+        if state.run != self._run:
+            self._run = state.run
+            self._live.restart()
         times = (round(state.time / state.step) + np.arange(topics.block_length(state.step))) * state.step
         # Past the scenario's end a reference need not be possible, so its last sample stands in.
-        samples = self.trajectory.sample(np.minimum(times, self._last_time))
+        samples = self._live.sample(np.minimum(times, self._last_time))
         block = Reference(run=state.run, tick=state.tick, time=state.time, step=state.step)
         for name in ("q", "dq", "ddq", "current"):
             setattr(block, name, array("d", getattr(samples, name).tobytes()))
         topics.stamp(block)
         self._blocks.publish(block)
+        if self._goals:
+            self._live.observe(state.time, state.q, state.dq)
+            self._goals.update(state)
 
 
 NODE = ReferenceNode

@@ -29,7 +29,7 @@ class Loop:
     def __init__(self, session: Session, experiment: Experiment, realtime: bool) -> None:
         self.session, self.experiment, self.logbook = session, experiment, Logbook()
         # Each service slows every wait of the shared executor, so only the controller's gains can be set.
-        self.reference = session.add(ReferenceNode, experiment, start_parameter_services=False)
+        self.reference = session.add(ReferenceNode, experiment, realtime, start_parameter_services=False)
         self.controller = session.add(ControllerNode, experiment, start_parameter_services=realtime)
         self.plant = session.add(PlantNode, experiment, not realtime, start_parameter_services=False)
         self.plant.link.listeners.append(self.logbook.note)

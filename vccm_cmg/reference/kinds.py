@@ -2,8 +2,12 @@
 
 from typing import Annotated
 
+from vccm_cmg.reference.planned import Planned
 from vccm_cmg.reference.sine import Sine
 from vccm_cmg.reference.steps import Steps
+from vccm_cmg.reference.table import Table
 from vccm_cmg.schema import by_type
 
-ReferenceSettings = Annotated[Steps | Sine, by_type(steps=Steps, sine=Sine)]
+ReferenceSettings = Annotated[
+    Steps | Sine | Planned | Table, by_type(steps=Steps, sine=Sine, planned=Planned, table=Table)
+]

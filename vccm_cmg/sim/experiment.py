@@ -1,17 +1,21 @@
 """A scenario, gains and a law that fit together: all that one run needs, offline or through the nodes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.control.controller import Controller, controller_name
-from vccm_cmg.control.supervisor import Supervisor
+from vccm_cmg.control.supervisor import Limits, Supervisor
 from vccm_cmg.errors import InputError, JobError
 from vccm_cmg.gyroscope.gains import GainSet
-from vccm_cmg.reference.trajectory import Setting, Trajectory
+from vccm_cmg.reference.check import Coverage, check
+from vccm_cmg.reference.trajectory import Room, Setting, Trajectory
 from vccm_cmg.sim.plant import SimulatedPlant
 from vccm_cmg.sim.scenario import Scenario
+
+_BLOCK = 1 << 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +75,21 @@ class Experiment:
                 supervisor.trip(str(error))
         return supervisor
 
+    def setting(self) -> Setting:
+        """Return what the reference is built for, with the `lab` plant's limits or else the usual ones."""
+        design, lab = self.gains.design, self.scenario.effects
+        usual = Limits(current=design.current_limit.current) if design.current_limit else Limits()
+        room = Room.of(design.bounds(), lab.limits if lab else usual)
+        return Setting(design.rig, self.gains.mode, self.start(), room)
+
     def trajectory(self) -> Trajectory:
-        setting = Setting(self.gains.design.rig, self.gains.mode, self.start())
-        return self.scenario.reference.trajectory(setting)
+        return self.scenario.reference.trajectory(self.setting())
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        """The check of the reference at every tick. It raises a `VccmError` for one that is impossible."""
+        scenario, setting, rows = self.scenario, self.setting(), self.scenario.ticks + 1
+        if not (scenario.effects or self.gains.design.current_limit):
+            setting = replace(setting, room=setting.room._replace(current=np.inf))
+        times = (scenario.times(first, min(_BLOCK, rows - first)) for first in range(0, rows, _BLOCK))
+        return check(self.trajectory(), setting, times, self.gains, self.law)

@@ -1,0 +1,100 @@
+"""A running reference that new goals take over, without a wait and without a jump."""
+
+from bisect import bisect_left, bisect_right
+from collections import deque
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from vccm_cmg.arrays import Array
+from vccm_cmg.control.target import Reference
+from vccm_cmg.errors import JobError, VccmError
+from vccm_cmg.gyroscope.momentum import momentum
+from vccm_cmg.reference.trajectory import Chain, Setting, Trajectory
+from vccm_cmg.reference.worker import Worker
+
+LEAD = 0.3  # s from the last sample that was handed out to the start of a new move
+_AVERAGED = 0.25  # s of measured momentum; one sample carries the speed estimate's noise
+
+
+class Splice(NamedTuple):
+    """A move that has become part of the reference."""
+
+    end: float
+    goal: dict[str, float]
+
+
+class LiveReference:
+    """A move is planned from an instant a little ahead. A plan that comes too late is made again."""
+
+    def __init__(self, setting: Setting, trajectory: Trajectory) -> None:
+        self.setting, self._original = setting, trajectory
+        self._worker: Worker | None = None
+        self.restart()
+
+    def restart(self) -> None:
+        """Go back to the original reference, for a new run."""
+        self._chain, self._time, self._promised = Chain((0.0,), (self._original,)), 0.0, 0.0
+        self._states: deque[tuple[float, Array, Array]] = deque()
+        self.withdraw()
+
+    def sample(self, t: Array) -> Reference:
+        """Return samples at rising times. No later goal changes them."""
+        self._promised = max(self._promised, t[-1])
+        return self._chain.sample(t)
+
+    def observe(self, time: float, q: Array, dq: Array) -> None:
+        """Take note of a measured state."""
+        self._time = time
+        self._states.append((time, q, dq))
+        while self._states[0][0] < time - _AVERAGED or len(self._states) > 1000:
+            self._states.popleft()
+
+    def request(self, goal: Mapping[str, float] | None) -> None:
+        """Ask for a move to `goal`, or with None to rest. It replaces a request that is still open."""
+        self.withdraw()
+        self._open, self._goal, self._lead = True, goal, LEAD
+
+    def withdraw(self) -> None:
+        self._open = False
+        self._start: float | None = None  # of the move that the worker is planning, if it is still wanted
+
+    def poll(self) -> Splice | VccmError | None:
+        """Carry the open request on, and return its outcome once there is one. A refusal changes nothing."""
+        if not (self._open and self._states):
+            return None
+        try:
+            return self._advance()
+        except VccmError as error:
+            self.withdraw()
+            return error
+
+    def close(self) -> None:
+        if self._worker:
+            self._worker.close()
+        self._worker = None
+
+    def _advance(self) -> Splice | None:
+        try:
+            worker = self._worker = self._worker or Worker(self.setting)
+            answer = worker.answer()
+        except (JobError, OSError) as error:
+            self.close()
+            raise JobError(str(error)) from None
+        if answer is not None and self._start is not None:
+            if isinstance(answer, VccmError):
+                raise answer
+            if (start := self._start) > self._promised:
+                starts, parts = self._chain.starts, self._chain.parts
+                kept = slice(max(bisect_right(starts, self._time) - 1, 0), bisect_left(starts, start))
+                self._chain = Chain((*starts[kept], start), (*parts[kept], answer))
+                self.withdraw()
+                return Splice(start + answer.duration, answer.goal)
+            self._lead = 1.5 * (self._lead + self._promised - start)
+        if not worker.busy:
+            self._start = self._promised + self._lead
+            _, q, dq = map(np.array, zip(*self._states, strict=True))
+            conserved = float(momentum(self.setting.rig, q, dq).mean())
+            worker.ask((self.setting, self._chain.sample(np.array([self._start]))[0], conserved, self._goal))
+        return None
