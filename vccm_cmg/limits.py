@@ -12,6 +12,7 @@ SETTINGS_FILE_BYTES = 1 << 20
 GAIN_FILE_BYTES = 64 << 20
 CSV_FILE_BYTES = 8 << 30
 TABLE_SAMPLES = 10_000  # kept in a scenario; a longer table is resampled to this
+BAG_CHUNK_BYTES = 256 << 20  # of one record in an MCAP file, unpacked
 NESTING = 16
 PLANT_SIZE = 16  # states, inputs or disturbances of a user's plant
 BASIS_FUNCTIONS = 32

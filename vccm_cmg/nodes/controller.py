@@ -17,6 +17,7 @@ from vccm_cmg.files.gains import load_gains
 from vccm_cmg.gyroscope.gains import GainSet
 from vccm_cmg.nodes import topics
 from vccm_cmg.nodes.base import BaseNode
+from vccm_cmg.nodes.setups import ControllerDescriber
 from vccm_cmg.sim.experiment import Experiment
 
 
@@ -33,6 +34,7 @@ class ControllerNode(BaseNode):
         self._mode, self._step = experiment.scenario.mode, experiment.scenario.step
         self._command = msg.Command(commander=topics.new_id())
         self._status = msg.ControllerStatus(commander=self._command.commander, mode=self._mode)
+        self._describer = ControllerDescriber(self, self._command.commander, self._path_points)
         self._use(experiment.gains, experiment.gains_name, experiment.law)
         self._block, self._samples = msg.Reference(), np.empty((0, 4, 4))
         self._unanswered: msg.State | None = None
@@ -52,6 +54,7 @@ class ControllerNode(BaseNode):
         self.controller, status, bounds = controller, self._status, gains.certificate or gains
         status.gains, status.controller, status.proved = name, controller.name, bool(gains.certificate)
         status.alpha, status.rate = float(bounds.alpha), float(bounds.rate)
+        self._describer.describe(controller, name)
         self.get_logger().info(f"{controller.name} with the gains {name}")
 
     def _on_parameters(self, parameters: Sequence[Parameter]) -> SetParametersResult:

@@ -10,13 +10,14 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from vccm_cmg.nodes.choice import CHOICES, checked_namespace, choose_experiment
+from vccm_cmg.nodes.watching import WATCHING, bag_folder, watchers
 from vccm_cmg.schema import choose
 
 Arguments = Mapping[str, tuple[str, str]]
 """The default and the description of each launch argument."""
 
 NAMESPACE: Arguments = {"namespace": ("", "The nodes' namespace, so that several rigs can run side by side.")}
-EXPERIMENT: Arguments = {**{name: ("", text) for name, text in CHOICES.items()}, **NAMESPACE}
+EXPERIMENT: Arguments = {**{name: ("", text) for name, text in CHOICES.items()}, **NAMESPACE, **WATCHING}
 
 
 def describe(arguments: Arguments, actions: Callable[[dict[str, str]], list[Any]]) -> LaunchDescription:
@@ -73,11 +74,15 @@ def node(name: str, values: Mapping[str, str], essential: bool = False, **parame
     )
 
 
-def loop_nodes(values: Mapping[str, str], plant: str, **plant_parameters: object) -> list[Node]:
-    """Return the reference generator, the controller, and the node `plant` that closes the loop."""
+def loop_nodes(values: Mapping[str, str], plant: str, **plant_parameters: object) -> list[Any]:
+    """Return the reference generator, the controller, the node `plant` that closes the loop, and watchers."""
     shared: dict[str, Any] = experiment_parameters(values)
+    experiment, namespace = choose_experiment(**shared), checked_namespace(values["namespace"])
+    rig = experiment.scenario.rig or experiment.gains.design.rig
+    folder = bag_folder(values["record"], namespace)
     return [
-        node("reference", values, **shared),
+        *watchers(namespace, rig, folder, flag(values, "rviz"), flag(values, "plotjuggler")),
+        node("reference", values, **shared, wait_for_recorder=bool(folder)),
         node("controller", values, **shared),
         node(plant, values, True, **shared, **plant_parameters),
     ]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from vccm_cmg.arrays import Array
+from vccm_cmg.arrays import Array, Indices
 from vccm_cmg.control.supervisor import Phase
 from vccm_cmg.control.target import Reference
 from vccm_cmg.errors import InputError
@@ -35,24 +35,65 @@ def rebuild(
         InputError: if no state was tracked, or none was answered.
     """
     ticks, row = np.unique(states["tick"], return_index=True)
-    tracking = np.flatnonzero(states["phase"][row] == Phase.TRACKING)
-    answered, answer = np.unique(commands["tick"], return_index=True)
-    if not len(tracking) or not len(answered):
+    ordered = {name: states[name][row] for name in STATE_ROW.names or ()}
+    answers = Answers(ticks)
+    answers.add(commands)
+    return tracked(experiment, ordered, answers, outcome, cause)
+
+
+class Answers:
+    """The first command for each of a run's `ticks`, which rise. `given` tells which ticks have one."""
+
+    def __init__(self, ticks: Indices) -> None:
+        self.ticks, self.given = ticks, np.zeros(len(ticks), dtype=bool)
+        self.current, self.reference = np.zeros((len(ticks), 4)), np.zeros((len(ticks), 4, 4))
+
+    def add(self, commands: Table) -> tuple[Indices, Indices]:
+        """Take in commands. Return the rows that they filled, and the command that filled each."""
+        answered, first = np.unique(commands["tick"].astype(np.int64), return_index=True)
+        rows = np.minimum(np.searchsorted(self.ticks, answered), len(self.ticks) - 1)
+        if not len(self.ticks):
+            return rows[:0], first[:0]
+        new = (self.ticks[rows] == answered) & ~self.given[rows]
+        rows, first = rows[new], first[new]
+        self.given[rows], self.current[rows] = True, commands["current"][first]
+        for k, name in enumerate(_REFERENCE):
+            self.reference[rows, k] = commands[name][first]
+        return rows, first
+
+    def fill(self) -> None:
+        """Give each unanswered tick the command before it, and an interpolated reference."""
+        known, holes = np.flatnonzero(self.given), np.flatnonzero(~self.given)
+        self.current[holes] = self.current[known[np.maximum(np.searchsorted(known, holes) - 1, 0)]]
+        near = np.searchsorted(known, holes)
+        known = known[np.unique(np.clip([near - 1, near], 0, len(known) - 1))]
+        for column in self.reference.reshape(-1, 16).T if len(holes) else ():
+            column[holes] = np.interp(self.ticks[holes], self.ticks[known], column[known])
+
+
+def tracking_rows(phase: np.ndarray) -> slice | Indices:
+    """Return the rows of the tracking phase; as a slice if they are in one piece, which copies nothing."""
+    rows = np.flatnonzero(phase == Phase.TRACKING)
+    return slice(rows[0], rows[-1] + 1) if len(rows) and rows[-1] - rows[0] == len(rows) - 1 else rows
+
+
+def tracked(experiment: Experiment, states: Table, answers: Answers, outcome: str, cause: str) -> Run:
+    """Like `rebuild`, for states that are in order with no repeats. The run shares their memory."""
+    here, count = tracking_rows(states["phase"]), len(answers.ticks)
+    if not len(answers.ticks[here]) or not answers.given.any():
         raise InputError("the run has no tracking phase with commands")
-    here, following, ticks = row[tracking], row[np.minimum(tracking + 1, len(row) - 1)], ticks[tracking]
-    latest = answer[np.maximum(np.searchsorted(answered, ticks, side="right") - 1, 0)]
-    reference = np.empty((len(ticks), 4, 4))
-    for k, name in enumerate(_REFERENCE):
-        for joint in range(4):
-            reference[:, k, joint] = np.interp(ticks, answered, commands[name][answer, joint])
+    following: slice | Indices = np.minimum(np.arange(count)[here] + 1, count - 1)
+    if isinstance(here, slice) and here.stop < count:
+        following = slice(here.start + 1, here.stop + 1)
+    answers.fill()
     return Run(
         experiment,
         t=states["time"][here],
         q=states["q"][here],
         dq=states["dq"][here],
         current=states["current"][following],
-        command=commands["current"][latest],
-        reference=Reference.from_packed(reference),
+        command=answers.current[here],
+        reference=Reference.from_packed(answers.reference[here]),
         outcome=outcome or "stopped",
         cause=cause if outcome else "interrupted",
     )

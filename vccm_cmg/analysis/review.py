@@ -1,0 +1,138 @@
+"""A recorded take reduced to what the report shows, and the report's sections on timing and replay."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from vccm_cmg.analysis.page import Block, Section
+from vccm_cmg.analysis.replay import TOLERANCE, Replay
+from vccm_cmg.analysis.tables import Table, number
+from vccm_cmg.analysis.timing import Spread, Timing, timing
+from vccm_cmg.analysis.traces import Trace, trace
+from vccm_cmg.arrays import Array
+from vccm_cmg.sim.take import Take
+
+Curves = dict[str, tuple[Array, Array]]
+
+_TIMING = (
+    "Dropped states are missing from the recording; the figures above hold each sample until the next. "
+    "Unanswered states have no recorded command. Missed ticks are the plant's own count of commands that "
+    "came late or never. Latency runs from a state's stamp to its command's, so two hosts need one clock."
+)
+_MOST_STRETCHES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    trace: Trace
+    timing: Timing
+    replay: Replay | None
+    driver: str | None
+    version: str
+    notes: list[str]
+
+
+def review(take: Take, replayed: Replay | None) -> Review:
+    """Reduce a take that has a run. Its samples can then be freed."""
+    assert take.run
+    timed, notes = timing(take), list(take.notes)
+    for tenure in take.tenures[1:]:
+        when = take.states["time"][tenure.first]
+        notes.append(f"From t = {when:.3f} s it ran {tenure.law} with the gains {tenure.gains_name}.")
+    if changed := len(take.tenures) > 1:
+        notes.append("The cost's weights and the region are those of the first gains throughout.")
+    if take.lockstep:
+        notes.append("It ran in lockstep, so its timing shows only how fast that went.")
+    caveats = {
+        f"it ran on the {take.driver} driver": bool(take.driver),
+        "the recording does not say what ran": not take.described,
+        "the gains changed while it ran": changed,
+        "the recording lacks samples or commands": bool(timed.dropped or timed.unanswered),
+    }
+    caveat = "; ".join(text for text, applies in caveats.items() if applies)
+    return Review(trace(take.run, take.name, caveat), timed, replayed, take.driver, take.version, notes)
+
+
+def timing_table(reviews: Sequence[Review]) -> Table:
+    def count(value: int | None) -> str:
+        return "unknown" if value is None else str(value)
+
+    def spread(value: Spread | None) -> str:
+        return " / ".join(number(1000 * seconds) for seconds in value[:3]) if value else "unknown"
+
+    cells: dict[str, Callable[[Timing], str]] = {
+        "States": lambda timed: count(timed.samples),
+        "Dropped states": lambda timed: count(timed.dropped),
+        "Longest gap (ms)": lambda timed: number(1000 * timed.longest_gap),
+        "Unanswered states": lambda timed: count(timed.unanswered),
+        "Missed ticks": lambda timed: count(timed.missed),
+        "Period (ms): median / 99% / longest": lambda timed: spread(timed.period),
+        "Latency (ms): median / 99% / longest": lambda timed: spread(timed.latency),
+    }
+    rows = [[name, *(cell(each.timing) for each in reviews)] for name, cell in cells.items()]
+    return Table(["", *(each.trace.label for each in reviews)], rows)
+
+
+def replay_lines(reviews: Sequence[Review]) -> list[str]:
+    return [f"{each.trace.label}: {_replay_text(each.replay)}" for each in reviews]
+
+
+def note_lines(reviews: Sequence[Review]) -> list[str]:
+    return [f"{each.trace.label}: {note}" for each in reviews for note in each.notes]
+
+
+def sections(reviews: Sequence[Review], replayed: str, skipped: Sequence[str]) -> list[Section]:
+    """`replayed` names what the states were replayed through; it is empty if they were not."""
+    timed: dict[str, Curves] = {"period (ms)": {}, "latency (ms)": {}}
+    differences: dict[str, Curves] = {}
+    for each in reviews:
+        for curves, spread in zip(timed.values(), (each.timing.period, each.timing.latency), strict=True):
+            if spread:
+                curves[each.trace.label] = spread.curve[0], 1000 * spread.curve[1]
+        for name, curve in each.replay.curves.items() if each.replay and each.replay.differing else ():
+            differences.setdefault(f"{name} replayed less\nrecorded (A)", {})[each.trace.label] = curve
+    found = [Section("Loop timing", [timing_table(reviews), *_figure(timed), _TIMING])]
+    if replayed:
+        lead = f"The recorded states and references were replayed through {replayed}."
+        found.append(Section("Replay", [lead, *replay_lines(reviews), *_figure(differences)]))
+    written = [
+        f"{each.trace.label}: recorded by vccm_cmg {each.version}." for each in reviews if each.version
+    ]
+    notes = [*note_lines(reviews), *skipped, *written]
+    return [*found, Section("Recordings", notes)] if notes else found
+
+
+def _replay_text(replay: Replay | None) -> str:
+    if replay is None:
+        return "a CSV log holds no commands, so there is nothing to replay."
+    if not replay.differing:
+        return f"all {replay.compared} replayed commands agree within {TOLERANCE:g} A."
+    parts = [f"{start:.3f} to {start + length:.3f} s" for start, length in replay.stretches]
+    more = f" and {len(parts) - _MOST_STRETCHES} more stretches" if len(parts) > _MOST_STRETCHES else ""
+    return (
+        f"{replay.differing} of {replay.compared} replayed commands differ, from "
+        f"{', '.join(parts[:_MOST_STRETCHES])}{more}. The largest difference is {replay.largest:.3g} A, "
+        f"in {replay.largest_in} at t = {replay.largest_at:.3f} s."
+    )
+
+
+def _figure(panels: dict[str, Curves]) -> list[Block]:
+    if not (panels := {name: curves for name, curves in panels.items() if curves}):
+        return []
+    figure = Figure(figsize=(10, 0.9 + 1.6 * len(panels)), layout="constrained")
+    labels = list(dict.fromkeys(label for curves in panels.values() for label in curves))
+    handles = {}
+    for axes, (name, curves) in zip(
+        np.ravel(figure.subplots(len(panels), sharex=True)), panels.items(), strict=True
+    ):
+        for label, curve in curves.items():
+            (handles[label],) = axes.plot(*curve, color=f"C{labels.index(label) % 10}", linewidth=0.9)
+        axes.set_ylabel(name)
+        axes.grid(alpha=0.3)
+    axes.set_xlabel("time (s)")
+    legend = figure.legend(handles.values(), handles, loc="outside lower center", ncols=3, frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    return [figure]

@@ -1,0 +1,166 @@
+"""`vccm-cmg report BAG...`."""
+
+import argparse
+import os
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from vccm_cmg.analysis import figures, report
+from vccm_cmg.analysis.replay import replay
+from vccm_cmg.analysis.review import Review, note_lines, replay_lines, review, sections, timing_table
+from vccm_cmg.analysis.tables import distinct, endings, metrics_table
+from vccm_cmg.analysis.timing import Spread
+from vccm_cmg.cli.outputs import figure_file, output_file
+from vccm_cmg.cli.result import Result
+from vccm_cmg.control.controller import EMBEDDING_OF, controller_name
+from vccm_cmg.errors import InputError
+from vccm_cmg.files.bags.reader import is_bag
+from vccm_cmg.files.gains import load_gains
+from vccm_cmg.files.logs import write_csv
+from vccm_cmg.files.mat import write_mat
+from vccm_cmg.files.recordings import load_recording
+from vccm_cmg.gyroscope.gains import GainSet
+from vccm_cmg.sim.take import Take, Tenure
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("recordings", metavar="BAG", nargs="+", help="a bag folder, an .mcap or .db3 file, or a CSV log")
+    add(
+        "-o",
+        "--output",
+        "--report",
+        metavar="FILE",
+        type=output_file,
+        help="the page (default: BAG_report.html)",
+    )
+    add("--plot", metavar="FILE", type=figure_file, help="also draw a figure: .png, .svg or .pdf")
+    add("--csv", metavar="FILE", type=output_file, help="write the tracking samples; later runs get _2, _3")
+    add("--mat", metavar="FILE", type=output_file, help="the same for MATLAB")
+    add("--replay", action="store_true", help="compute every command again, and show where they differ")
+    add("--replay-gains", metavar="G", help="replay with these gains, not the recorded ones")
+    told = parser.add_argument_group("what ran, for a CSV log or a bag that does not say").add_argument
+    told("--scenario", metavar="S", help="a scenario file or shipped name")
+    told("--gains", metavar="G", help="a gain file or shipped name; the cost takes its weights")
+    told("--controller", metavar="C", help=", ".join(EMBEDDING_OF))
+
+
+def run(arguments: argparse.Namespace) -> Result:
+    page = Path(arguments.output or f"{_stem(arguments.recordings[0])}_report.html")
+    outputs = [page, *(Path(name) for name in (arguments.plot, arguments.csv, arguments.mat) if name)]
+    for k, path in enumerate(outputs):
+        _spare(path, arguments.recordings)
+        if path.resolve() in (earlier.resolve() for earlier in outputs[:k]):
+            raise InputError(f"{path}: is named for two outputs")
+    other = None if arguments.replay_gains is None else load_gains(arguments.replay_gains)
+    replayed = f"the gains {arguments.replay_gains}" if other else "the recorded gains" * arguments.replay
+    reviews, skipped, written = list[Review](), list[str](), list[Path]()
+    for name in arguments.recordings:  # one at a time, as an hour takes half a gigabyte
+        takes = load_recording(name, arguments.scenario, arguments.gains, arguments.controller)
+        while takes:
+            if not (take := takes.pop(0)).run:
+                skipped.append(f"{take.name}: {_idle_text(take)}")
+                continue
+            again = replay(take, other and _tenure(take, other, arguments.replay_gains)) if replayed else None
+            reviews.append(review(take, again))
+            written += _export(take, arguments, len(reviews))
+        del take
+    if not reviews:
+        raise InputError(" ".join(["there is nothing to report on.", *skipped]))
+    labels = distinct([each.trace.label for each in reviews])
+    reviews = [
+        replace(each, trace=replace(each.trace, label=label))
+        for each, label in zip(reviews, labels, strict=True)
+    ]
+    traces, title = [each.trace for each in reviews], _title(reviews)
+    report.write_report(page, traces, title, sections(reviews, replayed, skipped))
+    if arguments.plot:
+        if len({trace.experiment.scenario.mode for trace in traces}) > 1:
+            raise InputError(f"--plot draws one mode, and these recordings have both; {page} shows them all")
+        figures.save(arguments.plot, figures.overview(traces, title))
+        written.append(Path(arguments.plot))
+    measured = {trace.label: trace.metrics for trace in traces}
+    runs = [_data(each) for each in reviews]
+    lines = [
+        title,
+        metrics_table(measured),
+        timing_table(reviews),
+        *endings(measured),
+        *(f"{trace.label}: {trace.verdict}" for trace in traces),
+        *(replay_lines(reviews) if replayed else []),
+        *note_lines(reviews),
+        *skipped,
+        *(f"Wrote {path}" for path in (*written, page)),
+    ]
+    return Result({**({} if runs[1:] else runs[0]), "runs": runs, "skipped": skipped, "report": page}, lines)
+
+
+def _stem(name: str) -> str:
+    path = Path(os.path.abspath(name))  # noqa: PTH100 - `resolve` would follow a link to another name
+    return (path.name if os.path.isdir(path) else path.stem)[:200]  # noqa: PTH112
+
+
+def _spare(output: Path, recordings: list[str]) -> None:
+    same = any(output.resolve() == Path(os.path.realpath(os.path.expanduser(name))) for name in recordings)
+    if same or (os.path.exists(output) and is_bag(output)):
+        raise InputError(f"{output}: is a recording, which is never overwritten; name another file")
+
+
+def _export(take: Take, arguments: argparse.Namespace, number: int) -> list[Path]:
+    paths = []
+    for name, write in ((arguments.csv, write_csv), (arguments.mat, write_mat)):
+        if name and take.run:
+            path = Path(name)
+            paths.append(path.with_stem(f"{path.stem}_{number}") if number > 1 else path)
+            _spare(paths[-1], arguments.recordings)
+            write(paths[-1], take.run)
+    return paths
+
+
+def _tenure(take: Take, gains: GainSet, name: str) -> Tenure:
+    """The recorded law stays if the gains fit it."""
+    experiment = take.experiment
+    if gains.mode is not experiment.gains.mode:
+        raise InputError(
+            f"the gains {name} are for {gains.mode.name}, but {take.name} is of {experiment.scenario.mode}"
+        )
+    fits = EMBEDDING_OF[experiment.law] == gains.design.embedding
+    law = controller_name(experiment.law if fits else None, gains)
+    return Tenure(0, gains, name, law, take.tenures[0].path_points if take.tenures else 10)
+
+
+def _idle_text(take: Take) -> str:
+    if take.answered is None:
+        return "the log has no reference (columns such as q2_ref), so there is no tracking to judge."
+    text = f"a run of {len(take.states['tick'])} states has no tracking phase with commands."
+    return " ".join([text, *take.notes])
+
+
+def _title(reviews: list[Review]) -> str:
+    traces, drivers = [each.trace for each in reviews], {each.driver for each in reviews}
+    if drivers == {""}:
+        return report.headline(traces)
+    if len(drivers) == 1 and (driver := drivers.pop()):
+        return report.headline(traces, f"the {driver} driver")
+    return ", ".join(trace.label for trace in traces)
+
+
+def _data(each: Review) -> dict[str, Any]:
+    def seconds(value: Any) -> Any:
+        return dict(zip(value._fields[:3], value, strict=False)) if isinstance(value, Spread) else value
+
+    experiment = each.trace.experiment
+    return {
+        "name": each.trace.label,
+        "scenario": experiment.scenario_name,
+        "gains": experiment.gains_name,
+        "controller": experiment.law,
+        "driver": each.driver,
+        "version": each.version,
+        **asdict(each.trace.metrics),
+        "guarantee": each.trace.verdict,
+        "timing": {name: seconds(value) for name, value in vars(each.timing).items()},
+        "replay": each.replay and {k: value for k, value in vars(each.replay).items() if k != "curves"},
+        "notes": each.notes,
+    }

@@ -1,0 +1,68 @@
+"""One line of live status in the terminal. A thread writes it, so a paused terminal cannot stall the loop."""
+
+import shutil
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from vccm_cmg.control.supervisor import Phase
+from vccm_cmg.gyroscope.signals import ANGLES, MOTION
+from vccm_cmg.sim.experiment import Experiment
+
+_PERIOD = 0.2  # s
+
+
+class Status:
+    """Give `note` the loop's states and commands."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment = experiment
+        self._state: Any = None
+        self._command: Any = None
+
+    def note(self, message: Any) -> None:
+        if hasattr(message, "phase"):
+            self._state = message
+        else:
+            self._command = message
+
+    def line(self) -> str:
+        state, command, gains = self._state, self._command, self.experiment.gains
+        if state is None or command is None:
+            return "connecting"
+        if state.phase != Phase.TRACKING:
+            return f"{Phase(state.phase).name.lower().replace('_', '-')} | disk {state.dq[0]:.1f} rad/s"
+        error = dict(zip(MOTION, [*(state.q - command.q_ref), *(state.dq - command.dq_ref)], strict=True))
+        errors = (f"{name} {error[name]:+.{3 if name in ANGLES else 1}f}" for name in gains.mode.tracked)
+        parts = [
+            f"{state.time:.1f}/{self.experiment.scenario.duration:g} s",
+            "in region" if gains.inside(state.q, state.dq) else "OUTSIDE",
+            f"missed {state.missed}",
+            f"{abs(state.current).max():.1f} A",
+            f"error {' '.join(errors)}",
+        ]
+        return " | ".join(parts)
+
+    @contextmanager
+    def shown(self) -> Iterator[None]:
+        """Keep the line up to date on standard error, if that is a terminal."""
+        over = threading.Event()
+
+        def keep() -> None:
+            with suppress(OSError):
+                while sys.stderr.isatty():
+                    ended, width = over.wait(_PERIOD), shutil.get_terminal_size().columns - 1
+                    text = "" if ended else self.line()
+                    print(f"\r{text:{width}.{width}}\r", end="", file=sys.stderr, flush=True)
+                    if ended:
+                        return
+
+        writer = threading.Thread(target=keep, daemon=True)
+        writer.start()
+        try:
+            yield
+        finally:
+            over.set()
+            writer.join(1)

@@ -1,0 +1,45 @@
+"""Read a recording of any kind. None of this needs ROS."""
+
+import os
+from pathlib import Path
+
+from vccm_cmg.errors import InputError
+from vccm_cmg.files.assumed import Fallback
+from vccm_cmg.files.bags.reader import Bag, is_bag
+from vccm_cmg.files.bags.takes import read_takes
+from vccm_cmg.files.log_takes import log_take
+from vccm_cmg.files.tables import read_table
+from vccm_cmg.files.text import PathLike
+from vccm_cmg.gyroscope.signals import SIGNALS
+from vccm_cmg.sim.take import Take
+
+
+def load_recording(
+    path: PathLike, scenario: str | None = None, gains: str | None = None, controller: str | None = None
+) -> list[Take]:
+    """Return the takes, at least one, in a bag folder, a single .mcap or .db3 file, or a CSV log.
+
+    The other arguments say what ran, for a recording that does not describe itself.
+
+    Raises:
+        InputError: naming the path. For a bag with no states it lists the topics that are there.
+    """
+    source, fallback = Path(os.path.expanduser(path)), Fallback(scenario, gains, controller)
+    if not str(path) or not os.path.exists(source):
+        raise InputError(f"{path}: no such file or folder")
+    try:
+        if not is_bag(source):
+            columns = read_table(source, [*SIGNALS, *(f"{name}_ref" for name in SIGNALS)])
+            return [log_take(columns, source, fallback)]
+        with Bag(source) as bag:
+            takes = read_takes(bag, bag.path.resolve().name, fallback)
+            for take in takes:
+                take.notes.extend(f"The file {text}." for text in bag.damage())
+            return takes
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except KeyError as error:
+        raise InputError(f"{path}: its messages have no field {error}") from None
+    except ValueError as error:
+        named = str(error).startswith((f"{source}:", f"{source}{os.sep}"))
+        raise InputError(str(error) if named else f"{path}: {error}") from None

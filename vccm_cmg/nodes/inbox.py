@@ -1,0 +1,38 @@
+"""Subscriptions that are emptied on a timer, so that a fast topic does not wake the node for each message."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.qos import QoSProfile
+
+from vccm_cmg.nodes.base import BaseNode
+
+
+class _Unscheduled(ReentrantCallbackGroup):
+    def can_execute(self, entity: object) -> bool:
+        return False
+
+
+class Inbox:
+    """With `raw`, messages stay serialised."""
+
+    def __init__(self, node: BaseNode, kind: type, topic: str, qos: QoSProfile, raw: bool = False) -> None:
+        self._kind, self._raw, self._depth = kind, raw, qos.depth
+        self._subscription = node.create_subscription(
+            kind, topic, lambda _: None, qos, callback_group=_Unscheduled(), raw=raw
+        )
+        self.topic: str = self._subscription.topic_name
+
+    def take(self) -> Iterator[tuple[Any, dict[str, int]]]:
+        """Yield what has arrived, each with the middleware's facts about it."""
+        for _ in range(self._depth):
+            with self._subscription.handle:
+                taken = self._subscription.handle.take_message(self._kind, self._raw)
+            if not taken:
+                return
+            yield taken
+
+    def newest(self) -> Any:
+        """Return the last message that has arrived since the previous call, or None."""
+        return [None, *(message for message, _ in self.take())][-1]

@@ -1,0 +1,123 @@
+"""The monitor node: joint states, the URDF and markers for viewers. It reads only the decimated topics."""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+from sensor_msgs.msg import JointState
+from std_msgs.msg import String
+from visualization_msgs.msg import MarkerArray
+
+from vccm_cmg import msg
+from vccm_cmg.arrays import Array
+from vccm_cmg.errors import InputError
+from vccm_cmg.files.bags.setups import recorded_rig
+from vccm_cmg.files.urdf import urdf_text
+from vccm_cmg.gyroscope.modes import MODES
+from vccm_cmg.gyroscope.rig import Rig
+from vccm_cmg.gyroscope.shape import Shape
+from vccm_cmg.gyroscope.signals import ANGLES, JOINTS
+from vccm_cmg.nodes import markers, topics
+from vccm_cmg.nodes.base import BaseNode
+from vccm_cmg.nodes.inbox import Inbox
+
+_SILENCE = 1.0  # s after which the plant counts as gone
+_PHASES = {msg.State.IDLE: "idle", msg.State.SPIN_UP: "spin-up", msg.State.STOPPING: "stopping"}
+
+
+class MonitorNode(BaseNode):
+    """It learns the rig from the plant, so it needs no settings."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("monitor", **options)
+        rate = self.declare_real("rate", 30, "Joint states and markers a second.", 1, 100)
+        self._states = Inbox(self, msg.State, topics.STATE_DECIMATED, topics.NEWEST)
+        self._blocks = Inbox(self, msg.Reference, topics.REFERENCE, topics.NEWEST)
+        self._statuses = Inbox(self, msg.ControllerStatus, topics.CONTROLLER_STATUS, topics.NEWEST)
+        self.create_subscription(msg.PlantSetup, topics.PLANT_SETUP, self._on_setup, topics.LATCHED)
+        self._joints = self.create_publisher(JointState, "joint_states", 10)
+        self._references = self.create_publisher(JointState, "joint_references", 10)
+        self._markers = self.create_publisher(MarkerArray, "markers", 1)
+        self._description = self.create_publisher(String, "robot_description", topics.LATCHED)
+        self._state = self._block = self._status = None
+        self._heard = -math.inf
+        self._use(Rig())
+        self.every(1 / rate, self._update)
+
+    def _use(self, rig: Rig) -> None:
+        self._motor_constant, self._scene = np.array(rig.motor_constant), markers.Scene(Shape(rig))
+
+    def _on_setup(self, setup: msg.PlantSetup) -> None:
+        try:
+            rig = recorded_rig(setup.rig)
+        except InputError as error:
+            self.get_logger().warning(f"showing the paper's rig, as the plant's cannot be read: {error}")
+            rig = Rig()
+        self._use(rig)
+        self._description.publish(String(data=urdf_text(rig, rigid=True)))
+
+    def _update(self) -> None:
+        self._block, self._status = (
+            self._blocks.newest() or self._block,
+            self._statuses.newest() or self._status,
+        )
+        if state := self._states.newest():
+            repeated = self._state and (state.run, state.tick) == (self._state.run, self._state.tick)
+            self._state, self._heard = state, time.monotonic()
+            if not repeated and np.isfinite([state.q, state.dq, state.current]).all():
+                self._joints.publish(self._joint_state(state.q, state.dq, state.current))
+                if (reference := self._reference()) is not None:
+                    self._references.publish(self._joint_state(*reference))
+        if self._markers.get_subscription_count():
+            self._draw()
+
+    def _joint_state(self, q: Array, dq: Array, current: Array) -> JointState:
+        assert self._state
+        effort = (self._motor_constant * current).tolist()
+        header = self._state.header
+        return JointState(
+            header=header, name=JOINTS, position=q.tolist(), velocity=dq.tolist(), effort=effort
+        )
+
+    def _reference(self) -> Array | None:
+        """Return q, dq and the current that are wanted at the last state's time."""
+        state, block = self._state, self._block
+        if not (state and block and block.run == state.run and block.step > 0):
+            return None
+        place, count = (
+            (state.time - block.time) / block.step,
+            min(map(len, (block.q, block.dq, block.current))) // 4,
+        )
+        if not (count and math.isfinite(place)):
+            return None
+        first = 4 * min(max(round(place), 0), count - 1)
+        sample = np.array([part[first : first + 4] for part in (block.q, block.dq, block.current)])
+        return sample if np.isfinite(sample).all() else None
+
+    def _draw(self) -> None:
+        state, wanted, measured = self._state, None, None
+        if state and np.isfinite(state.q).all():
+            if not self.count_publishers(self.resolve_topic_name("tf")):  # then rviz cannot pose the model
+                measured = state.q
+            if (reference := self._reference()) is not None and state.mode in MODES:
+                tracked = [name in MODES[state.mode].tracked for name in ANGLES]
+                wanted = np.where(tracked, reference[0], state.q)
+        self._markers.publish(self._scene.show(wanted, measured, *self._verdict()))
+
+    def _verdict(self) -> tuple[str, tuple[float, ...]]:
+        state, status = self._state, self._status
+        if not state or time.monotonic() - self._heard > _SILENCE:
+            return "no plant", markers.BAD
+        if state.phase == msg.State.FAULT:
+            return f"FAULT\n{state.cause}", markers.BAD
+        if state.phase != msg.State.TRACKING:
+            return _PHASES.get(state.phase, "unknown phase"), markers.NEUTRAL
+        if not status:
+            return "tracking", markers.NEUTRAL
+        if not status.inside_region:
+            return "OUTSIDE the region", markers.WARNING
+        return f"inside the {'proved' if status.proved else 'design'} region", markers.GOOD
+
+
+NODE = MonitorNode

@@ -1,0 +1,63 @@
+"""The recorder node: writes the same bag as `ros2 bag record`, and needs no rosbag2."""
+
+import importlib
+import time
+from typing import Any
+
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from vccm_cmg.errors import JobError
+from vccm_cmg.files.bags.writer import BagWriter
+from vccm_cmg.nodes.base import BaseNode
+from vccm_cmg.nodes.inbox import Inbox
+from vccm_cmg.nodes.recorded import RECORDED
+
+_FLUSH_PERIOD = 0.2  # s; the most that a kill can lose
+
+
+class RecorderNode(BaseNode):
+    """If the disk fails it says so in `failure` and in the log, and the experiment goes on."""
+
+    def __init__(self, folder: str = "", **options: Any) -> None:
+        super().__init__("recorder", **options)
+        folder = self.declare_text("folder", folder, "The new folder that will hold the bag.")
+        self.refuse_unknown_parameters()
+        self.failure, self._bag = "", BagWriter(folder)
+        self._inboxes: dict[int, Inbox] = {}
+        for topic, (kind, latched, depth) in RECORDED.items():
+            package, _, name = kind.split("/")
+            durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
+            message = getattr(importlib.import_module(f"{package}.msg"), name)
+            inbox = Inbox(self, message, topic, QoSProfile(depth=depth, durability=durability), raw=True)
+            self._inboxes[self._bag.add_topic(inbox.topic, kind, latched)] = inbox
+        self.every(_FLUSH_PERIOD, self._save)
+        self.get_logger().info(f"recording to {self._bag.folder}")
+
+    def finish(self) -> None:
+        """Write what is still waiting, and close the bag."""
+        self._save(last=True)
+        self._inboxes.clear()
+
+    def destroy_node(self) -> None:
+        self.finish()
+        super().destroy_node()
+
+    def _save(self, last: bool = False) -> None:
+        now = time.time_ns()
+        arrived = [
+            (facts.get("received_timestamp") or facts.get("source_timestamp") or now, channel, message)
+            for channel, inbox in self._inboxes.items()
+            for message, facts in inbox.take()
+        ]
+        if self.failure or not self._inboxes:
+            return
+        try:
+            for moment, channel, message in sorted(arrived, key=lambda entry: entry[0]):
+                self._bag.write(channel, moment, message)
+            self._bag.close() if last else self._bag.flush()
+        except JobError as error:
+            self.failure = str(error)
+            self.get_logger().error(self.failure)
+
+
+NODE = RecorderNode
