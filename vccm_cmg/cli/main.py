@@ -21,10 +21,13 @@ COMMANDS = {
     "certify": "prove the bounds of gains over their whole region",
     "simulate": "run a scenario offline",
     "run": "run a scenario through the ROS 2 nodes",
+    "commission": "pulse each motor of a rig gently, and check its signs and channels",
     "plan": "plan the moves of a scenario, and check its reference",
     "compare": "run the three laws and an LQR side by side",
     "reproduce": "redo the paper's tables and figures, ours beside theirs",
     "sweep": "stress a controller with seeded mismatch, starts and loads",
+    "report": "report on recordings: metrics, loop timing, lost samples and replay",
+    "urdf": "write a rig as a URDF",
     "identify": "fit a rig file to recordings",
 }
 

@@ -7,7 +7,8 @@ from pathlib import Path
 from vccm_cmg.cli.result import Result
 from vccm_cmg.control.sampled import sampled_rate
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.designs import synthesize
+from vccm_cmg.files.designs import load_design, synthesize
+from vccm_cmg.files.rigs import load_rig
 from vccm_cmg.files.shipped import find, shipped
 from vccm_cmg.gyroscope.bounds import performance
 from vccm_cmg.vccm.wording import bounds_text
@@ -18,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="the gain file to write (default: DESIGN.json, here)"
     )
+    parser.add_argument("--rig", metavar="FILE", help="a rig file to design for, in place of the design's")
 
 
 def run(arguments: argparse.Namespace) -> Result:
@@ -25,9 +27,14 @@ def run(arguments: argparse.Namespace) -> Result:
     output = Path(arguments.output or f"{source.stem}.json")
     if output.resolve() == source.resolve():
         raise InputError(f"{output}: is the design itself; name another file with -o")
-    gains = synthesize(source)
+    design = load_design(source)
+    if arguments.rig is not None:
+        design = design.changed(rig=load_rig(arguments.rig))
+        if output.resolve() == Path(arguments.rig).resolve():
+            raise InputError(f"{output}: is the rig file itself; name another file with -o")
+    gains = synthesize(design)
     gains.save(output)
-    design, proof = gains.design, gains.certificate
+    proof = gains.certificate
     grid = [len(axis) for axis in gains.feedback.schedule.axes]
     proved = bounds_text(proof.alpha, proof.rate) if proof else "not asked for; see `vccm-cmg certify`"
     lines = [

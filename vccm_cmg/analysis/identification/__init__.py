@@ -1,0 +1,1 @@
+"""A rig's parameters from recordings. Start at `estimate.identify`; docs/identification.md explains it."""

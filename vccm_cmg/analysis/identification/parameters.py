@@ -1,0 +1,93 @@
+"""The parameters that the equations of motion are linear in, and the way from them back to a rig.
+
+H depends on its nine moments through six sums only, so no experiment can tell the moments apart.
+"""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from vccm_cmg.arrays import Array
+from vccm_cmg.errors import JobError
+from vccm_cmg.gyroscope.rig import VISCOUS as MOMENTS
+from vccm_cmg.gyroscope.rig import Rig
+from vccm_cmg.sim.lab import ASSUMED_DRY_FRICTION
+
+_PACKED = ("K_A", "I_B", "J_B", "K_B", "I_C", "J_C", "K_C", "I_D", "J_D")
+FORMULAS = {
+    "disk": "J_D",
+    "gimbal_c": "I_C + I_D",
+    "gimbal_b": "J_B + J_C + J_D",
+    "gimbal_a": "K_A + K_B + K_C + I_D",
+    "tilt_c": "J_C + J_D - K_C - I_D",
+    "tilt_b": "I_B + I_C - K_B - K_C",
+}
+"""The diagonal of H with the gimbals level, then what tilting gimbal C or B adds to H44."""
+
+
+def _coefficients(formula: str) -> list[float]:
+    return [float(f"+ {moment}" in f"+ {formula}") - (f"- {moment}" in formula) for moment in _PACKED]
+
+
+SUMS = np.array([_coefficients(formula) for formula in FORMULAS.values()])
+_GROUPS = {"viscous": "N·m·s", "motor": "N·m/A", "dry": "N·m"}  # in the order of `Rig.packed`
+UNITS = {
+    **dict.fromkeys(FORMULAS, "kg·m²"),
+    **{f"{group}{joint}": unit for group, unit in _GROUPS.items() for joint in "1234"},
+}
+NAMES = tuple(UNITS)
+DISK, TILT_C, TILT_B, VISCOUS, MOTOR, DRY = map(
+    NAMES.index, ("disk", "tilt_c", "tilt_b", "viscous1", "motor1", "dry1")
+)
+"""Places in a vector of parameters. Joint j has its inertia at j, and its other three at a group's + j."""
+SCALES = (*NAMES[:4], *NAMES[MOTOR:DRY])
+"""The parameters that control depends on most. Any of them can fix the scale."""
+
+
+def parameters_of(rig: Rig) -> Array:
+    """Return the rig's parameters in the order of `NAMES`. Dry friction is the lab plant's if it has none."""
+    packed = rig.packed(rig.dry_friction or ASSUMED_DRY_FRICTION)
+    return np.concatenate([SUMS @ packed[:MOMENTS], packed[MOMENTS:]])
+
+
+def rig_with(values: Array, prior: Rig) -> Rig:
+    """Return the rig with these parameters whose moments are nearest to the prior's, by their ratios.
+
+    Every moment is positive, so H, a sum of the four bodies' kinetic energies, is positive definite.
+
+    Raises:
+        JobError: if no positive moments have these sums.
+    """
+    start = prior.packed()[:MOMENTS] * values[DISK] / prior.inertia.D[1]
+    sizes = np.abs(SUMS) @ start
+    sums, wanted = SUMS * start / sizes[:, None], values[:VISCOUS] / sizes
+    found = minimize(
+        lambda ratio: (np.sum(ratio - np.log(ratio)), 1 - 1 / ratio),
+        np.ones(MOMENTS),
+        jac=True,
+        method="SLSQP",
+        bounds=[(1e-4, None)] * MOMENTS,
+        constraints={"type": "eq", "fun": lambda ratio: sums @ ratio - wanted, "jac": lambda _: sums},
+        options={"ftol": 1e-12, "maxiter": 300},
+    )
+    if not np.abs(sums @ found.x - wanted).max() < 1e-8:
+        listed = ", ".join(f"{name} {value:.3g}" for name, value in zip(FORMULAS, values, strict=False))
+        raise JobError(
+            f"no bodies with positive moments have these inertias ({listed} kg·m²); "
+            "check the known value, or record both modes so that none is taken from the prior rig"
+        )
+    K_A, I_B, J_B, K_B, I_C, J_C, K_C, I_D, J_D = _rounded(found.x * start)
+    return prior.changed(
+        inertia={
+            "A": (*prior.inertia.A[:2], K_A),
+            "B": (I_B, J_B, K_B),
+            "C": (I_C, J_C, K_C),
+            "D": (I_D, J_D, I_D),
+        },
+        viscous_friction=_rounded(values[VISCOUS:MOTOR]),
+        motor_constant=_rounded(values[MOTOR:DRY]),
+        dry_friction=_rounded(values[DRY:]),
+    )
+
+
+def _rounded(values: Array) -> list[float]:
+    return [float(f"{value:.6g}") for value in values]
