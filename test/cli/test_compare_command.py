@@ -1,5 +1,7 @@
+import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -23,7 +25,11 @@ def test_all_four_share_the_given_design(cli, tmp_path):
         vc.simulate("s.yaml", vc.synthesize(design)).cost
     )
     assert "LQR comes with none" in data["controllers"]["lqr"]["guarantee"]
-    assert '<th scope="col">LQR</th>' in (tmp_path / "r.html").read_text(encoding="utf-8")
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert '<th scope="col">LQR</th>' in page
+    assert re.search(
+        r"region \(1/s\)</th>(<td>none</td>){2}<td>[\d.]+</td><td>none", page
+    )  # C2 fails in OM-2
     for law in LAWS:
         log, mat = np.genfromtxt(f"d_{law}.csv", delimiter=",", names=True), loadmat(f"d_{law}.mat")
         assert all(np.array_equal(mat[name], log[name][:, None]) for name in log.dtype.names)
@@ -62,3 +68,11 @@ def test_one_name_for_two_outputs_keeps_the_first(cli, tmp_path):
 def test_plotting_loads_only_on_request():
     code = "import sys, vccm_cmg.cli.simulate; sys.exit(bool({'matplotlib', 'jinja2'} & set(sys.modules)))"
     assert subprocess.call([sys.executable, "-c", code], timeout=60) == 0
+
+
+def test_a_twin_that_cannot_be_made_leaves_its_laws_out():
+    gains = vc.load_gains("om2_npv_l2")
+    impossible = replace(gains, design=gains.design.changed(rate=9.9, max_rate=10))
+    found = comparison.compare(load_experiment("om2_small", impossible))
+    assert [run.experiment.law for run in found.runs] == LAWS[2:]
+    assert list(found.missing) == LAWS[:2]

@@ -10,7 +10,7 @@ BUCKETS = 700  # about one for each pixel across a panel
 def extremes(t: Array, values: Array, buckets: int = BUCKETS) -> tuple[Array, Array]:
     """Keep both ends and, of each bucket of samples, the least, the greatest and one NaN if it has any."""
     if len(t) <= 2 * buckets:
-        return t, values
+        return t.copy(), values.copy()  # a view would keep the whole run in memory
     size = -(-len(t) // buckets)
     rows = np.pad(values, (0, -len(t) % size), mode="edge").reshape(-1, size)
     gap = np.isnan(rows)

@@ -53,6 +53,9 @@ def draw(traces: Sequence[Trace], layout: Layout, title: str = "", height: float
     keys: dict[str, Any] = {}
     for name, axes in panels.items():
         keys |= _panel(axes, name, traces, colours)
+    for row in layout:
+        if len(set(row)) < len(row):  # a wide panel has its own time scale
+            panels[row[0]].tick_params(labelbottom=True)
     for name in layout[-1]:
         panels[name].set_xlabel("time (s)")
     handles = [Line2D([], [], color=colour, linewidth=2) for colour in colours]
@@ -154,8 +157,8 @@ def _scale(axes: Axes, name: str, traces: Sequence[Trace]) -> None:
             )
         values = np.concatenate([trace.curves[name][1] for trace in traces])
         if len(values := values[np.isfinite(values) & (values > 0)]):
-            axes.set_yscale("log")
             axes.set_ylim(max(values.min(), 1e-6 * values.max()) / 2, 4 * values.max())
+            axes.set_yscale("log")
         return
     # A run that blew up would flatten the others, so they set the scale.
     calm = [trace.curves[name][1] for trace in traces if trace.metrics.outcome != "diverged"]

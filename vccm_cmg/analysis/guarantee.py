@@ -17,9 +17,9 @@ from vccm_cmg.gyroscope.dynamics import torque
 from vccm_cmg.gyroscope.gains import GainSet, certify
 from vccm_cmg.gyroscope.rig import MOTOR
 from vccm_cmg.jit import kernel
-from vccm_cmg.sim.run import Run
+from vccm_cmg.sim.run import Run, by_blocks
 from vccm_cmg.vccm.certificate import Certificate
-from vccm_cmg.vccm.wording import at_least
+from vccm_cmg.vccm.wording import at_least, at_most
 
 ZERO_RESIDUAL = 1e-9  # N·m; rounding leaves about 1e-15
 _NO_THEORY = {
@@ -52,10 +52,9 @@ class Guarantee:
 
     @property
     def excess(self) -> float:
-        """The most by which the distance passes the envelope, as a share of the largest covered distance."""
-        distance, envelope = self.distance[self.covered], self.envelope[self.covered]
-        over = (distance - envelope).max(initial=0.0)
-        return float(over / distance.max()) if over > 1e-12 else 0.0
+        """The most by which the distance passes the envelope; zero if that is only rounding."""
+        over = float((self.distance - self.envelope)[self.covered].max(initial=0.0))
+        return over if over > 1e-9 else 0.0
 
     def verdict(self) -> str:
         """Say in plain words how much of the run is covered, and why the rest is not."""
@@ -69,7 +68,7 @@ class Guarantee:
             text += "the whole run."
         if self.excess:
             text += (
-                f" The distance passes the envelope by up to {100 * self.excess:.2g}% of its peak:"
+                f" The distance passes the envelope by up to {at_most(self.excess, 2)}:"
                 " the proof is for continuous time, and this loop is sampled."
             )
         return text
@@ -106,8 +105,8 @@ def metric_distance(run: Run) -> Array:
     if len(controller.filter_state):
         motion = run.q, run.dq, run.reference.packed
         error = np.hstack([error, _filter_states(controller.law, *motion, controller.filter_state)])
-    whitened = error @ np.linalg.inv(np.linalg.cholesky(run.experiment.gains.W)).T
-    return np.sqrt(np.einsum("ij,ij->i", whitened, whitened))
+    whiten = np.linalg.inv(np.linalg.cholesky(run.experiment.gains.W)).T
+    return by_blocks(lambda rows: np.linalg.norm(rows @ whiten, axis=1), error)
 
 
 def c2_residual(run: Run) -> Array:
@@ -152,8 +151,8 @@ def _lapses(run: Run) -> dict[str, Mask]:
         "the current was not the one commanded": altered,
     }
     if gains.design.embedding == "npv":  # its gain is averaged over the line from dq* to dq
-        lapses["the reference's speeds left the design region"] = ~outside & ~gains.inside(
-            run.q, run.reference.dq
+        lapses["the reference's speeds left the design region"] = ~outside & ~by_blocks(
+            gains.inside, run.q, run.reference.dq
         )
     return lapses
 

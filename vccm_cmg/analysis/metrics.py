@@ -48,7 +48,8 @@ class _Stage(NamedTuple):
 
 def measure(run: Run) -> Metrics:
     """Sum up a run, as far as it went."""
-    held, errors = np.diff(run.t), {name: np.abs(error) for name, error in tracking_errors(run).items()}
+    held = np.diff(run.t)
+    errors = {name: np.abs(run.deviation(name)) for name in run.experiment.gains.mode.tracked}
     span, edges = held.sum(), np.unique([0, *jumps(run), len(held)]).tolist()
     stages = [_Stage(first, _tail(run, first, stop), stop) for first, stop in itertools.pairwise(edges)]
     last = slice(stages[-1].tail, stages[-1].stop) if stages else slice(None)
@@ -61,7 +62,7 @@ def measure(run: Run) -> Metrics:
         peak_error={name: float(error.max()) for name, error in errors.items()},
         final_error={name: float(error[last].max()) for name, error in errors.items()},
         settling_time=_settling_time(run, errors, stages) if run.outcome == "done" else None,
-        peak_current=float(np.abs(run.current).max()),
+        peak_current=_peak_current(run),
         time_saturated=float(saturated(run)[:-1] @ held),
         time_outside_region=float(run.outside()[:-1] @ held),
     )
@@ -72,16 +73,11 @@ def band(name: str) -> float:
     return ANGLE_BAND if name in ANGLES else SPEED_BAND
 
 
-def tracking_errors(run: Run) -> dict[str, Array]:
-    """Return each tracked signal less its reference."""
-    columns = run.columns()
-    return {name: columns[name] - columns[f"{name}_ref"] for name in run.experiment.gains.mode.tracked}
-
-
 def saturated(run: Run) -> Mask:
     """Tell for each tick whether the law asked for more than the limit; with none known, than ever flowed."""
     lab = run.experiment.scenario.effects
-    return (np.abs(run.command) > (lab.limits.current if lab else np.abs(run.current).max())).any(axis=1)
+    limit = lab.limits.current if lab else _peak_current(run)
+    return (run.command.max(axis=1) > limit) | (run.command.min(axis=1) < -limit)
 
 
 def jumps(run: Run) -> Indices:
@@ -94,6 +90,10 @@ def jumps(run: Run) -> Indices:
         unexplained = np.abs(np.diff(value) - held * (slope[1:] + slope[:-1]) / 2)
         jumped |= unexplained > held * np.abs(slope).max() + 1e-9
     return np.flatnonzero(jumped) + 1
+
+
+def _peak_current(run: Run) -> float:
+    return abs(float(max(run.current.max(), -run.current.min())))
 
 
 def _tail(run: Run, first: int, stop: int) -> int:

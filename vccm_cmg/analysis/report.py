@@ -11,6 +11,7 @@ from vccm_cmg.analysis.tables import SETTLING_NOTE, Table, endings, metrics_tabl
 from vccm_cmg.analysis.traces import Trace
 from vccm_cmg.files.settings import settings_text
 from vccm_cmg.files.text import PathLike
+from vccm_cmg.gyroscope.bounds import performance
 from vccm_cmg.vccm.wording import at_least, at_most
 
 _TRACKING = {
@@ -33,7 +34,7 @@ _BOUNDS = (
 )
 _ALPHA = (
     "Alpha bounds the L2 gain from the disturbance to the weighted error and the current's feedback part. "
-    "Values at grid points are samples, not proofs."
+    "Values at grid points are samples, not proofs. All assume the region, an exact model and condition C2."
 )
 
 
@@ -61,7 +62,9 @@ def write_report(path: PathLike, traces: Sequence[Trace], title: str, extra: Seq
         Section("Summary", summary(traces)),
         Section("Tracking", tracking),
         Section("Currents", currents),
-        Section("Guarantee", [*verdicts, *distances, _DISTANCE, _bounds(traces), _ALPHA]),
+        Section(
+            "Guarantee", [*verdicts, *distances, _DISTANCE, _bounds(traces), _ALPHA, *_theorem_2(traces)]
+        ),
         *extra,
         Section("Settings", _settings(traces)),
     ]
@@ -75,11 +78,17 @@ def summary(traces: Sequence[Trace]) -> list[Block]:
     return [*filter(None, descriptions), metrics_table(measured), *endings(measured), SETTLING_NOTE]
 
 
+def _has_bounds(trace: Trace) -> bool:
+    """The design's bounds carry over only to a law that can meet condition C2."""
+    law = trace.experiment.law
+    return law == "npv_vccm" or (law, trace.experiment.scenario.mode) == ("lpv_vccm", "om1")
+
+
 def _bounds(traces: Sequence[Trace]) -> Table:
     columns = []
     for trace in traces:
         gains, bounds = trace.experiment.gains, ["none"] * 4
-        if trace.experiment.law.endswith("vccm"):
+        if _has_bounds(trace):
             bounds = [
                 text
                 for found in (proof(gains), gains)
@@ -91,6 +100,14 @@ def _bounds(traces: Sequence[Trace]) -> Table:
         residual = "zero" if trace.peak_residual <= ZERO_RESIDUAL else number(trace.peak_residual)
         columns.append([*bounds, residual])
     return Table(["", *(trace.label for trace in traces)], list(zip(_BOUNDS, *columns, strict=True)))
+
+
+def _theorem_2(traces: Sequence[Trace]) -> list[Listing]:
+    named = {t.experiment.gains: t.label for t in traces if _has_bounds(t)}
+    return [
+        Listing(f"Bounds on the whole output ({label})", "\n".join(performance(gains, proof(gains)).lines()))
+        for gains, label in named.items()
+    ]
 
 
 def _settings(traces: Sequence[Trace]) -> list[Block]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from vccm_cmg.analysis.decimate import extremes, spans
 from vccm_cmg.analysis.guarantee import assess
-from vccm_cmg.analysis.metrics import Metrics, measure, tracking_errors
+from vccm_cmg.analysis.metrics import Metrics, measure
 from vccm_cmg.analysis.tables import distinct, printable, run_labels
 from vccm_cmg.arrays import Array
 from vccm_cmg.errors import InputError
@@ -29,16 +29,17 @@ class Trace:
 
 
 def trace(run: Run, label: str, caveat: str = "") -> Trace:
-    mode, columns, guarantee = run.experiment.gains.mode, run.columns(), assess(run, caveat)
-    signals = {name: columns[name] for name in (*mode.states, *mode.region, *mode.inputs)}
-    signals |= {f"{name}_ref": columns[f"{name}_ref"] for name in (*mode.tracked, *mode.inputs)}
-    signals |= {f"{name}_error": error for name, error in tracking_errors(run).items()}
-    signals |= {name: getattr(guarantee, name) for name in ("distance", "envelope", "residual")}
+    mode, columns, metrics = run.experiment.gains.mode, run.columns(), measure(run)
+    names = {*mode.states, *mode.region, *mode.inputs, *(f"{n}_ref" for n in mode.tracked + mode.inputs)}
+    curves = {name: extremes(run.t, columns[name]) for name in names}
+    curves |= {f"{name}_error": extremes(run.t, run.deviation(name)) for name in mode.tracked}
+    guarantee = assess(run, caveat)
+    curves |= {n: extremes(run.t, getattr(guarantee, n)) for n in ("distance", "envelope", "residual")}
     return Trace(
         label=printable(label),
         experiment=run.experiment,
-        metrics=measure(run),
-        curves={name: extremes(run.t, values) for name, values in signals.items()},
+        metrics=metrics,
+        curves=curves,
         outside=spans(run.t, run.outside()),
         verdict=guarantee.verdict(),
         covered=guarantee.rate is not None,

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from vccm_cmg.analysis import figures, paper
-from vccm_cmg.analysis.page import Section, write_page
+from vccm_cmg.analysis.page import Block, Section, write_page
 from vccm_cmg.analysis.reproduction import reproduce, table_beside, table_data, tilt_finding
 from vccm_cmg.cli.outputs import FIGURE_FORMATS
 from vccm_cmg.cli.progress import progress
@@ -49,7 +49,8 @@ def run(arguments: argparse.Namespace) -> Result:
                     for law, tilt in replica.largest_tilts().items()
                 },
             }
-        tables = [*(table_beside(table, replicas) for table in paper.TABLES), tilt_finding(replicas["7b"])]
+        tables: list[Block] = [table_beside(table, replicas) for table in paper.TABLES]
+        tables.append(tilt_finding(replicas["7b"]))
         source = f"{paper.AUTHORS}: {paper.TITLE}. Every figure of ours is a simulation."
         opening = [Section("Tables", [source, *tables]), Section("Differences", paper.DIFFERENCES)]
         write_page(folder / "index.html", "The paper's results beside ours", [*opening, *sections])

@@ -1,7 +1,9 @@
 """The record of one run, and its cost."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,14 @@ from vccm_cmg.arrays import Array, Mask
 from vccm_cmg.control.target import Reference
 from vccm_cmg.gyroscope.signals import SIGNALS
 from vccm_cmg.sim.experiment import Experiment
+
+_BLOCK = 1 << 16
+
+
+def by_blocks(function: Callable[..., Any], *tables: Array) -> Any:
+    """Apply a function of rows to a block of them at a time, so that its temporaries stay small."""
+    firsts = range(0, max(len(tables[0]), 1), _BLOCK)
+    return np.concatenate([function(*(table[k : k + _BLOCK] for table in tables)) for k in firsts])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,18 +47,23 @@ class Run:
 
     def error(self) -> Array:
         """Return x - x*, one column for each of the mode's states."""
-        index = self.experiment.gains.mode.state_index
-        return np.hstack([self.q - self.reference.q, self.dq - self.reference.dq])[:, index]
+        states = self.experiment.gains.mode.states
+        error = np.empty((len(self.t), len(states)))
+        for k, name in enumerate(states):
+            error[:, k] = self.deviation(name)
+        return error
+
+    def deviation(self, name: str) -> Array:
+        """Return one signal less its reference. Going by columns keeps a long run's memory low."""
+        columns = self.columns()
+        return columns[name] - columns[f"{name}_ref"]
 
     @cached_property
     def cost(self) -> float:
         """J = ∫ |W₁(x - x*)|² + |W₂(u - u*)|² dt with the design's static weights; samples are held."""
-        design = self.experiment.gains.design
-        effort = (self.current - self.reference.current)[:, design.operating_mode.input_index]
-        running = self.error() ** 2 @ np.square(design.state_weights) + effort**2 @ np.square(
-            design.input_weights
-        )
-        return float(running[:-1] @ np.diff(self.t))
+        design, mode, held = self.experiment.gains.design, self.experiment.gains.mode, np.diff(self.t)
+        weights = zip(mode.states + mode.inputs, design.state_weights + design.input_weights, strict=True)
+        return float(sum(weight**2 * (self.deviation(name)[:-1] ** 2 @ held) for name, weight in weights))
 
     def columns(self) -> dict[str, Array]:
         """Return `t`, the twelve signals, and each again with `_ref`."""
@@ -59,4 +74,4 @@ class Run:
     def outside(self) -> Mask:
         """Tell for each tick whether the state (the true one, if known) was outside the gains' region."""
         q, dq = (self.q, self.dq) if self.truth is None else (self.truth[:, :4], self.truth[:, 4:])
-        return ~self.experiment.gains.inside(q, dq)
+        return ~by_blocks(self.experiment.gains.inside, q, dq)

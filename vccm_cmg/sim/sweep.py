@@ -11,7 +11,6 @@ import joblib
 import numpy as np
 from pydantic import Field
 
-from vccm_cmg import __version__
 from vccm_cmg.errors import InputError, JobError, VccmError
 from vccm_cmg.gyroscope.signals import ANGLES, MOTION
 from vccm_cmg.schema import NON_NEGATIVE, Angle, Number, Schema, Speed, Torque, Whole
@@ -131,9 +130,10 @@ def _backend(scheduler: str | None) -> Iterator[None]:
             client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
         except TimeoutError:
             raise JobError(f"the Dask scheduler at {scheduler} has no workers") from None
-        versions = client.get_versions(packages=["vccm_cmg"])["workers"]
-        for worker, found in versions.items():
-            if (version := found["packages"].get("vccm_cmg")) != __version__:
-                raise JobError(f"the Dask worker {worker} needs vccm_cmg {__version__}, but has {version}")
+        versions: Any = client.get_versions(packages=["vccm_cmg"])
+        ours = versions["client"]["packages"]["vccm_cmg"]
+        for worker, found in versions["workers"].items():
+            if (theirs := found["packages"]["vccm_cmg"]) != ours:
+                raise JobError(f"the Dask worker {worker} needs vccm_cmg {ours}, but has {theirs or 'none'}")
         with joblib.parallel_config(backend="dask", client=client):
             yield
