@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from vccm_cmg.files.gains import Gains, load_gains
     from vccm_cmg.files.rigs import Gyroscope
     from vccm_cmg.files.scenarios import simulate
+    from vccm_cmg.gyroscope.bounds import performance
     from vccm_cmg.gyroscope.gains import certify
 
 _HOMES = {
@@ -29,6 +30,7 @@ _HOMES = {
     "files.gains": ["Gains", "load_gains"],
     "files.rigs": ["Gyroscope"],
     "files.scenarios": ["simulate"],
+    "gyroscope.bounds": ["performance"],
     "gyroscope.gains": ["certify"],
 }
 __all__ = [
@@ -42,6 +44,7 @@ __all__ = [
     "VccmError",
     "certify",
     "load_gains",
+    "performance",
     "simulate",
     "synthesize",
 ]

@@ -5,6 +5,8 @@ no stored matrix and no stored claim about how one depends on a variable.
 """
 
 import math
+import os
+import re
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
@@ -21,7 +23,7 @@ from vccm_cmg.vccm.certificate import Certificate
 from vccm_cmg.vccm.schedule import Schedule
 from vccm_cmg.vccm.symbolic.design import Options, PlantDesign
 from vccm_cmg.vccm.symbolic.gains import PlantGainSet, make_gains
-from vccm_cmg.vccm.symbolic.plant import Equations, Plant
+from vccm_cmg.vccm.symbolic.plant import Equations, Plant, require_plant
 from vccm_cmg.vccm.symbolic.tree import from_sympy
 from vccm_cmg.vccm.system import Feedback
 
@@ -34,6 +36,9 @@ class Gains(PlantGainSet):
     def save(self, path: PathLike) -> None:
         """Write a gain file. An old file at `path` stays whole until the new one is complete."""
         schedule, embedding = self.feedback.schedule, self.design.embedding
+        table = schedule.table
+        for _ in embedding.unmeasured:  # it is flat along those
+            table = table[..., 0, :, :]
         content = {
             "written_by": f"vccm_cmg {__version__}",
             "solver": self.solver,
@@ -43,9 +48,7 @@ class Gains(PlantGainSet):
             "proved": self.certificate and _stored(asdict(self.certificate)),
             "axes": {name: axis.tolist() for name, axis in zip(embedding.ranges, schedule.axes, strict=True)},
             "W": self.feedback.metric.tolist(),
-            "table": schedule.table[
-                (..., *[0] * len(embedding.unmeasured), slice(None), slice(None))
-            ].tolist(),
+            "table": table.tolist(),
         }
         write_text(path, seal(FORMAT, VERSION, content))
 
@@ -66,13 +69,11 @@ def synthesize(plant: Plant, **options: Any) -> Gains:
         InputError: if an option is wrong, the design is not convex, or it cannot be certified.
         InfeasibleError: if no gains meet it, saying what to relax.
     """
-    if not isinstance(plant, Plant):
-        raise InputError(f"plant must be a vccm.Plant, not {plant!r:.60}")
     options["basis"] = from_sympy(options.get("basis", ()), "basis")
     for key in ("state_filters", "input_filters"):
         if isinstance(options.get(key), Mapping):
             options[key] = {str(name): item for name, item in options[key].items()}
-    return Gains(**vars(make_gains(PlantDesign(plant, Options.parse(options)))))
+    return Gains(**vars(make_gains(PlantDesign(require_plant(plant), Options.parse(options)))))
 
 
 def load_gains(path: PathLike) -> Gains:
@@ -81,6 +82,8 @@ def load_gains(path: PathLike) -> Gains:
     Raises:
         InputError: naming the file, if it is missing, truncated, altered or from a newer release.
     """
+    if not isinstance(path, (str, os.PathLike)):
+        raise InputError(f"expected the path of a gain file, not {path!r:.60}")
     content = unseal(read_text(path, limits.GAIN_FILE_BYTES), str(path), FORMAT, VERSION)
     try:
         plant = Plant._from_equations(Equations.parse(content["plant"]))
@@ -97,7 +100,7 @@ def load_gains(path: PathLike) -> Gains:
 
 def holds_plant_gains(path: PathLike) -> bool:
     """Tell this format from the gyroscope's."""
-    return f'"{FORMAT}"' in read_text(path, limits.GAIN_FILE_BYTES)
+    return bool(re.search(rf'"format"\s*:\s*"{FORMAT}"', read_text(path, limits.GAIN_FILE_BYTES)))
 
 
 def _stored(bounds: dict[str, Any]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vccm_cmg.arrays import Array, vector
+from vccm_cmg.errors import InputError
 from vccm_cmg.gyroscope.design import Design
 from vccm_cmg.gyroscope.dynamics import coriolis_entry, inertia_terms
 from vccm_cmg.gyroscope.gains import GainSet
@@ -29,9 +30,11 @@ def performance(
     """Return the bounds of Theorem 2 and Remark 1 for the gains' VCCM law. None holds for standard LPV.
 
     Args:
-        proof: the result of `certify`. With it every figure is proved; without, α and α₂ are the grid's.
+        proof: the result of `certify`; by default the gains' own. With none, α and α₂ are the grid's.
         acceleration: the largest |ddq*| of each joint, in rad/s². OM-1's α₁ grows with it.
     """
+    if not isinstance(gains, GainSet):
+        raise InputError(f"gains must come from load_gains() or synthesize(), not be {gains!r:.60}")
     design, limit = gains.design, np.abs(vector(acceleration, 4, "acceleration"))
     if design.mode == "om1":
         sizes = ", ".join(f"{value:g}" for value in limit[:3])
@@ -43,7 +46,9 @@ def performance(
         alpha1, references = 0.0, "set-points"  # the feed-forward is u* itself
     else:
         alpha1, references = math.inf, "condition C2 fails for the LPV embedding of om2"
-    return theorem_2(design.system(), gains.feedback, proof or gains.alpha, alpha1, True, references)
+    return theorem_2(
+        design.system(), gains.feedback, proof or gains.certificate, gains.alpha, alpha1, True, references
+    )
 
 
 def _slope(design: Design, acceleration: Array) -> float:
@@ -58,10 +63,10 @@ def _slope(design: Design, acceleration: Array) -> float:
     v, w = [*speeds.reshape(3, -1, 1, 1), 0.0], [*speeds.reshape(3, -1, 1), 0.0]
     a = np.array(list(itertools.product(*((-size, size) for size in acceleration[:3])))).T
     parameters = [Interval(value) for value in design.rig.packed()]
-    H, *by_angle = uncompiled(inertia_terms)(parameters, jet(Interval(edges[:-1], edges[1:]), 1.0), 0.0)
+    H, by_q2, by_q3 = uncompiled(inertia_terms)(parameters, jet(Interval(edges[:-1], edges[1:]), 1.0), 0.0)
 
     def C(speed: list[Array], i: int, j: int) -> Jet:
-        return jet(uncompiled(coriolis_entry)(*by_angle, [Interval(entry) for entry in speed], i, j))
+        return jet(uncompiled(coriolis_entry)(by_q2, by_q3, [Interval(entry) for entry in speed], i, j))
 
     weights = peak_weights(design.input_weights, design.operating_mode.inputs, design.input_filters)
     rows = []

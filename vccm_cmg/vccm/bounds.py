@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vccm_cmg.arrays import Array
+from vccm_cmg.errors import InputError
 from vccm_cmg.vccm.certificate import Certificate, prove
 from vccm_cmg.vccm.interval import Interval, positive_definite
 from vccm_cmg.vccm.jet import transpose
@@ -73,14 +74,18 @@ class Performance:
 def theorem_2(
     system: System,
     feedback: Feedback,
-    alpha: float | Certificate,
+    proof: Certificate | None,
+    alpha: float,
     alpha1: float,
     alpha1_proved: bool,
     references: str,
 ) -> Performance:
-    """Find α₂ and combine. Given a certificate, α₂ is proved too; given the grid's α, it is sampled there."""
-    whole = isinstance(alpha, Certificate)
-    alpha = alpha.alpha if isinstance(alpha, Certificate) else alpha
+    """Find α₂ and combine. With a proof, α₂ is proved too; without, it is sampled at the grid, like α."""
+    if proof is not None and not isinstance(proof, Certificate):
+        raise InputError(f"proof must be the result of certify(), not {proof!r:.60}")
+    whole, alpha = proof is not None, proof.alpha if proof else alpha
+    if math.isinf(alpha1):  # without condition C2 even α does not bound the real loop
+        alpha, whole, alpha1_proved = math.inf, False, False
     alpha2, scale = _error_gain(system, feedback, whole) if alpha < math.inf else (math.inf, 1.0)
     extra, extra_cost = (alpha1 * alpha2, alpha1 * math.sqrt(alpha2 / scale)) if alpha1 else (0.0, 0.0)
     both = whole and alpha1_proved

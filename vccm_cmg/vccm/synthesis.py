@@ -177,6 +177,6 @@ def _diagnosis(problem: Problem, solver: str) -> str:
     if remedies:
         return f"the design is infeasible: {', or '.join(remedies)}. A smaller region may also do"
     return (
-        "the design is infeasible, and no single one of rate, max_rate and the current limit is the cause: "
+        "the design is infeasible, and no single one of its rates and limits is the cause: "
         "shrink the region, and keep it away from points where the inputs lose their hold on the state"
     )

@@ -69,14 +69,15 @@ class PlantDesign:
                 f"above the limit of {limits.GRID_POINTS}"
             )
         return tuple(
-            np.linspace(*ends, n) for ends, n in zip(self.embedding.ranges.values(), counts, strict=True)
+            np.linspace(low, high, n)
+            for (low, high), n in zip(self.embedding.ranges.values(), counts, strict=True)
         )
 
     def require_provable(self) -> None:
         if unknown := self.embedding.unprovable:
             raise InputError(
-                f"this design cannot be certified: its conditions hold {' and '.join(unknown)}, and the proof "
-                "knows only arithmetic, powers, sin, cos, tan, exp, log, sinh, cosh and tanh. "
+                f"this design cannot be certified: its conditions hold {' and '.join(unknown)}, and the "
+                "proof knows only arithmetic, powers, sin, cos, tan, exp, log, sinh, cosh and tanh. "
                 "Its bounds are checked at grid points only"
             )
 

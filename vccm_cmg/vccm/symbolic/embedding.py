@@ -70,16 +70,16 @@ class SymbolicEmbedding:
                     else "keep the states it drives out of the basis"
                 )
                 raise InputError(
-                    f"{where} on the input {written}, which the gains set, so the design would not be convex; "
-                    f"give {written} a range in the region, or {other}"
+                    f"{where} on the input {written}, which the gains set, so the design would not be "
+                    f"convex; give {written} a range in the region, or {other}"
                 )
             if name in used:
                 ranges[name] = plant.ranges[written]
         for name in filter(used.__contains__, loads):
             if not (size := plant.equations.disturbance_limit):
                 raise InputError(
-                    "dW/dt depends on the disturbance, which has no bound; give the plant a disturbance_limit, "
-                    "or keep the disturbed states out of the basis"
+                    "dW/dt depends on the disturbance, which has no bound; give the plant a "
+                    "disturbance_limit, or keep the disturbed states out of the basis"
                 )
             ranges[name] = (-size, size)
         return ranges
@@ -99,7 +99,8 @@ class SymbolicEmbedding:
     @property
     def unprovable(self) -> list[str]:
         """The operations in the conditions that the proof cannot bound."""
-        return sorted({node.operation for node in ex.ordered(self.entries)}.intersection(ex.UNPROVABLE))
+        found = {node.operation for node in ex.ordered(self.entries)}.intersection(ex.UNPROVABLE)
+        return sorted({"abs" if name == "sign" else name for name in found})
 
     def differential(self, sigma: Sequence[Scalar]) -> Differential:
         constant = float if isinstance(sigma[0], np.ndarray) else Interval

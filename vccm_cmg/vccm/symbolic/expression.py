@@ -8,7 +8,7 @@ zero and one. So no constant is ever rounded, and the proof sees the numbers tha
 import functools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -37,7 +37,7 @@ UNPROVABLE = ("atan", "asin", "abs", "sign")
 class Expression:
     """A number, a variable or an operation. Equal expressions are one object, so shared parts cost once."""
 
-    _known: "WeakValueDictionary[tuple[Any, ...], Expression]" = WeakValueDictionary()
+    _known: ClassVar[WeakValueDictionary[tuple[Any, ...], "Expression"]] = WeakValueDictionary()
     operation: str
     operands: tuple["Expression", ...]
     value: Any
@@ -170,7 +170,7 @@ def degree(roots: Sequence[Expression], name: str) -> float:
         if node.operation == "div":
             return math.inf if degrees[1] else degrees[0]
         if node.operation in ("add", "mul"):
-            return max(degrees) if node.operation == "add" else min(sum(degrees), 1e9)
+            return max(degrees) if node.operation == "add" else sum(degrees)
         return math.inf if degrees else 1
 
     return max(fold(roots, rule), default=0)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from vccm_cmg.arrays import Array, vector
 from vccm_cmg.errors import InputError, JobError
 from vccm_cmg.vccm.symbolic.expression import degree, jacobian
-from vccm_cmg.vccm.symbolic.plant import Plant
+from vccm_cmg.vccm.symbolic.plant import Plant, require_plant
 from vccm_cmg.vccm.symbolic.tape import Tape, play
 
 References = Iterable[tuple[ArrayLike, ArrayLike]]
@@ -72,7 +72,7 @@ class FeedforwardCheck:
 
 def check_feedforward(plant: Plant, references: References | None = None) -> FeedforwardCheck:
     """Check condition C2 for pairs (x*, u*), by default from all over the region, at 64 states each."""
-    return survey(plant, references, np.ones(len(plant.inputs)))[0]
+    return survey(require_plant(plant), references, np.ones(len(plant.inputs)))[0]
 
 
 def survey(plant: Plant, references: References | None, weights: Array) -> tuple[FeedforwardCheck, float]:
@@ -81,7 +81,7 @@ def survey(plant: Plant, references: References | None, weights: Array) -> tuple
     if references is None:
         references = [(row[:n], row[n:]) for row in plant.sample(plant.states + plant.inputs, 64, seed=1)]
     found, slope = [], 0.0
-    for k, pair in enumerate(references):
+    for k, pair in enumerate(references if isinstance(references, Iterable) else ()):
         x_ref, u_ref = reference_pair(pair, n, m)
         states = plant.sample(plant.states, _STATES, seed=2 + k)
         states[::4] = x_ref + 1e-3 * (states[::4] - x_ref)  # the slope may be steepest close by

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vccm_cmg.arrays import Array, vector
-from vccm_cmg.errors import InputError, JobError
+from vccm_cmg.errors import InfeasibleError, InputError, JobError
 from vccm_cmg.vccm.bounds import Performance, theorem_2
 from vccm_cmg.vccm.certificate import Certificate, prove
 from vccm_cmg.vccm.symbolic.design import PlantDesign
@@ -64,7 +64,7 @@ class PlantGainSet:
         if not (valid := np.linalg.eigvalsh(np.nan_to_num(W))[:, 0] > 0).all():
             where = point_text(dict(zip(self.design.embedding.ranges, sigma[valid.argmin()], strict=True)))
             raise JobError(f"W is not positive definite at {where}; design with certified=True")
-        return np.linalg.solve(W, table.swapaxes(1, 2)).swapaxes(1, 2)
+        return np.asarray(np.linalg.solve(W, table.swapaxes(1, 2)), dtype=np.float64).swapaxes(1, 2)
 
     def _pair(self, chi: ArrayLike, x: ArrayLike | None) -> tuple[Array, Array]:
         n = len(self.plant.states)
@@ -97,7 +97,10 @@ def make_gains(design: PlantDesign) -> PlantGainSet:
 
     if design.options.certified:
         design.require_provable()
-    found = (solve_certified if design.options.certified else solve)(design.problem())
+    try:
+        found = (solve_certified if design.options.certified else solve)(design.problem())
+    except InfeasibleError as error:
+        raise InfeasibleError(f"{error}. More functions in the metric's basis may help too") from None
     alpha, proof = found.alpha if design.plant.Bd.size else math.inf, found.certificate
     solver = f"clarabel {version('clarabel')}"
     return PlantGainSet(design, found.feedback, alpha, found.rate, proof and _stated(design, proof), solver)
@@ -113,10 +116,13 @@ def certify(gains: PlantGainSet) -> Certificate:
     return _stated(gains.design, prove(gains.design.system(), gains.feedback))
 
 
-def performance(gains: PlantGainSet, references: References | None = None) -> Performance:
+def performance(
+    gains: PlantGainSet, proof: Certificate | None = None, references: References | None = None
+) -> Performance:
     """Return the bounds of Theorem 2 and Remark 1, for pairs (x*, u*) as in `check_feedforward`.
 
-    α and α₂ are proved for certified gains. α₁ is sampled, unless it is zero because F is free of x.
+    α and α₂ are proved for certified gains, or given the `proof` from `certify`. α₁ is sampled, unless it
+    is zero because F is free of x.
     """
     design = require_gains(gains).design
     weights = peak_weights(design.input_weights, design.plant.inputs, design.options.input_filters)
@@ -128,8 +134,8 @@ def performance(gains: PlantGainSet, references: References | None = None) -> Pe
         alpha1, covered = math.inf, f"condition C2 fails, with a residual of {check.residual:.3g}"
     elif check.exact:
         covered = "every reference in the region"
-    bound = gains.certificate or gains.alpha
-    return theorem_2(design.system(), gains.feedback, bound, alpha1, check.exact, covered)
+    proof = proof or gains.certificate
+    return theorem_2(design.system(), gains.feedback, proof, gains.alpha, alpha1, check.exact, covered)
 
 
 def require_gains(gains: object) -> PlantGainSet:

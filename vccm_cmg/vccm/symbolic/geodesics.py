@@ -61,8 +61,8 @@ class Geodesics:
         # Hessian is diagonal.
         P, k = legendre.legvander(roots, degree), np.arange(1, degree if bends else 1)
         shape, slope = (P[:, k + 1] - P[:, k - 1]) / (4 * k + 2), P[:, k]
-        shape, slope, metric = map(np.ascontiguousarray, (shape, slope, metric))
-        self._model = Spectral(tape, metric, len(along), (roots + 1) / 2, weights / 2, shape, slope)
+        arrays = [np.ascontiguousarray(a, np.float64) for a in ((roots + 1) / 2, weights / 2, shape, slope)]
+        self._model = Spectral(tape, np.ascontiguousarray(metric), len(along), *arrays)
         self._iterations = iterations
         self._coefficients = np.zeros((len(k), metric.shape[-1]))
 

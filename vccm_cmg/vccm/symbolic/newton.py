@@ -14,10 +14,9 @@ from vccm_cmg.arrays import Array
 from vccm_cmg.jit import kernel
 from vccm_cmg.vccm.symbolic.tape import Tape, play
 
-TOLERANCE = (
-    1e-9  # on the Newton decrement's square over the energy; the step is still taken, which squares it
-)
+TOLERANCE = 1e-8  # on the energy's relative gain in a step; the path's error after it is of that size
 HALVINGS = 12
+COARSE = 6  # far from the minimum, only this many modes move, which is much cheaper
 
 
 class Spectral(NamedTuple):
@@ -103,13 +102,13 @@ def energy(model: Spectral, start: Array, end: Array, x: Array, c: Array, trial:
 
 
 @kernel
-def _derivatives(model: Spectral, trial: Trial, curvature: float) -> tuple[Array, Array]:
-    """Return half the gradient and the lower triangle of half the Hessian, its last term times `curvature`."""
+def _derivatives(model: Spectral, trial: Trial, modes: int, curvature: float) -> tuple[Array, Array]:
+    """Return half the gradient and Hessian in the first `modes`, the last term times `curvature`."""
     _, metric, bent, _, weights, shape, slope = model
     _, _, momentum, inverse, bases = trial
-    terms, n, modes = len(metric), momentum.shape[1], shape.shape[1]
-    gradient, hessian = np.zeros(modes * n), np.zeros((modes * n, modes * n))
-    by_slope, by_shape = np.empty((n, modes * n)), np.empty((n, modes * n))
+    terms, n = len(metric), momentum.shape[1]
+    gradient, count = np.zeros(modes * n), len(weights)
+    left, right = np.empty((modes, 2 * count)), np.empty((2 * count, n * modes * n))  # the Hessian's factors
     work = np.empty((3, n, n))
     G, MG, Q = work[0], work[1], work[2]
     for q in range(len(weights)):
@@ -137,15 +136,12 @@ def _derivatives(model: Spectral, trial: Trial, curvature: float) -> tuple[Array
                 pull += G[a, i] * p[a] / 2
             for k in range(modes):
                 gradient[k * n + i] += weights[q] * (slope[q, k] * p[i] - shape[q, k] * pull)
+                first, second = slope[q, k], shape[q, k]
+                left[k, q], left[k, count + q] = weights[q] * first, weights[q] * second
                 for h in range(n):
-                    by_slope[i, k * n + h] = M[i, h] * slope[q, k] - MG[i, h] * shape[q, k]
-                    by_shape[i, k * n + h] = Q[i, h] * shape[q, k] - MG[h, i] * slope[q, k]
-        for k in range(modes):
-            first, second = weights[q] * slope[q, k], weights[q] * shape[q, k]
-            for i in range(n):
-                for column in range(k * n + i + 1):
-                    hessian[k * n + i, column] += first * by_slope[i, column] + second * by_shape[i, column]
-    return gradient, hessian
+                    right[q, (i * modes + k) * n + h] = M[i, h] * first - MG[i, h] * second
+                    right[count + q, (i * modes + k) * n + h] = Q[i, h] * second - MG[h, i] * first
+    return gradient, np.dot(left, right).reshape(modes * n, modes * n)
 
 
 @kernel
@@ -157,34 +153,38 @@ def minimise(
     Return the energy, the iterations used and whether they converged; `trial` holds that path.
     """
     moved = np.zeros(c.shape)
-    straight = energy(model, start, end, x, moved, trial)
-    best = energy(model, start, end, x, c, trial)
-    if not best < straight:
-        c.fill(0.0)
+    best = straight = energy(model, start, end, x, moved, trial)
+    if c.any():
         best = energy(model, start, end, x, c, trial)
+        if not best < straight:
+            c.fill(0.0)
+            best = energy(model, start, end, x, c, trial)
     if best == np.inf or best < 1e-200 or len(c) == 0:
         return best, 0, best < np.inf
+    decrement = np.inf if best == straight else 0.0
     for iteration in range(1, iterations + 1):
-        gradient, hessian = _derivatives(model, trial, 1.0)
+        modes = min(len(c), COARSE) if decrement > 1e-2 * best else len(c)
+        gradient, hessian = _derivatives(model, trial, modes, 1.0)
         is_minimum = _factor(hessian)
         if not is_minimum:
-            gradient, hessian = _derivatives(model, trial, 0.0)
+            gradient, hessian = _derivatives(model, trial, modes, 0.0)
             if not _factor(hessian):
                 return best, iteration, False
         step, decrement = gradient.copy(), 0.0
         _solve(hessian, step)
         for k in range(len(step)):
             decrement += gradient[k] * step[k]
-        stationary, length, tried = decrement <= TOLERANCE * best, 1.0, np.inf
+        stationary, length, tried = decrement <= TOLERANCE * best and modes == len(c), 1.0, np.inf
         for _ in range(HALVINGS):
-            for k in range(len(step)):
-                moved.flat[k] = c.flat[k] - length * step[k]
+            for k in range(c.size):
+                moved.flat[k] = c.flat[k] - (length * step[k] if k < len(step) else 0.0)
             tried = energy(model, start, end, x, moved, trial)
             if tried <= best * (1 + 1e-13) - 1e-4 * length * decrement:
                 break
             length, tried = length / 2, np.inf
         if tried == np.inf:
-            return energy(model, start, end, x, c, trial), iteration, stationary and is_minimum
+            energy(model, start, end, x, c, trial)
+            return best, iteration, stationary and is_minimum
         best = tried
         for k in range(len(step)):
             c.flat[k] = moved.flat[k]

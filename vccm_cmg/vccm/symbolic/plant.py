@@ -19,7 +19,7 @@ from vccm_cmg.vccm.wording import point_text
 
 SAMPLES = 1000
 Names = Annotated[
-    tuple[Annotated[str, Field(pattern=r"^[^\s*]{1,60}$")], ...],
+    tuple[Annotated[str, Field(pattern=r"^\S{1,60}$")], ...],
     Field(min_length=1, max_length=limits.PLANT_SIZE),
 ]
 Range = Annotated[tuple[Number, ...], length(2)]
@@ -179,6 +179,12 @@ class Plant:
                     f"virtual_dynamics: F(x, x, u) must equal f(x, u), but in the row of {state} "
                     f"it is {F[k]:.10g} against {f[k]:.10g} at {where}"
                 )
+
+
+def require_plant(plant: object) -> Plant:
+    if not isinstance(plant, Plant):
+        raise InputError(f"plant must be a vccm.Plant, not {plant!r:.60}")
+    return plant
 
 
 def _names(symbols: Any, key: str) -> list[str]:

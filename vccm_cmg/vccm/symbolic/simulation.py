@@ -73,7 +73,7 @@ def simulate(
         raise InputError("disturbance: the plant has no disturbance matrix")
     low, high = np.array([plant.ranges[name] for name in plant.states]).T
     x, d = vector(start, n, "start"), np.zeros(plant.Bd.shape[1])
-    t = np.arange(round(duration / step) + 1) * step
+    t: Array = np.arange(round(duration / step) + 1, dtype=np.float64) * step
     log, caveats, outcome = np.empty((len(t), 2 * (n + m) + 1)), dict[str, float](), "done"
     for k, now in enumerate(t.tolist()):
         x_ref, u_ref = reference_pair(reference(now) if callable(reference) else reference, n, m)
