@@ -129,7 +129,7 @@ def _instants(step: float, q: Array, current: Array, locked: int) -> tuple[Array
 
     reach, edge = round(_WINDOW / 2 / period), round(_EDGE / period)
     window = signal.firwin(2 * reach + 1, BAND, window="blackman", fs=1 / period)
-    t = np.arange(len(q))[::stride] * step
+    t = np.arange(0, len(q), stride, dtype=np.float64) * step
     centres = np.arange(edge, len(t) - edge, round(ROW_PERIOD / period))
 
     def low_passed(values: Array) -> Array:
@@ -145,7 +145,7 @@ def _instants(step: float, q: Array, current: Array, locked: int) -> tuple[Array
     dq = terms[:, range(4), range(VISCOUS, MOTOR)]
     blurred = np.gradient(smoothed(q, _SMOOTHING / 2)[::stride], period, axis=0)
     currents = CubicSpline(t, low_passed(smoothed(current)[::stride]))(t[centres, None] - LAGS)
-    slow = np.cumsum(np.abs(dq) < MOVING, axis=0)
+    slow: Array = np.cumsum(np.abs(dq) < MOVING, axis=0, dtype=np.float64)
     half = reach // 2
     return (
         low_passed(terms)[centres],

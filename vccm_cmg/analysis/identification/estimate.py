@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vccm_cmg.analysis.identification.equations import BLOCKS, ROW_PERIOD, equations
+from vccm_cmg.analysis.identification.equations import BLOCKS, ROW_PERIOD, Equations, equations
 from vccm_cmg.analysis.identification.excitation import essential, require_motion, require_sound
 from vccm_cmg.analysis.identification.log import Log
 from vccm_cmg.analysis.identification.parameters import (
     DISK,
     DRY,
+    MOTOR,
     NAMES,
     SCALES,
     TILT_C,
@@ -18,7 +19,8 @@ from vccm_cmg.analysis.identification.parameters import (
     parameters_of,
     rig_with,
 )
-from vccm_cmg.analysis.identification.regression import DELAY, fit, unexplained
+from vccm_cmg.analysis.identification.regression import DELAY, Fit, fit, unexplained
+from vccm_cmg.arrays import Array, Mask
 from vccm_cmg.errors import InputError
 from vccm_cmg.gyroscope.rig import Rig
 from vccm_cmg.gyroscope.signals import JOINTS
@@ -91,20 +93,10 @@ def identify(
     full = fit(rows, before, seen)
     require_sound(full, unexplained(rows, [full.values] * BLOCKS), modes)
     full = full.scaled(anchor, value)
-    uncertainty = full.uncertainty()  # from the full fit, so that it allows for what is held below
-
-    weak = (full.noise_share > 0.5) | (uncertainty > np.maximum(np.abs(full.values), np.abs(before)))
-    weak[DELAY] = False
-    free = seen & ~weak
-    start = np.where(weak | ~seen, before, full.values)
-    start[DISK] = full.values[DISK]
-    while True:
-        final = fit(rows, start, free).scaled(anchor, value)
-        if not (negative := [k for k in frictions if free[k] and final.values[k] < 0]):
-            break
-        start[negative], free[negative] = 0.0, False
+    final, weak = _settled(rows, full, before, seen, anchor)
     values = np.where(weak | ~seen, before, final.values)
     values[DISK] = final.values[DISK]
+    uncertainty = full.uncertainty() + np.abs(values - full.values)  # so it allows for what was held
 
     def estimate(k: int) -> Estimate:
         source = (
@@ -127,3 +119,32 @@ def identify(
         of_prior,
         float(np.sum(rows.joint == 0) * ROW_PERIOD),
     )
+
+
+def _settled(rows: Equations, full: Fit, before: Array, seen: Mask, anchor: int) -> tuple[Fit, Mask]:
+    """Refit with faint parameters at the prior and no friction below zero. Also return which were faint.
+
+    A faint one stays free if holding it moves an essential one out of its interval. At a steady disk speed,
+    for one, neither kind of friction shows alone, but their sum does.
+    """
+    uncertainty, essentials = full.uncertainty(), np.isin(NAMES, SCALES).nonzero()[0]
+    faint = (full.noise_share > 0.5) | (uncertainty > np.maximum(np.abs(full.values), np.abs(before)))
+    frictions = [*range(VISCOUS, MOTOR), *range(DRY, DELAY)]
+    final, free = full, seen.copy()
+
+    def holding(index: int, value: float) -> Fit:
+        start, others = np.where(seen, final.values, before), free.copy()
+        start[DISK], start[index], others[index] = final.values[DISK], value, False
+        return fit(rows, start, others).scaled(anchor, full.values[anchor])
+
+    for k in (TILT_C, *frictions):
+        if seen[k] and faint[k]:
+            trial = holding(k, before[k])
+            if (np.abs(trial.values - full.values) <= uncertainty + 1e-12)[essentials][
+                seen[essentials]
+            ].all():
+                final, free[k] = trial, False
+    weak = seen & ~free
+    while negative := [k for k in frictions if free[k] and final.values[k] < 0]:
+        final, free[negative[0]] = holding(negative[0], 0.0), False
+    return final, weak

@@ -54,7 +54,8 @@ def require_sound(free: Fit, error: Array, modes: Collection[Mode]) -> None:
     if np.nanmax(error) > _MOST_UNEXPLAINED:
         raise JobError(
             f"the model leaves {np.nanmax(error):.0%} of the torque on {_BODIES[np.nanargmax(error)]} "
-            "unexplained; check the mode, the encoders' zeros and units, and that nothing touched the rig"
+            "unexplained; check the mode, the encoders' zeros and units, "
+            "that angles and currents share one clock, and that nothing touched the rig"
         )
     relative = free.uncertainty() / np.maximum(np.abs(free.values), 1e-300)
     missing = [
@@ -79,4 +80,4 @@ def require_sound(free: Fit, error: Array, modes: Collection[Mode]) -> None:
 
 def _refuse(missing: list[str], modes: Collection[Mode]) -> NoReturn:
     scenarios = " and ".join(sorted(f"{mode.name}_excite" for mode in modes))
-    raise JobError(f"the data excites too little: {'; '.join(missing)}. Record {scenarios}")
+    raise JobError(f"the data excites too little: {'; '.join(missing)}. Record {scenarios}, every sample")

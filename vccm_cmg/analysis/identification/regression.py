@@ -23,7 +23,8 @@ class Fit:
 
     Attributes:
         without: one row for each block: the values fitted to all other blocks.
-        shifted: two rows: the values moved by the bias that noise causes, and by that of smoothing.
+        shifted: the values moved by each of three biases: from noise in the angles, from smoothing them,
+            and from errors in the logged currents, were those the whole residual.
         noise_share: of the signal that tells each value from the others, the share of power that is noise.
     """
 
@@ -43,7 +44,7 @@ class Fit:
         return Fit(rescale(self.values), rescale(self.without), rescale(self.shifted), self.noise_share)
 
     def uncertainty(self) -> Array:
-        """Return the half-width of each 95% interval: the block jackknife's, plus both biases.
+        """Return the half-width of each 95% interval: the block jackknife's, plus the biases.
 
         Blocks are far longer than the filter, so it does not matter that the residuals are coloured.
         """
@@ -68,8 +69,10 @@ def fit(rows: Equations, start: Array, free: Mask) -> Fit:
         values[DELAY] = np.clip(values[DELAY], LAGS[0], LAGS[-1])
         residual += slope @ step
         used, weight = weight, 1 / (joint_rms(rows, residual / weight)[rows.joint] + _LEAST_RESIDUAL)
+        if np.abs(step).max() < 1e-2 and np.allclose(used, weight, rtol=1e-2):  # steps count standard errors
+            break
 
-    without, shifted, share = np.tile(values, (BLOCKS, 1)), np.tile(values, (2, 1)), np.zeros(len(values))
+    without, shifted, share = np.tile(values, (BLOCKS, 1)), np.tile(values, (3, 1)), np.zeros(len(values))
     for block in range(BLOCKS):
         others = slope[rows.block != block]
         change = np.linalg.solve(others.T @ others + ridge, others.T @ residual[rows.block != block])
@@ -78,6 +81,9 @@ def fit(rows: Equations, start: Array, free: Mask) -> Fit:
     noisy, inverse = noise[:, free] / size, np.linalg.inv(gram)
     shifted[0, free] += inverse @ noisy.T @ (noise @ values) / size
     shifted[1, free] += inverse @ slope.T @ (rows.blur * values[DRY + rows.joint] * used) / size
+    pull = np.zeros(len(values))
+    pull[MOTOR:DRY] = np.bincount(rows.joint, residual**2, minlength=4) / (np.abs(values[MOTOR:DRY]) + 1e-30)
+    shifted[2, free] += inverse @ (pull[free] / size) / size
     share[free] = np.diag(inverse @ (noisy.T @ noisy + ridge) @ inverse) / np.diag(inverse)
     return Fit(values, without, shifted, share)
 
