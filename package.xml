@@ -14,6 +14,7 @@
   <depend>builtin_interfaces</depend>
   <depend>std_msgs</depend>
 
+  <exec_depend>ament_index_python</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
@@ -26,7 +27,7 @@
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- pyproject.toml has the least versions. clarabel, ecos and mcap have no rosdep key: see docs/install.md. -->
+  <!-- Also needed, but without a rosdep key: clarabel, ecos, mcap, zstandard. See docs/install.md. -->
   <exec_depend>python3-cvxpy-pip</exec_depend>
   <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-joblib</exec_depend>
@@ -39,7 +40,6 @@
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-sympy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
-  <exec_depend>python3-zstandard</exec_depend>
 
   <test_depend>ament_cmake_test</test_depend>
   <test_depend>python-control-pip</test_depend>

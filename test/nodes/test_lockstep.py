@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import yaml
-from vccm_cmg.msg import Command, State
 
 import vccm_cmg as vc
 from vccm_cmg.files.scenarios import load_experiment
+from vccm_cmg.msg import Command, State
 from vccm_cmg.sim.logbook import Logbook
 
 SINE = {"type": "sine", "frequency": 1, "q2": {"amplitude": 0.2}, "dq1": {"offset": 45, "amplitude": 2}}

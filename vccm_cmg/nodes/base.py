@@ -22,6 +22,9 @@ except ImportError:  # Humble
 class BaseNode(Node):
     """Each `declare_*` returns the parameter's value, or raises `InputError` that names the parameter."""
 
+    ended_by = ""
+    """The name of the signal that has told the process to end."""
+
     def declare_text(self, name: str, default: str, description: str, writable: bool = False) -> str:
         descriptor = ParameterDescriptor(description=description, read_only=not writable)
         return self._declare(name, default, descriptor, "text (put it in quotes)")

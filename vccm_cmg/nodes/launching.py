@@ -1,13 +1,12 @@
 """What the launch files share. Only they import this, as it needs `launch` and `launch_ros`."""
 
+import json
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
-from launch.substitutions import TextSubstitution
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
 
 from vccm_cmg.nodes.choice import CHOICES, checked_namespace, choose_experiment
 from vccm_cmg.nodes.watching import WATCHING, bag_folder, watchers
@@ -68,7 +67,7 @@ def node(name: str, values: Mapping[str, str], essential: bool = False, **parame
         package="vccm_cmg",
         executable=name,
         namespace=checked_namespace(values["namespace"]).lstrip("/") or None,
-        parameters=[{key: _literal(value) for key, value in parameters.items()}],
+        ros_arguments=_assignments(parameters),
         output="screen",
         on_exit=on_exit,
     )
@@ -88,6 +87,9 @@ def loop_nodes(values: Mapping[str, str], plant: str, **plant_parameters: object
     ]
 
 
-def _literal(value: object) -> object:
-    """launch_ros reads text as YAML, which would turn a file named 123E5 into a number."""
-    return ParameterValue([TextSubstitution(text=value)], value_type=str) if isinstance(value, str) else value
+def _assignments(parameters: Mapping[str, object]) -> list[str]:
+    """Quote all text. Through launch_ros's `parameters`, a file named 123E5 would arrive as a number."""
+    written = (
+        f"{key}:={json.dumps(value, default=str, ensure_ascii=False)}" for key, value in parameters.items()
+    )
+    return [word for assignment in written for word in ("-p", assignment)]

@@ -7,7 +7,7 @@ import re
 import signal
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any, TypeVar
 
 import rclpy
@@ -66,12 +66,20 @@ class Session:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
-    def add(self, kind: Callable[..., AnyNode], *arguments: Any, **options: Any) -> AnyNode:
+    def add(self, kind: type[AnyNode], *arguments: Any, **options: Any) -> AnyNode:
         """Make a node, and refuse parameters that it does not have. `options` go on to rclpy's `Node`."""
+        node = kind.__new__(kind)
         try:
-            node = kind(*arguments, context=self.context, **options)
-        except _SET_UP_ERRORS as error:
-            raise _refusal(error) from None
+            kind.__init__(node, *arguments, context=self.context, **options)
+        except BaseException as error:
+            # Left alone, a half-made node is destroyed with the context, and that failure hides this one.
+            for destroy in (kind.destroy_node, BaseNode.destroy_node):
+                with suppress(AttributeError):
+                    destroy(node)
+                    break
+            if isinstance(error, _SET_UP_ERRORS):
+                raise _refusal(error) from None
+            raise
         self._cleanup.callback(node.destroy_node)
         node.refuse_unknown_parameters()
         if not self.nodes:
@@ -87,8 +95,10 @@ class Session:
         while not (self.interrupted or until() or time.monotonic() > end):
             self.executor.spin_once()
 
-    def _interrupt(self, *_: object) -> None:
+    def _interrupt(self, number: int, _: object) -> None:
         self.interrupted = True
+        for node in self.nodes:
+            node.ended_by = node.ended_by or signal.Signals(number).name
 
 
 def _refusal(error: Exception) -> InputError:
