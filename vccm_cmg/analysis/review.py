@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from vccm_cmg.analysis.page import Block, Section
 from vccm_cmg.analysis.replay import TOLERANCE, Replay
 from vccm_cmg.analysis.tables import Table, number
-from vccm_cmg.analysis.timing import Spread, Timing, timing
+from vccm_cmg.analysis.timing import Timing, timing
 from vccm_cmg.analysis.traces import Trace, trace
 from vccm_cmg.arrays import Array
 from vccm_cmg.sim.take import Take
@@ -59,19 +59,19 @@ def timing_table(reviews: Sequence[Review]) -> Table:
     def count(value: int | None) -> str:
         return "unknown" if value is None else str(value)
 
-    def spread(value: Spread | None) -> str:
-        return " / ".join(number(1000 * seconds) for seconds in value[:3]) if value else "unknown"
-
     cells: dict[str, Callable[[Timing], str]] = {
         "States": lambda timed: count(timed.samples),
         "Dropped states": lambda timed: count(timed.dropped),
         "Longest gap (ms)": lambda timed: number(1000 * timed.longest_gap),
         "Unanswered states": lambda timed: count(timed.unanswered),
         "Missed ticks": lambda timed: count(timed.missed),
-        "Period (ms): median / 99% / longest": lambda timed: spread(timed.period),
-        "Latency (ms): median / 99% / longest": lambda timed: spread(timed.latency),
     }
     rows = [[name, *(cell(each.timing) for each in reviews)] for name, cell in cells.items()]
+    for name in ("period", "latency"):
+        spreads = [getattr(each.timing, name) for each in reviews]
+        for k, which in enumerate(("median", "99th percentile", "longest")):
+            shown = (number(1000 * spread[k]) if spread else "unknown" for spread in spreads)
+            rows.append([f"{name.capitalize()}, {which} (ms)", *shown])
     return Table(["", *(each.trace.label for each in reviews)], rows)
 
 

@@ -10,6 +10,8 @@ from vccm_cmg.sim.experiment import Experiment
 from vccm_cmg.sim.scenario import Scenario
 from vccm_cmg.sim.take import Tenure
 
+_UNKNOWN = "A recording that names no scenario is listed with a placeholder, which has no current limit."
+
 
 @dataclass(frozen=True)
 class Fallback:
@@ -24,7 +26,11 @@ class Fallback:
     ) -> Experiment:
         """Fill in what is not known, and add a note if the gains had to be assumed."""
         mode = choose(mode, MODES, "mode")
-        blank = {"mode": mode, "reference": {"type": "steps", "hold": 1, "dq1": [45]}}
+        blank = {
+            "description": _UNKNOWN,
+            "mode": mode,
+            "reference": {"type": "steps", "hold": 1, "dq1": [45]},
+        }
         source = scenario or self.scenario or blank
         if (found := load_scenario(source).mode) != mode:
             raise InputError(f"is of mode {mode}, but the scenario is for {found}")

@@ -1,5 +1,6 @@
 """A CSV log as a take."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -43,8 +44,9 @@ def log_take(columns: dict[str, Array], path: Path, fallback: Fallback) -> Take:
 
     step = float(f"{np.median(np.diff(t)):.9g}")
     experiment = fallback.experiment(mode.name, None, None, notes)
-    if step != experiment.scenario.step and 1e-5 <= step <= 0.1:
-        experiment = replace(experiment, scenario=experiment.scenario.changed(step=step, duration=step * 2))
+    if step != experiment.scenario.step:
+        with suppress(InputError):  # a step that no scenario can have
+            experiment = replace(experiment, scenario=experiment.scenario.changed(step=step))
     t, flowed = t - t[0], np.vstack([np.zeros(4), group(CURRENTS)])
     states: dict[str, np.ndarray] = {
         "tick": np.r_[0, np.cumsum(np.maximum(np.rint(np.diff(t) / step), 1))].astype(np.int64),
@@ -61,10 +63,11 @@ def log_take(columns: dict[str, Array], path: Path, fallback: Fallback) -> Take:
             packed[:, row] = group(names, "_ref")
         for joint in range(4):
             packed[:, DDQ, joint] = _slope(t, packed[:, DQ, joint])
-        run = Run(
-            experiment, t, states["q"], states["dq"], flowed[1:], flowed[1:], Reference.from_packed(packed)
-        )
-    return Take(path.stem, experiment, states, run, notes=notes)
+        motion, current = (states["q"], states["dq"]), flowed[1:]
+        run = Run(experiment, t, *motion, current, current, Reference.from_packed(packed))
+        if fallback.scenario and t[-1] < experiment.scenario.duration - step:
+            run = replace(run, outcome="stopped", cause="the log ends here")
+    return Take(path.name, experiment, states, run, notes=notes)
 
 
 def _mode(columns: dict[str, Array], fallback: Fallback) -> str:

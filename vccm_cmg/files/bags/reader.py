@@ -1,5 +1,6 @@
 """A bag as a whole: a folder or one of its files, split or compressed, with or without metadata.yaml."""
 
+import os
 import re
 import shutil
 import tempfile
@@ -90,7 +91,8 @@ class Bag:
             for topic, count in storage.counts.items():
                 counts[topic.name, topic.kind] += count
         listed = [
-            f"{name} ({count} of {kind or 'no type'})" for (name, kind), count in sorted(counts.items())
+            f"{name} ({kind or 'no type'}, {count} messages)"
+            for (name, kind), count in sorted(counts.items())
         ]
         more = f" and {len(listed) - _MOST_LISTED} more" if len(listed) > _MOST_LISTED else ""
         return ", ".join(listed[:_MOST_LISTED]) + more or "no topics"
@@ -115,7 +117,7 @@ class Bag:
 
     def _open(self, file: Path, stack: ExitStack) -> Storage:
         path = file
-        if (packed := _start(file).startswith(ZSTD_MAGIC)) or journals(file):
+        if (packed := _start(file).startswith(ZSTD_MAGIC)) or journals(file) or _torn_bytes(file):
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="vccm_cmg_bag_")))
             path = folder / file.name
             if packed:
@@ -124,6 +126,7 @@ class Bag:
             else:
                 for part in (file, *journals(file)):
                     shutil.copyfile(part, folder / part.name)
+            os.truncate(path, path.stat().st_size - _torn_bytes(path))
         if (start := _start(path)).startswith(SQLITE_MAGIC):
             return Sqlite(path)
         if MCAP_MAGIC.startswith(start[: len(MCAP_MAGIC)]):  # a file that was only just begun may be empty
@@ -133,4 +136,11 @@ class Bag:
 
 def _start(path: Path) -> bytes:
     with path.open("rb") as stream:
-        return stream.read(len(SQLITE_MAGIC))
+        return stream.read(len(SQLITE_MAGIC) + 2)
+
+
+def _torn_bytes(path: Path) -> int:
+    """Return the length of a database's last page if that is cut short. SQLite would fill it with zeros."""
+    start = _start(path)
+    page = int.from_bytes(start[len(SQLITE_MAGIC) :], "big") if start.startswith(SQLITE_MAGIC) else 0
+    return path.stat().st_size % (65536 if page == 1 else page) if page else 0
