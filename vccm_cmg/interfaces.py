@@ -10,7 +10,6 @@ import sys
 import sysconfig
 from pathlib import Path
 
-import vccm_cmg
 from vccm_cmg.errors import JobError
 
 _PACKAGE = Path(__file__).parent
@@ -49,7 +48,7 @@ def ensure() -> None:
     # ROS opens these by their bare names, which works off the library path only once they are loaded.
     for library in sorted(prefix.glob("lib/*typesupport*.so")):
         ctypes.CDLL(str(library))
-    vccm_cmg.__path__.append(str(prefix / _GENERATED / "vccm_cmg"))
+    sys.modules["vccm_cmg"].__path__.append(str(prefix / _GENERATED / "vccm_cmg"))
 
 
 def _build_once(prefix: Path) -> None:

@@ -1,12 +1,17 @@
 """Nodes in separate processes, in lockstep, against the offline simulator."""
 
+import itertools
+from pathlib import Path
+
 import numpy as np
 import pytest
 import yaml
 
 import vccm_cmg as vc
+from vccm_cmg.files.designs import load_design
 from vccm_cmg.files.scenarios import load_experiment
 from vccm_cmg.msg import Command, State
+from vccm_cmg.nodes.together import Loop, private_session
 from vccm_cmg.sim.logbook import Logbook
 
 SINE = {"type": "sine", "frequency": 1, "q2": {"amplitude": 0.2}, "dq1": {"offset": 45, "amplitude": 2}}
@@ -54,3 +59,16 @@ def test_three_rigs_in_three_namespaces_each_equal_their_offline_run(mode, tmp_p
         assert [node.stop() for node in nodes] == [0, 0, 0]
         assert not any("Traceback" in node.output for node in nodes)
     assert len(costs) == 3
+
+
+def test_lost_commands_change_nothing_and_do_not_step_the_weighting_filters_twice(ros_domain):
+    design = load_design(Path(__file__).parents[2] / "examples" / "om1_integral.yaml")
+    gains = vc.synthesize(design.changed(certified=False, current_limit=None))
+    with private_session() as session:
+        loop = Loop(session, load_experiment(SCENARIOS["om1"], gains), realtime=False)
+        publisher = next(p for p in loop.controller.publishers if p.msg_type is Command)
+        publish, sent = publisher.publish, itertools.count(1)
+        publisher.publish = lambda command: next(sent) % 40 and publish(command)
+        live = loop.run()
+    assert next(sent) > len(live.t) + 5
+    np.testing.assert_array_equal(live.command, vc.simulate(SCENARIOS["om1"], gains).command)

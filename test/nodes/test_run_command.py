@@ -30,7 +30,7 @@ def command(ros_domain, tmp_path, capsys):
         ("fault", {"plant": "lab", "lab": {"limits": {"q2": 0.01}}}),
         (
             "diverged",
-            {"step": 0.1, "duration": 20, "gains": "om1_npv_rate", "initial": {"dq1": 900, "q3": 1}},
+            {"step": 0.1, "duration": 20, "gains": "om1_rig"},
         ),
     ],
 )
