@@ -22,7 +22,7 @@ _OVERRUN = 0.02  # of a range: how much further a start outside it may be carrie
 def plan(setting: Setting, goal: Mapping[str, float] | None, ddq: Array | None = None) -> Move:
     """Return a quick move from `setting.start`, with the accelerations `ddq`, to rest at `goal`.
 
-    A tracked signal that the goal omits ends at its start value. With no goal, the move is the quickest stop.
+    A tracked signal that the goal omits ends at its start value. With no goal, it is a smooth stop.
 
     Raises:
         InfeasibleError: with the reason, if the goal is out of reach or no move keeps within the limits.
@@ -41,7 +41,7 @@ def plan(setting: Setting, goal: Mapping[str, float] | None, ddq: Array | None =
 
 
 def take_over(setting: Setting, now: Reference, conserved: float, goal: Mapping[str, float] | None) -> Move:
-    """Plan from the instant `now` of another reference, so that no tracked state or acceleration jumps.
+    """Plan from the instant `now` of another reference, so that no tracked angle or speed jumps.
 
     In OM-2, q2 is not tracked: it starts where the measured `conserved` quantity puts it.
     """

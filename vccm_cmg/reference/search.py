@@ -16,13 +16,14 @@ from vccm_cmg.arrays import Array
 from vccm_cmg.reference.move import BREAKS, DEGREE, KNOTS, SPANS, Move, limited, planning_limits
 from vccm_cmg.reference.trajectory import Setting
 
-SHORTEST, LONGEST = 0.25, 3600.0  # s
+_SHORTEST_MOVE, _SHORTEST_STOP, _LONGEST = 0.25, 0.8, 3600.0  # s
 _COUNT, _TIED = SPANS + DEGREE, 4  # coefficients of a spline; those that each end's conditions fix
 _POINTS = np.interp(np.arange(1, 4 * SPANS + 1) / 4, np.arange(SPANS + 1), BREAKS)
 _BASIS = BSpline(KNOTS, np.eye(_COUNT), DEGREE)
 _AT_POINTS = np.array([_BASIS(_POINTS, order) for order in range(4)])
 _FROM_START = np.linalg.inv(np.array([_BASIS(0.0, order)[:_TIED] for order in range(4)]))
 _PLACES = np.convolve(KNOTS[1:-1], np.ones(DEGREE) / DEGREE, "valid")  # where each coefficient acts
+_SHAPES = ((1, 0.03, 1e-4), (1, 0.3, 0.01), (0, 1, 0.1))  # weights on speed, acceleration and jerk
 _DISK_SCALE = 20.0  # rad/s of the disk that count as one radian of a gimbal
 _PENALTY = 30.0  # passing a limit by 1% costs as much as 30% more time
 _TOLERANCE = 0.01  # of the planning limits; it comes out of the room for feedback
@@ -35,18 +36,32 @@ class Search:
 
     def __init__(self, setting: Setting, jets: Array, goal: Array | None) -> None:
         self.setting, self.jets, self.goal = setting, jets, goal
+        self.shortest = _SHORTEST_STOP if goal is None else _SHORTEST_MOVE
         self.scale = np.array([[_DISK_SCALE if name == "dq1" else 1.0] for name in setting.mode.tracked])
         ends = planning_limits(setting)
         self.columns = np.flatnonzero(np.isfinite(ends[1] - ends[0]))
         self.middle, self.half = ends[:, self.columns].mean(axis=0), np.diff(ends[:, self.columns].T).T[0] / 2
+        free = np.eye(_COUNT)[:, _TIED : 1 - _TIED]
+        free[-_TIED:, -1] = 1.0  # a stop may end anywhere: its last unknown moves the whole end
+        self.free = free if goal is None else free[:, :-1]
+        self.fills = [_fill(self.free, weights) for weights in _SHAPES]
+
+    def ends(self, durations: Array) -> Array:
+        """Return for each duration the coefficients that the start and the goal fix; the others are zero."""
+        ends = np.zeros((len(durations), len(self.jets), _COUNT))
+        ends[..., :_TIED] = (self.jets * durations[:, None, None] ** np.arange(4)) @ _FROM_START.T
+        if self.goal is not None:
+            ends[..., -_TIED:] = self.goal[:, None]
+        return ends
 
     def coefficients(self, z: Array) -> Array:
-        """Return the splines of each row of `z`."""
-        free = z[:, :-1].reshape(len(z), len(self.jets), -1) * self.scale
-        first = (self.jets * np.exp(z[:, -1, None, None] * np.arange(4))) @ _FROM_START.T
-        if self.goal is None:
-            return np.concatenate([first, free, *[free[..., -1:]] * (_TIED - 1)], axis=-1)
-        return np.concatenate([first, free, np.broadcast_to(self.goal[:, None], first.shape)], axis=-1)
+        """Return the splines of each row of `z`.
+
+        The unknowns count from a smooth move of that duration, so that a change of duration makes no kink.
+        """
+        ends = self.ends(np.exp(z[:, -1]))
+        unknowns = z[:, :-1].reshape(len(z), len(self.jets), -1) * self.scale
+        return ends + (unknowns + ends @ self.fills[-1]) @ self.free.T
 
     def usage(self, z: Array) -> Array:
         """Return the limited signals by row of `z`, signal and instant, scaled so that the limits are ±1."""
@@ -65,20 +80,11 @@ class Search:
         return np.nan_to_num(np.maximum(worst - 1, 0).sum(axis=1), nan=np.inf, posinf=np.inf)
 
     def guesses(self) -> Array:
-        """Return the smoothest moves that join the two ends, for many durations and two sharpnesses."""
-        durations = np.geomspace(SHORTEST, LONGEST, 50)
-        tail = np.eye(_COUNT)[:, _TIED : 1 - _TIED]  # the last free coefficient moves the whole end
-        tail[-_TIED:, -1] = 1.0
-        free = tail if self.goal is None else tail[:, :-1]
-        z = np.zeros((len(durations), len(self.jets) * free.shape[1] + 1))
-        z[:, -1] = np.log(durations)
-        ends, rows = self.coefficients(z) / self.scale, []
-        for ramp in (0.03, 0.3):  # as a share of the duration
-            terms = _AT_POINTS[1], ramp * _AT_POINTS[2], 0.15 * ramp**2 * _AT_POINTS[3]
-            rough = np.vstack([np.sqrt(np.gradient(_POINTS))[:, None] * term for term in terms])
-            smooth = -ends @ np.linalg.lstsq(rough @ free, rough, rcond=None)[0].T
-            rows.append(np.column_stack([smooth.reshape(len(z), -1), z[:, -1]]))
-        return np.vstack(rows)
+        """Return the smoothest moves that join the two ends, for many durations and each of `_SHAPES`."""
+        durations = np.geomspace(self.shortest, _LONGEST, 40)
+        ends = self.ends(durations) / self.scale
+        shapes = [(ends @ (fill - self.fills[-1])).reshape(len(ends), -1) for fill in self.fills]
+        return np.column_stack([np.vstack(shapes), np.tile(np.log(durations), len(shapes))])
 
     def step(self, z: Array, radius: float) -> Array | None:
         """Return the best change of `z` within a trust region, with the limits linearised at `z`."""
@@ -99,7 +105,9 @@ class Search:
         x = cp.Variable(count + len(sides) + 1)  # the change, the excess over each limit, and the roughness
         change, excess, roughness = np.split(np.eye(x.size), [count, -1])
         within = np.vstack([slope[limit, instant] @ change - excess[side], -excess, -change[-1]])
-        room = np.concatenate([1 - now[limit, instant], np.zeros(len(sides)), [z[-1] - math.log(SHORTEST)]])
+        room = np.concatenate(
+            [1 - now[limit, instant], np.zeros(len(sides)), [z[-1] - math.log(self.shortest)]]
+        )
         problem = cp.Problem(
             cp.Minimize((change[-1] + _PENALTY * excess.sum(axis=0) + roughness[0]) @ x),
             [
@@ -140,8 +148,19 @@ class Search:
                 best, least = z, merit
             if settled and (excess <= _TOLERANCE or abs(excess - before) < _TOLERANCE / 10):
                 break
-            before, radius = excess, radius * (0.4 if abs(change[-1]) < 0.3 * radius else 1.0)
+            if abs(change[-1]) < 0.3 * radius:
+                radius *= 0.4
+            elif change[-1] > 0.9 * radius:  # the trust region is all that keeps the move too short
+                radius = min(2 * radius, 0.4)
+            before = excess
         return Move(self.setting, math.exp(best[-1]), self.coefficients(best[None])[0])
+
+
+def _fill(free: Array, weights: tuple[float, ...]) -> Array:
+    """Return the map from the fixed coefficients to the free ones of least weighted derivatives."""
+    terms = np.array(weights)[:, None, None] * np.sqrt(np.gradient(_POINTS))[:, None] * _AT_POINTS[1:]
+    rough = terms.reshape(-1, _COUNT)
+    return -np.linalg.lstsq(rough @ free, rough, rcond=None)[0].T
 
 
 def _sparse(matrix: Array) -> sparse.csc_array:

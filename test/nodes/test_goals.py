@@ -1,0 +1,95 @@
+"""Planned moves through the nodes. Lockstep makes them independent of the machine's load."""
+
+import json
+import sys
+
+import numpy as np
+import psutil
+import pytest
+from action_msgs.msg import GoalStatus
+from rclpy.action import ActionClient
+
+import vccm_cmg as vc
+from vccm_cmg.action import Move
+from vccm_cmg.files.scenarios import load_scenario
+from vccm_cmg.files.settings import write_settings
+from vccm_cmg.msg import Command, State
+
+
+class Goal:
+    def __init__(self, probe, client, **values):
+        self.probe, self.feedback = probe, []
+        goal = Move.Goal(signals=list(values), values=[float(value) for value in values.values()])
+        sent = client.send_goal_async(goal, lambda message: self.feedback.append(message.feedback))
+        probe.until(sent.done)
+        self.handle = sent.result()
+        self.future = self.handle.get_result_async()
+
+    def until(self, condition):
+        self.probe.until(lambda: self.future.done() or any(map(condition, self.feedback)))
+        assert not self.future.done(), self.future.result().result.message
+
+    def end(self):
+        self.probe.until(self.future.done)
+        return self.future.result().status, self.future.result().result
+
+
+def test_goals_take_over_are_refused_and_are_canceled_without_a_jump(tmp_path, start_node, probe):
+    """Low limits make the moves long, so that a slow test still meets them under way."""
+    scenario = tmp_path / "live.yaml"
+    scenario.write_text(
+        "mode: om2\nduration: 1000\nplant: lab\nlab: {limits: {current: 1}}\nreference: {type: steps}\n"
+    )
+    reference, client = start_node("reference", scenario=scenario), ActionClient(probe, Move, "move")
+    probe.until(client.server_is_ready)
+    status, result = Goal(probe, client, q4=1).end()
+    assert (status, result.message) == (GoalStatus.STATUS_ABORTED, "the plant is silent")
+    assert "cvxpy" not in "".join(part.path for part in psutil.Process(reference.pid).memory_maps())
+
+    commands, states = probe.listen(Command, "command"), probe.listen(State, "state_decimated")
+    start_node("controller", scenario=scenario)
+    start_node("plant", scenario=scenario, lockstep=True)
+    probe.until(lambda: states and states[-1].time > 0.3)
+
+    first = Goal(probe, client, q4=4, dq1=50)
+    first.until(lambda news: news.activity == "moving" and news.dq[3] > 0.2)
+    assert first.feedback[0].activity == "planning"
+    for values, reason in (({"q4": 9}, "q4 can rest from"), ({"q2": 0}, "unknown signal"), ({}, "name one")):
+        status, result = Goal(probe, client, **values).end()
+        assert status == GoalStatus.STATUS_ABORTED
+        assert reason in result.message
+    second = Goal(probe, client, q4=-4)
+    status, result = first.end()
+    assert (status, result.message) == (GoalStatus.STATUS_ABORTED, "replaced by a newer goal")
+
+    second.until(lambda news: news.activity == "moving" and news.dq[3] < -0.2)
+    second.handle.cancel_goal_async()
+    status, result = second.end()
+    assert status == GoalStatus.STATUS_CANCELED
+    assert result.q[3] > -3.5
+
+    target = result.q[3] + 0.2
+    status, result = Goal(probe, client, q4=target, dq1=46).end()
+    assert status == GoalStatus.STATUS_SUCCEEDED
+    assert result.q[3] == pytest.approx(target, abs=0.05)
+
+    rows = {command.tick: [command.q_ref[3], *command.dq_ref, *command.current_ref] for command in commands}
+    steps = np.array([np.subtract(rows[tick + 1], row) for tick, row in rows.items() if tick + 1 in rows])
+    assert len(steps) > 1000
+    assert (np.abs(steps).max(axis=0) < [0.002, 0.04, 0.012, 1e-12, 0.012, 0.1, 0.1, 1e-12, 1e-12]).all()
+
+    (planner,) = psutil.Process(reference.pid).children()
+    assert reference.stop() == 0
+    assert not planner.is_running()
+    assert "Traceback" not in reference.output
+    client.destroy()
+
+
+def test_a_large_planned_move_through_the_nodes_equals_the_offline_one(tmp_path, spawn):
+    scenario = load_scenario("om2_large_planned").changed(duration=5)
+    write_settings(tmp_path / "large.yaml", scenario)
+    process = spawn(sys.executable, "-m", "vccm_cmg", "run", "large.yaml", "--json")
+    assert process.wait() == 0
+    result = json.loads(process.output.splitlines()[-1])
+    assert result["cost"] == pytest.approx(vc.simulate(scenario).cost, rel=1e-6)
+    assert (result["time_outside_region"], result["reference"]["extent"]) == (0, "at_rest")
