@@ -49,6 +49,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, content):
     [
         "t [ms],q2 (deg),dq1 (RPM)\n500,60,750\n",
         "t,q2,dq1\nms,°,rpm\n500,60,750\n".encode("cp1252"),
+        "t,q2,dq1\n-,deg,rpm\n0.5,60,750\n",
         "t,q2,dq1\n500 ms,60 deg,750 rpm\n",
         "t;q2 (deg);dq1\n0,5;60 deg;25 pi\n",
         "t,q2,dq1\n.5,pi/3,25*pi\n",

@@ -123,9 +123,9 @@ class _Reader:
     def _read_unit_row(self, top: list[str]) -> None:
         cells = [cell.strip("()[]") for cell in _cells("".join(top[self.line :][:1]), self.separator)]
         if len(cells) == self.width and not any(self.units):
-            units = [cells[k] for k in self.used]
+            units = ["" if cells[k] == "-" else cells[k] for k in self.used]
             every = {unit.lower() for kind in UNITS.values() for unit in kind}
-            if any(units) and all(unit.lower() in every for unit in units if unit):
+            if any(cells) and all(unit.lower() in every for unit in units if unit):
                 self.units, self.line = units, self.line + 1
 
     def _scale(self, name: str, unit: str) -> float:
