@@ -33,7 +33,7 @@ ARMED = (Phase.SPIN_UP, Phase.TRACKING, Phase.STOPPING)
 
 
 class Limits(Magnitudes):
-    """The largest current, angles and speeds that a rig may see, and the play of the gimbal that is locked."""
+    """The largest current, angles and speeds that a rig may see, and the locked gimbal's play."""
 
     current: Annotated[Current, POSITIVE] = 3.0
     locked: Annotated[Angle, POSITIVE] = 0.05
@@ -95,16 +95,19 @@ class Supervisor:
         self.guard.memory[STEP] = self.period if elapsed is None else elapsed
         return supervise(self.guard, q, dq, command)
 
+    def require_idle(self) -> None:
+        if self.phase is Phase.FAULT:
+            raise JobError(f"a fault is latched ({self.cause}); reset it first")
+        if self.phase is not Phase.IDLE:
+            raise JobError(f"it is armed already, in phase {self.phase.name.lower()}")
+
     def arm(self, q: Array, dq: Array) -> None:
         """Begin the spin-up from this state.
 
         Raises:
             JobError: unless it is idle and the state is within the limits.
         """
-        if self.phase is Phase.FAULT:
-            raise JobError(f"a fault is latched ({self.cause}); reset it first")
-        if self.phase is not Phase.IDLE:
-            raise JobError(f"it is armed already, in phase {self.phase.name.lower()}")
+        self.require_idle()
         if problem := self._describe(*violation(self.guard.motion, q, dq)):
             raise JobError(problem)
         self._begin(Phase.SPIN_UP, q, dq, self._goal)

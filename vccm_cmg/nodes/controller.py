@@ -11,14 +11,18 @@ from rclpy.parameter import Parameter
 from vccm_cmg import limits, msg
 from vccm_cmg.arrays import Array
 from vccm_cmg.control.controller import Controller
+from vccm_cmg.control.supervisor import ARMED
 from vccm_cmg.control.target import Reference
 from vccm_cmg.errors import InputError
 from vccm_cmg.files.gains import load_gains
 from vccm_cmg.gyroscope.gains import GainSet
 from vccm_cmg.nodes import topics
 from vccm_cmg.nodes.base import BaseNode
+from vccm_cmg.nodes.diagnostics import ERROR, OK, WARN, Diagnostics
 from vccm_cmg.nodes.setups import ControllerDescriber
 from vccm_cmg.sim.experiment import Experiment
+
+_SHOWN = ("commander", "controller", "gains", "proved", "inside_region", "answered", "compute_time")
 
 
 class ControllerNode(BaseNode):
@@ -39,6 +43,8 @@ class ControllerNode(BaseNode):
         self._block, self._samples = msg.Reference(), np.empty((0, 4, 4))
         self._unanswered: msg.State | None = None
         self._seen: list[msg.State] = []
+        self._phase = msg.State.IDLE
+        self._diagnostics = Diagnostics(self, "", lambda: {key: getattr(self._status, key) for key in _SHOWN})
 
         self._commands = self.create_publisher(msg.Command, topics.COMMAND, topics.SEND)
         self._statuses = self.create_publisher(msg.ControllerStatus, topics.CONTROLLER_STATUS, topics.LATCHED)
@@ -99,6 +105,8 @@ class ControllerNode(BaseNode):
         if (state.run, state.tick) == (command.run, command.tick):  # the filters must not step twice
             self._commands.publish(command)
             return
+        if state.run == command.run and state.tick < command.tick:  # overtaken on its way
+            return
         reference = self._reference_for(state)
         self._unanswered = state if reference is None else None
         if reference is None:
@@ -139,9 +147,28 @@ class ControllerNode(BaseNode):
                 self.get_logger().warning(
                     "the state is outside the gains' region, where no bound holds", throttle_duration_sec=5
                 )
+            self._phase = seen[-1].phase
+        level, message = self._health()
+        if self._diagnostics.update(level, message) and level == ERROR:
+            self.get_logger().error(message)
         topics.stamp(status)
         self._statuses.publish(status)
         status.activity, status.compute_time, self._seen = status.NO_STATE, 0.0, []
+
+    def _health(self) -> tuple[bytes, str]:
+        status = self._status
+        if status.activity == status.NO_STATE:
+            if self._phase in ARMED:
+                return ERROR, "the plant has gone silent while armed"
+            return WARN, "no state from the plant"
+        if status.activity == status.NO_REFERENCE:
+            return WARN, "no reference"
+        if self._phase == msg.State.TRACKING and not status.inside_region:
+            return (
+                WARN,
+                f"outside the {'certified' if status.proved else 'design'} region, where no bound holds",
+            )
+        return OK, "answering"
 
 
 NODE = ControllerNode

@@ -15,15 +15,17 @@ class PlantLink:
     Attributes:
         state: the last state that was sent. Its owner sets `missed`, `outcome` and `cause` before `send`.
         answered: whether a command for that state has come.
+        on_stray: gets each command for another run, which may be a second commander's.
         listeners: each gets every new state and every command. A state is reused, so copy what you keep.
     """
 
     def __init__(
-        self, node: BaseNode, mode: str, step: float, lockstep: bool, on_command: Callable[[Command], None]
+        self, node: BaseNode, mode: str, step: float, lockstep: bool, on_command: Callable[[Command], object]
     ) -> None:
         self.state = State(run=topics.new_id(), mode=mode, step=float(step), lockstep=lockstep)
         self.answered = False
         self.listeners: list[Callable[[State | Command], None]] = []
+        self.on_stray: Callable[[Command], object] = lambda command: None
         self._on_command = on_command
         self._decimation = topics.decimation(step, lockstep)
         self._decimated_due = False
@@ -72,6 +74,7 @@ class PlantLink:
 
     def _receive(self, command: Command) -> None:
         if command.run != self.state.run:
+            self.on_stray(command)
             return
         if command.tick == self.state.tick:
             self.answered = True

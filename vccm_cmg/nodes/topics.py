@@ -13,7 +13,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from vccm_cmg.errors import InputError
 
 STATE, STATE_DECIMATED, REFERENCE, COMMAND = "state", "state_decimated", "reference", "command"
-CONTROLLER_STATUS, SYNTHESIZE = "controller_status", "synthesize"
+PLANT_SETUP, CONTROLLER_SETUP = "plant_setup", "controller_setup"
+CONTROLLER_STATUS, SYNTHESIZE, MOVE = "controller_status", "synthesize", "move"
 
 # A reliable publisher serves both kinds of subscriber: a recorder loses nothing, and the loop never waits.
 SEND = QoSProfile(depth=1000, reliability=ReliabilityPolicy.RELIABLE)

@@ -1,0 +1,16 @@
+# Copy this file and fit it to your rig. Lists are in joint order: disk, gimbal C, B, A.
+# Every value is an example; none has been confirmed on a physical rig.
+description: A rig behind joint_state_broadcaster and a forward_command_controller for effort.
+watchdog: 50 ms
+limits: {current: 3 A, dq1: 750 rpm, q2: 1.4, q3: 1.4, dq2: 8, dq3: 8, dq4: 8, locked: 0.05}
+encoder_signs: [1, 1, 1, 1]
+motor_signs: [1, 1, 1, 1]
+gear_ratios: [1, 1, 1, 1]
+zero_at_start: false             # the reported positions are zero with the gimbals level
+offsets: [0, 0, 0, 0]
+ros2_control:
+  state_topic: joint_states
+  command_topic: effort_controller/commands
+  joints: [disk, gimbal_c, gimbal_b, gimbal_a]
+  command_joints: [disk, gimbal_c, gimbal_b, gimbal_a]  # the controller's `joints`, in its order
+  # effort_per_amp: [1, 1, 1, 1]  # if effort means amperes. Omitted, it is N m, by the rig's motor constants

@@ -1,0 +1,45 @@
+"""The bridge to a rig, the reference generator and the controller. Nothing moves until it is armed."""
+
+import os
+from typing import Any
+
+from launch import LaunchDescription
+from launch.actions import SetEnvironmentVariable
+
+from vccm_cmg.errors import InputError
+from vccm_cmg.files.hardware import CONFIG, DRIVER, load_hardware
+from vccm_cmg.nodes.choice import CHOICES, choose_experiment
+from vccm_cmg.nodes.launching import EXPERIMENT, describe, flag, loop_nodes
+from vccm_cmg.schema import choose
+
+ARGUMENTS = {
+    **EXPERIMENT,
+    "scenario": ("", "A scenario file or shipped name. Empty: <mode>_planned."),
+    "lockstep": ("false", "Must be false, as a rig cannot wait."),
+    "driver": ("quanser", DRIVER),
+    "config": ("", CONFIG),
+    "discovery": ("localhost", "localhost, or subnet: then anyone on the network can command the motors."),
+}
+
+
+def _actions(values: dict[str, str]) -> list[Any]:
+    if flag(values, "lockstep"):
+        raise InputError("lockstep is for simulation, as a rig cannot wait")
+    driver, _ = load_hardware(values["driver"], values["config"])
+    local = choose(values["discovery"], ("localhost", "subnet"), "discovery") == "localhost"
+    if not values["scenario"]:
+        mode = choose_experiment(**{name: values[name] for name in CHOICES}).scenario.mode
+        values["scenario"] = f"{mode}_planned"
+    environment = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST" if local else "SUBNET"}
+    if local:
+        environment["ROS_STATIC_PEERS"] = ""
+    if os.environ.get("ROS_DISTRO") == "humble":
+        environment["ROS_LOCALHOST_ONLY"] = str(int(local))
+    return [
+        *(SetEnvironmentVariable(name, value) for name, value in environment.items()),
+        *loop_nodes(values, "bridge", driver=driver, config=values["config"]),
+    ]
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe(ARGUMENTS, _actions)

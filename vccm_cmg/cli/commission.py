@@ -1,0 +1,119 @@
+"""`vccm-cmg commission`."""
+
+import argparse
+import signal
+import sys
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+
+from vccm_cmg import interfaces
+from vccm_cmg.cli.result import Result
+from vccm_cmg.errors import InputError
+from vccm_cmg.files.hardware import CONFIG, DRIVER, load_hardware
+from vccm_cmg.files.rigs import load_rig
+from vccm_cmg.files.scenarios import load_scenario
+from vccm_cmg.gyroscope.modes import MODES
+from vccm_cmg.gyroscope.rig import Rig
+from vccm_cmg.gyroscope.signals import JOINTS
+from vccm_cmg.hardware.commission import commission
+from vccm_cmg.hardware.driver import Driver
+from vccm_cmg.hardware.emulator import EmulatedDriver, machine_at_rest
+from vccm_cmg.hardware.pulses import Pulser
+from vccm_cmg.hardware.quanser import open_quanser
+from vccm_cmg.hardware.settings import Hardware
+from vccm_cmg.quantities import parse_quantity
+from vccm_cmg.schema import choose
+
+_GENTLE = 0.5  # A
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--driver", default="quanser", help=f"{DRIVER} (default: quanser)")
+    parser.add_argument("--config", metavar="FILE", default="", help=CONFIG)
+    parser.add_argument("--mode", help="om1 or om2, if that mode's gimbal is locked (default: all are free)")
+    parser.add_argument("--current", metavar="A", help=f"the most that a motor gets (default: {_GENTLE:g} A)")
+    parser.add_argument(
+        "--rig", metavar="FILE", help="the rig file to compare with (default: the paper's rig)"
+    )
+    parser.add_argument(
+        "--wiring", metavar="FILE", help="how the emulated rig is really wired (default: as --config says)"
+    )
+    parser.add_argument("--yes", action="store_true", help="do not ask before moving a real rig")
+
+
+def run(arguments: argparse.Namespace) -> Result:
+    name, settings = load_hardware(arguments.driver, arguments.config)
+    locked = MODES[choose(arguments.mode, MODES, "mode")].locked if arguments.mode else -1
+    rig, current = load_rig(arguments.rig) if arguments.rig else Rig(), _current(arguments.current, settings)
+    if arguments.wiring and name != "emulated":
+        raise InputError("--wiring is for --driver emulated")
+    if name != "emulated" and not arguments.yes:
+        _confirm(current)
+    with ExitStack() as stack:
+        driver = _open(stack, name, settings, rig, locked, arguments.wiring)
+        wait = _interruptible_sleep(stack)
+        stack.callback(driver.close)
+        verdict = commission(Pulser(driver, settings, current, wait), settings, rig, locked, print)
+    changes = {k: v for k, v in verdict.changes.items() if name != "ros2_control" or "." not in k}
+    lines = verdict.problems or ["Signs and channels agree with the model."]
+    if changes:
+        lines = [*lines, "Put this in the configuration, and commission again:"]
+        lines += [f"  {key.split('.')[-1]}: {value}" for key, value in changes.items()]
+    if locked >= 0:
+        lines = [*lines, f"Not checked, as it is locked: {JOINTS[locked]}"]
+    data = {"driver": name, "problems": verdict.problems, "changes": changes, "response": verdict.response}
+    return Result(data, lines, "do not close the loop on this wiring" if verdict.problems else "")
+
+
+def _interruptible_sleep(stack: ExitStack) -> Callable[[float], None]:
+    """SIGINT and SIGTERM act between ticks, so that neither can cut the turning off of the motors short."""
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        stack.callback(signal.signal, number, signal.signal(number, lambda n, _: signals.append(n)))
+
+    def wait(seconds: float) -> None:
+        time.sleep(seconds)
+        if signals:
+            raise KeyboardInterrupt
+
+    return wait
+
+
+def _current(text: str | None, settings: Hardware) -> float:
+    try:
+        current = min(_GENTLE, settings.limits.current) if text is None else parse_quantity(text, "current")
+    except ValueError as error:
+        raise InputError(f"--current: {error}") from None
+    if not 0 < current <= settings.limits.current:
+        raise InputError(f"--current must be above 0 and within the limit of {settings.limits.current:g} A")
+    return current
+
+
+def _open(
+    stack: ExitStack, name: str, settings: Hardware, rig: Rig, locked: int, wiring: str | None
+) -> Driver:
+    if name == "quanser":
+        return open_quanser(settings)
+    if name == "emulated":
+        wired = load_hardware(name, wiring)[1] if wiring else settings
+        machine = machine_at_rest(load_scenario("om1_demo"), rig, wired)
+        return EmulatedDriver(settings, wired, machine._replace(locked=locked))
+    interfaces.ensure()
+    from vccm_cmg.nodes.base import BaseNode
+    from vccm_cmg.nodes.ros2_control import Ros2ControlDriver
+    from vccm_cmg.nodes.session import Session
+
+    return Ros2ControlDriver(stack.enter_context(Session()).add(BaseNode, "commission"), settings, rig)
+
+
+def _confirm(current: float) -> None:
+    if not sys.stdin.isatty():
+        raise InputError("this moves the rig; level the gimbals, stand clear, and add --yes")
+    print(
+        f"Each motor will get up to {current:g} A. Level the gimbals and stand clear. Go on? [y/N] ",
+        end="",
+        flush=True,
+    )
+    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+        raise KeyboardInterrupt

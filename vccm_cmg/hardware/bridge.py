@@ -1,0 +1,191 @@
+"""The bridge without ROS: one tick reads the rig, asks the supervisor, and drives or turns off."""
+
+import time
+
+import numpy as np
+
+from vccm_cmg.control.estimator import estimate_speed
+from vccm_cmg.control.gate import Gate
+from vccm_cmg.control.supervisor import ARMED, Limits, Phase, Supervisor
+from vccm_cmg.errors import InputError, JobError
+from vccm_cmg.gyroscope.signals import MOTION, SIGNALS
+from vccm_cmg.hardware.driver import Clock, Driver, DriverError
+from vccm_cmg.hardware.encoders import Encoders, FreezeWatch
+from vccm_cmg.hardware.settings import Hardware
+from vccm_cmg.sim.experiment import Experiment
+
+_TICKS_IN_WATCHDOG = 10
+_REFERENCE_SAMPLES = 100_000
+
+
+def rig_supervisor(experiment: Experiment, settings: Hardware) -> Supervisor:
+    """Return an idle supervisor with the configuration's limits, or the scenario's own where tighter.
+
+    Raises:
+        InputError: if a rig cannot run this experiment.
+    """
+    scenario, gains, start, limits = (
+        experiment.scenario,
+        experiment.gains,
+        experiment.start(),
+        settings.limits,
+    )
+    if scenario.lab and (own := scenario.lab.limits) != Limits():
+        motion = dict(zip(MOTION, np.minimum(limits.motion(), own.motion()).tolist(), strict=True))
+        limits = Limits(
+            current=min(limits.current, own.current),
+            locked=min(limits.locked, own.locked),
+            **{name: size for name, size in motion.items() if size < np.inf},
+        )
+    subject = f"the scenario {experiment.scenario_name}".strip()
+    if _TICKS_IN_WATCHDOG * scenario.step > settings.watchdog * (1 + 1e-9):
+        raise InputError(
+            f"{subject} has a step of {1000 * scenario.step:g} ms, but the watchdog time of "
+            f"{1000 * settings.watchdog:g} ms must hold {_TICKS_IN_WATCHDOG} steps"
+        )
+    if not gains.inside(start[:4], start[4:]):
+        raise InputError(f"{subject} starts outside the gains' region; change its `initial`")
+    for k, name in enumerate(MOTION):
+        if abs(start[k]) > limits.motion()[k]:
+            raise InputError(f"{subject} starts with {name} beyond the rig's limit; change its `initial`")
+        if start[k] and (k > 4 or (name == "q2" and name not in gains.mode.tracked)):
+            raise InputError(
+                f"{subject} starts with {name} = {start[k]:g}, but spin-up can only leave it at 0"
+            )
+    return Supervisor(gains.mode, limits, gains.design.rig, scenario.step, start, armed=False)
+
+
+def beyond_limits(experiment: Experiment, supervisor: Supervisor) -> list[str]:
+    """Return the signals whose reference passes the rig's limits, which the planner does not know."""
+    scenario = experiment.scenario
+    times = np.linspace(0, scenario.duration, min(scenario.ticks + 1, _REFERENCE_SAMPLES))
+    reference, guard = experiment.trajectory().sample(times), supervisor.guard
+    peaks = np.abs(np.hstack([reference.q, reference.dq, reference.current])).max(axis=0)
+    return [SIGNALS[k] for k in np.flatnonzero(peaks > [*guard.motion, *guard.current])]
+
+
+def warm_up(supervisor: Supervisor, settings: Hardware) -> None:
+    """Compile the kernels of a tick, which would otherwise hold up the first ones."""
+    zero = np.zeros(4)
+    spare = Supervisor(supervisor.mode, None, armed=False)
+    spare.arm(zero, zero)
+    spare.step(zero, zero, zero)
+    estimate_speed(zero.copy(), zero, zero, settings.velocity_filter, supervisor.period)
+
+
+class Bridge:
+    """Runs a rig from rest through the scenario and back to rest, once for each `arm`.
+
+    Attributes:
+        encoders: the state as last read, at the time `read_at`.
+        flowed: the currents up to that reading; `current` those since.
+        ticks: the scenario's ticks since the hand-over. They follow the clock, so some may be skipped.
+        skipped: the periods in which no tick ran, while armed.
+        finished: whether the scenario's end was reached.
+    """
+
+    def __init__(
+        self, experiment: Experiment, settings: Hardware, driver: Driver, clock: Clock = time.perf_counter
+    ) -> None:
+        self.scenario, self.driver, self.clock = experiment.scenario, driver, clock
+        self.supervisor = rig_supervisor(experiment, settings)
+        self.gate = Gate(self.supervisor, settings.watchdog)
+        self.encoders = Encoders(settings, driver.wrap)
+        self._watch = FreezeWatch(settings, experiment.gains.design.rig, experiment.gains.mode.locked)
+        self._signs = np.array(settings.motor_signs, dtype=np.float64)
+        self.flowed, self.current = np.zeros(4), np.zeros(4)
+        self.ticks = self.skipped = 0
+        self.finished, self.phase = False, Phase.IDLE
+        self._trouble, self._began = "the rig has not been read yet", 0.0
+        warm_up(self.supervisor, settings)
+        self.read_at = clock()
+
+    def tick(self) -> None:
+        """Afterwards `phase` is the one in which this tick's state was taken, or the fault that it met."""
+        supervisor, encoders, now = self.supervisor, self.encoders, self.clock()
+        elapsed, self.read_at, self.flowed, self._trouble = now - self.read_at, now, self.current, ""
+        if supervisor.phase in ARMED:
+            self.skipped += max(round(elapsed / supervisor.period) - 1, 0)
+            if elapsed > self.gate.timeout:
+                supervisor.trip(f"the bridge was held up for {1000 * elapsed:.0f} ms, past its watchdog")
+        try:
+            if encoders.update(self.driver.read()) and supervisor.phase in ARMED:
+                self._watch.check(encoders, self.flowed)
+        except DriverError as error:
+            self._fail(error)
+        if encoders.fault:
+            supervisor.trip(encoders.fault)
+        self.gate.check(now)
+        if supervisor.phase is Phase.TRACKING:
+            self._keep_time(now)
+        self.phase = supervisor.phase
+        self.current = supervisor.step(encoders.q, encoders.dq, self.gate.current, elapsed)
+        self._drive()
+        if supervisor.phase is Phase.FAULT:
+            self.phase = Phase.FAULT
+
+    def obstacle(self) -> str:
+        """Say what keeps the rig or the loop from being ready; empty if nothing does."""
+        return self.encoders.fault or self._trouble or self.gate.problem(self.clock())
+
+    def arm(self) -> None:
+        """Raises `JobError`, with nothing changed, unless the rig and the loop are ready."""
+        self.supervisor.require_idle()
+        if obstacle := self.obstacle():
+            raise JobError(obstacle)
+        self.supervisor.arm(self.encoders.q, self.encoders.dq)
+        self._watch.reset()
+        self.ticks, self.finished = 0, False
+        try:
+            self.driver.on()
+        except DriverError as error:
+            self._fail(error)
+            self._drive()
+            self.supervisor.reset()
+            raise
+
+    def stop(self) -> None:
+        self.supervisor.stop(self.encoders.q, self.encoders.dq)
+
+    def reset(self) -> None:
+        """Raises `JobError` if the fault has cost the encoders their zero."""
+        if self.encoders.fault:
+            raise JobError(
+                f"{self.encoders.fault}, so the angles are lost; level the rig and restart the bridge"
+            )
+        self.supervisor.reset()
+
+    def close(self, cause: str) -> None:
+        """End with zero current. If the rig was armed, `cause` is latched."""
+        if self.supervisor.phase in ARMED:
+            self.supervisor.trip(cause)
+        self.flowed, self.current, self.phase = self.current, np.zeros(4), self.supervisor.phase
+        self.driver.close()
+
+    def _keep_time(self, now: float) -> None:
+        if self.phase is not Phase.TRACKING:
+            self._began = now
+        elif self.ticks < self.scenario.ticks:
+            by_clock = round((now - self._began) / self.scenario.step)
+            self.ticks = min(max(by_clock, self.ticks + 1), self.scenario.ticks)
+        else:
+            self.finished = True
+            self.stop()
+
+    def _drive(self) -> None:
+        if self.supervisor.phase in ARMED:
+            try:
+                self.driver.write(self.current * self._signs)
+                return
+            except DriverError as error:
+                self._fail(error)
+        self.current = np.zeros(4)
+        try:
+            self.driver.off()
+        except DriverError as error:
+            self._fail(error)
+
+    def _fail(self, error: DriverError) -> None:
+        self._trouble = str(error)
+        if self.supervisor.phase in ARMED:
+            self.supervisor.trip(self._trouble)

@@ -1,0 +1,179 @@
+"""An emulated data acquisition card with an amplifier and the simulated gyroscope behind it.
+
+It is a stand-in, written from the vendor's Python source and its documentation, not from a real card.
+Where those are silent it assumes the worse: outputs keep their values when the card is closed, and an enable
+line that floats leaves the amplifier on.
+"""
+
+import math
+import time
+
+import numpy as np
+
+from vccm_cmg.hardware.driver import Clock
+from vccm_cmg.hardware.settings import Hardware, Quanser
+from vccm_cmg.sim.integrator import Machine, advance
+
+_MESSAGES = {
+    4: "an argument is out of range",
+    88: "the card is not open",
+    108: "the emulated card does not answer",
+    124: "there is no such encoder channel",
+    133: "there is no such analog output",
+    139: "there is no such digital output",
+    436: "a quadrature mode is 0, 1, 2 or 4",
+    601: "the watchdog can only set analog outputs to zero",
+    614: "the watchdog needs an expiration state for every output",
+    1073: "the card is open already",
+}
+_ENCODERS, _TRISTATE, _NO_CHANGE = 8, 2, 3
+
+
+class HILError(Exception):
+    """Like the vendor's, with the vendor's codes."""
+
+    def __init__(self, error_code: int) -> None:
+        self.error_code = error_code
+
+    def get_error_message(self) -> str:
+        return _MESSAGES.get(-self.error_code, "unknown error")
+
+
+class Card:
+    """The vendor's calls on plain lists. Call `advance` before each, and often enough for the watchdog.
+
+    Args:
+        wiring: how the rig is really connected, whatever a driver may believe.
+        machine: the gyroscope, whose `state` is the truth.
+    """
+
+    def __init__(self, wiring: Hardware, machine: Machine, clock: Clock = time.monotonic) -> None:
+        self.card = card = wiring.quanser or Quanser()
+        self.machine, self.clock = machine._replace(waiting=np.zeros((1, 4)), cutoff=0.0), clock
+        self.current, self.outside = np.zeros(4), np.zeros(16)
+        self._amps = np.multiply(wiring.motor_signs, card.amplifier_gain)
+        self._counts = np.multiply(wiring.encoder_signs, wiring.gear_ratios) * card.counts_per_turn / math.tau
+        encoders = max(_ENCODERS, 1 + max(card.encoder_channels))
+        self._presets, self._modes = [0] * encoders, [1] * encoders
+        self._volts, self._levels = [0.0] * card.analog_outputs, [0] * card.digital_outputs
+        self._driven: set[int] = set()
+        self._analog_expiry: set[int] = set()
+        self._digital_expiry: dict[int, int] = {}
+        self.deadline, self._timeout, self.expired = math.inf, math.inf, False
+        advance(self.machine, self.current, self.outside)  # compile before the clock starts
+        self.time = clock()
+
+    def advance(self) -> None:
+        """Bring the gyroscope up to the clock. The watchdog acts at its deadline, however late this is."""
+        now = self.clock()
+        if now >= self.deadline:
+            self._integrate(self.deadline)
+            self._expire()
+        self._integrate(now)
+
+    def read_encoder(self, channels: list[int]) -> list[int]:
+        _require(channels, len(self._modes), -124)
+        half = 1 << (self.card.counter_bits - 1)
+        turned = self._turned()
+        return [(turned[channel] + self._presets[channel] + half) % (2 * half) - half for channel in channels]
+
+    def set_encoder_counts(self, channels: list[int], counts: list[int]) -> None:
+        for channel, now, count in zip(channels, self.read_encoder(channels), counts, strict=True):
+            self._presets[channel] += count - now
+
+    def set_encoder_quadrature_mode(self, channels: list[int], modes: list[int]) -> None:
+        counts = self.read_encoder(channels)
+        if not set(modes) <= {0, 1, 2, 4}:
+            raise HILError(-436)
+        for channel, mode in zip(channels, modes, strict=True):
+            self._modes[channel] = mode or 1
+        self.set_encoder_counts(channels, counts)
+
+    def write_analog(self, channels: list[int], volts: list[float]) -> None:
+        _require(channels, len(self._volts), -133)
+        if not math.isfinite(sum(volts)):
+            raise HILError(-4)
+        for channel, value in () if self.expired else zip(channels, volts, strict=True):
+            self._volts[channel] = min(max(value, -self.card.max_voltage), self.card.max_voltage)
+        self._amplify()
+
+    def write_digital(self, channels: list[int], levels: list[int]) -> None:
+        _require(channels, len(self._levels), -139)
+        for channel, level in () if self.expired else zip(channels, levels, strict=True):
+            self._levels[channel] = int(level != 0)
+        self._amplify()
+
+    def set_digital_directions(self, inputs: list[int], outputs: list[int]) -> None:
+        _require(inputs + outputs, len(self._levels), -139)
+        self._driven = (self._driven - set(inputs)) | set(outputs)
+        self._amplify()
+
+    def watchdog_set_analog_expiration_state(self, channels: list[int], volts: list[float]) -> None:
+        _require(channels, len(self._volts), -133)
+        if any(volts):
+            raise HILError(-601)
+        self._analog_expiry.update(channels)
+
+    def watchdog_set_digital_expiration_state(self, channels: list[int], states: list[int]) -> None:
+        _require(channels, len(self._levels), -139)
+        _require(states, _NO_CHANGE + 1, -4)
+        self._digital_expiry.update(
+            item for item in zip(channels, states, strict=True) if item[1] != _NO_CHANGE
+        )
+
+    def watchdog_start(self, timeout: float) -> None:
+        if (len(self._analog_expiry), len(self._digital_expiry)) not in (
+            (0, 0),
+            (len(self._volts), len(self._levels)),
+        ):
+            raise HILError(-614)
+        if not 0 < timeout < math.inf:
+            raise HILError(-4)
+        self._timeout, self.deadline = timeout, self.time + timeout
+
+    def watchdog_reload(self) -> bool:
+        if not self.expired:
+            self.deadline = self.time + self._timeout
+        return not self.expired
+
+    def watchdog_is_expired(self) -> bool:
+        return self.expired
+
+    def watchdog_stop(self) -> None:
+        self._timeout = self.deadline = math.inf
+
+    def watchdog_clear(self) -> None:
+        self.expired = False
+        self._amplify()
+
+    def _expire(self) -> None:
+        self.expired, self.deadline = True, math.inf
+        for channel in self._analog_expiry:
+            self._volts[channel] = 0.0
+        self._amplify()
+
+    def _amplify(self) -> None:
+        card, enabled = self.card, True
+        for channel, running in zip(card.enable_channels, card.enable_levels, strict=True):
+            level = self._levels[channel] if channel in self._driven else _TRISTATE
+            level = self._digital_expiry.get(channel, level) if self.expired else level
+            enabled &= level in (running, _TRISTATE)
+        self.current = self._amps * [self._volts[channel] * enabled for channel in card.output_channels]
+
+    def _turned(self) -> list[int]:
+        turned = [0] * len(self._modes)
+        counts = (self.machine.state[:4] * self._counts).tolist()
+        for channel, count in zip(self.card.encoder_channels, counts, strict=True):
+            turned[channel] = round(count * self._modes[channel] / 4)
+        return turned
+
+    def _integrate(self, until: float) -> None:
+        if (span := until - self.time) > 0:
+            substeps = math.ceil(span * self.machine.substeps / self.machine.step)
+            advance(self.machine._replace(step=span, substeps=substeps), self.current, self.outside)
+            self.time = until
+
+
+def _require(numbers: list[int], count: int, code: int) -> None:
+    if numbers and not 0 <= min(numbers) <= max(numbers) < count:
+        raise HILError(code)

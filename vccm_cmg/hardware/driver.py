@@ -1,0 +1,44 @@
+"""What the bridge needs of a driver. Signs, gearing and zeroing are applied outside it."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from vccm_cmg.arrays import Array
+from vccm_cmg.errors import JobError
+
+Clock = Callable[[], float]
+
+
+class DriverError(JobError):
+    """The rig cannot be read or driven."""
+
+
+class Sample(NamedTuple):
+    """Four encoder angles in rad, taken at some instant from `earliest` to `latest` on the driver's clock."""
+
+    angles: Array
+    earliest: float
+    latest: float
+
+
+class Driver(Protocol):
+    """A driver starts out off. Every method may raise `DriverError`."""
+
+    @property
+    def wrap(self) -> Array:
+        """For each encoder, the angle by a whole multiple of which a sample may be off."""
+
+    def read(self) -> Sample:
+        """Return the newest sample, which may be the last one again."""
+
+    def on(self) -> None:
+        """Get ready to drive."""
+
+    def write(self, current: Array) -> None:
+        """Drive four currents in A. While on, call it every tick."""
+
+    def off(self) -> None:
+        """Make the currents zero by every means there is. It may be called every tick."""
+
+    def close(self) -> None:
+        """Turn off, and let go of the rig."""

@@ -1,0 +1,129 @@
+"""The emulated card as a program sees it: this module stands in for `quanser.hardware`."""
+
+import json
+import socket
+from typing import Any
+
+import numpy as np
+
+from vccm_cmg.hardware.card import HILError
+
+__all__ = ["HIL", "HILError"]
+
+_PATIENCE = 2.0  # s
+
+
+def send(connection: socket.socket, message: list[Any]) -> None:
+    connection.sendall(json.dumps(message).encode() + b"\n")
+
+
+def receive(connection: socket.socket) -> Any:
+    """Return the other side's one message. Each side waits for an answer before it sends again."""
+    data = b""
+    while not data.endswith(b"\n"):
+        if not (more := connection.recv(1 << 16)):
+            raise ConnectionResetError
+        data += more
+    return json.loads(data)
+
+
+def _view(buffer: Any, count: int, kind: type) -> Any:
+    """The vendor's calls refuse lists and take any buffer's bytes on trust. Here a wrong one is an error."""
+    if buffer is None and count == 0:
+        return np.zeros(0, kind)
+    view = np.asarray(memoryview(buffer))
+    if view.dtype != kind or view.ndim != 1 or len(view) < count or not view.flags.c_contiguous:
+        raise TypeError(f"expected a buffer of {count} {kind.__name__}, found {view.size} {view.dtype}")
+    return view[:count]
+
+
+class HIL:
+    """The vendor's class. `card_identifier` is the path of the socket at which a card is served."""
+
+    def __init__(self, card_type: str | None = None, card_identifier: str = "0") -> None:
+        self._socket: socket.socket | None = None
+        if card_type is not None:
+            self.open(card_type, card_identifier)
+
+    def open(self, card_type: str, card_identifier: str = "0") -> None:
+        self.close()
+        self.connect(card_identifier)
+        try:
+            self.call("open")
+        except HILError:
+            self.close()
+            raise
+
+    def connect(self, path: str) -> None:
+        self._socket = socket.socket(socket.AF_UNIX)
+        self._socket.settimeout(_PATIENCE)
+        try:
+            self._socket.connect(path)
+        except OSError:
+            self.close()
+            raise HILError(-108) from None
+
+    def call(self, name: str, *arguments: Any) -> Any:
+        if self._socket is None:
+            raise HILError(-88)
+        try:
+            send(self._socket, [name, *arguments])
+            code, result = receive(self._socket)
+        except OSError:
+            self.close()
+            raise HILError(-108) from None
+        if code:
+            raise HILError(code)
+        return result
+
+    def close(self) -> None:
+        if self._socket is not None:
+            self._socket.close()
+            self._socket = None
+
+    def is_valid(self) -> bool:
+        return self._socket is not None
+
+    def _set(self, name: str, channels: Any, count: int, values: Any, kind: type) -> None:
+        self.call(name, _view(channels, count, np.uint32).tolist(), _view(values, count, kind).tolist())
+
+    def read_encoder(self, channels: Any, num_channels: int, buffer: Any) -> None:
+        counts = _view(buffer, num_channels, np.int32)
+        counts[:] = self.call("read_encoder", _view(channels, num_channels, np.uint32).tolist())
+
+    def write_analog(self, channels: Any, num_channels: int, buffer: Any) -> None:
+        self._set("write_analog", channels, num_channels, buffer, np.float64)
+
+    def write_digital(self, channels: Any, num_channels: int, buffer: Any) -> None:
+        self._set("write_digital", channels, num_channels, buffer, np.int8)
+
+    def set_digital_directions(self, inputs: Any, num_inputs: int, outputs: Any, num_outputs: int) -> None:
+        groups = _view(inputs, num_inputs, np.uint32), _view(outputs, num_outputs, np.uint32)
+        self.call("set_digital_directions", *(group.tolist() for group in groups))
+
+    def set_encoder_counts(self, channels: Any, num_channels: int, counts: Any) -> None:
+        self._set("set_encoder_counts", channels, num_channels, counts, np.int32)
+
+    def set_encoder_quadrature_mode(self, channels: Any, num_channels: int, modes: Any) -> None:
+        self._set("set_encoder_quadrature_mode", channels, num_channels, modes, np.int32)
+
+    def watchdog_set_analog_expiration_state(self, channels: Any, num_channels: int, voltages: Any) -> None:
+        self._set("watchdog_set_analog_expiration_state", channels, num_channels, voltages, np.float64)
+
+    def watchdog_set_digital_expiration_state(self, channels: Any, num_channels: int, states: Any) -> None:
+        self._set("watchdog_set_digital_expiration_state", channels, num_channels, states, np.int32)
+
+    def watchdog_start(self, timeout: float) -> None:
+        self.call("watchdog_start", float(timeout))
+
+    def watchdog_reload(self) -> bool:
+        return bool(self.call("watchdog_reload"))
+
+    def watchdog_is_expired(self) -> bool:
+        return bool(self.call("watchdog_is_expired"))
+
+    def watchdog_stop(self) -> None:
+        self.call("watchdog_stop")
+
+    def watchdog_clear(self) -> None:
+        self.call("watchdog_clear")

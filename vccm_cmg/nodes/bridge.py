@@ -1,0 +1,123 @@
+"""The bridge: the plant node with a rig behind it, under the same name and with the same topics."""
+
+from contextlib import ExitStack
+from typing import Any
+
+from vccm_cmg.control.supervisor import ARMED, Phase
+from vccm_cmg.errors import JobError
+from vccm_cmg.files.hardware import CONFIG, DRIVER, load_hardware
+from vccm_cmg.hardware.bridge import Bridge, beyond_limits, rig_supervisor
+from vccm_cmg.hardware.driver import Driver
+from vccm_cmg.hardware.emulator import EmulatedDriver, machine_at_rest
+from vccm_cmg.hardware.quanser import open_quanser
+from vccm_cmg.nodes.link import PlantLink
+from vccm_cmg.nodes.ros2_control import Ros2ControlDriver
+from vccm_cmg.nodes.setups import describe_plant
+from vccm_cmg.nodes.supervised import STOP_CAUSE, SupervisedNode
+
+_REPORT_TICKS = 50
+
+
+class BridgeNode(SupervisedNode):
+    """It sends a state every tick in every phase, so that the loop is known to work before it is armed."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("plant", **options)
+        experiment = self.declare_experiment(None)
+        name, settings = load_hardware(
+            self.declare_text("driver", "quanser", DRIVER), self.declare_text("config", "", CONFIG)
+        )
+        settings = settings.changed(watchdog=self.declare_watchdog(settings.watchdog))
+        self.refuse_unknown_parameters()
+        if beyond := beyond_limits(
+            experiment, rig_supervisor(experiment, settings)
+        ):  # before the rig is touched
+            self.get_logger().warning(f"the reference passes this rig's limit on {', '.join(beyond)}")
+        scenario, rig = experiment.scenario, experiment.gains.design.rig
+        driver: Driver
+        if name == "ros2_control":
+            driver = Ros2ControlDriver(self, settings, rig)
+        elif name == "emulated":
+            driver = EmulatedDriver(settings, settings, machine_at_rest(scenario, rig, settings))
+        else:
+            driver = open_quanser(settings)
+        with ExitStack() as on_failure:
+            on_failure.callback(driver.close)
+            self.bridge = bridge = Bridge(experiment, settings, driver)
+            self.supervisor, self.gate, self.phase = bridge.supervisor, bridge.gate, bridge.phase
+            describe_plant(self, experiment, name)
+            self.link = PlantLink(
+                self,
+                scenario.mode,
+                scenario.step,
+                False,
+                lambda command: self.gate.offer(command, bridge.clock()),
+            )
+            self.link.on_stray = lambda command: self.gate.hear(command.commander, bridge.clock())
+            self.attend(name)
+            self.every(scenario.step, self._on_tick)
+            on_failure.pop_all()
+        self._said_ready = False
+        self.get_logger().info(f"{experiment.scenario_name} on the {name} driver: idle, with zero current")
+
+    def arm(self) -> None:
+        self.bridge.arm()
+        if self.link.state.outcome:
+            self.link.new_run()
+
+    def stop(self) -> None:
+        self.bridge.stop()
+
+    def reset(self) -> None:
+        self.bridge.reset()
+
+    def figures(self) -> dict[str, object]:
+        return {**super().figures(), "skipped_ticks": self.bridge.skipped}
+
+    def destroy_node(self) -> None:
+        failure = None
+        try:
+            self.bridge.close(f"the bridge was ended by {self.ended_by or 'an error'}")
+        except JobError as error:
+            failure = JobError(f"the motors may still be on: {error}")
+        self._publish()
+        self._diagnostics.flush()
+        super().destroy_node()
+        if failure:
+            raise failure
+
+    def _on_tick(self) -> None:
+        link = self.link
+        if not link.answered:
+            link.drain()
+        missed, skipped = not link.answered, self.bridge.skipped
+        self.bridge.tick()
+        if self.phase is Phase.TRACKING:
+            link.state.missed += missed + self.bridge.skipped - skipped
+        self._publish()
+
+    def _publish(self) -> None:
+        bridge, link, before = self.bridge, self.link, self.phase
+        self.phase = phase = bridge.phase
+        if phase is not before:
+            if phase is Phase.FAULT:
+                self.conclude("fault", self.supervisor.cause)
+            elif before in ARMED and phase is Phase.IDLE:
+                self.conclude(*(("done", "") if bridge.finished else ("stopped", STOP_CAUSE)))
+        time = bridge.ticks * link.state.step
+        link.send(phase, time, bridge.encoders.q, bridge.encoders.dq, bridge.flowed)
+        self.gate.sent(link.state.tick, bridge.read_at)
+        if phase is not before or link.state.tick % _REPORT_TICKS == 0:
+            self._tell(phase is not before)
+
+    def _tell(self, changed: bool) -> None:
+        obstacle = self.bridge.obstacle() if self.phase is Phase.IDLE else ""
+        self.report(obstacle)
+        if self.phase in ARMED and changed:
+            self.get_logger().info(self.phase.name.lower())
+        elif self.phase is Phase.IDLE and not obstacle and (changed or not self._said_ready):
+            self._said_ready, service = True, self.resolve_service_name("arm")
+            self.get_logger().info(f"ready; to start: ros2 service call {service} std_srvs/srv/Trigger")
+
+
+NODE = BridgeNode
