@@ -68,9 +68,9 @@ class Session:
 
     def add(self, kind: type[AnyNode], *arguments: Any, **options: Any) -> AnyNode:
         """Make a node, and refuse parameters that it does not have. `options` go on to rclpy's `Node`."""
-        node = kind.__new__(kind)
+        node: Any = kind.__new__(kind)
         try:
-            kind.__init__(node, *arguments, context=self.context, **options)
+            node.__init__(*arguments, context=self.context, **options)
         except BaseException as error:
             # Left alone, a half-made node is destroyed with the context, and that failure hides this one.
             for destroy in (kind.destroy_node, BaseNode.destroy_node):
