@@ -36,6 +36,7 @@ def preview(experiment: Experiment) -> Figure:
         axes.set_ylabel(f"{name} ({UNIT[name]})")
         axes.spines[["top", "right"]].set_visible(False)
         axes.margins(x=0, y=0.06)
+        axes.tick_params(labelbottom=True)
         for edge, aim in zip(hard_limits(setting)[:, k], planning_limits(setting)[:, k], strict=True):
             if np.isfinite(edge):
                 axes.axhline(edge, **_EDGE)
