@@ -1,12 +1,14 @@
 """`vccm-cmg run SCENARIO`."""
 
 import argparse
+from contextlib import ExitStack
 from dataclasses import replace
 
 from vccm_cmg import interfaces
 from vccm_cmg.cli.experiment import add_experiment_arguments, add_output_arguments, finish
 from vccm_cmg.cli.progress import progress
 from vccm_cmg.cli.result import Result
+from vccm_cmg.cli.status import Status
 from vccm_cmg.files.scenarios import load_experiment
 from vccm_cmg.nodes.choice import checked_namespace
 
@@ -15,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_experiment_arguments(parser)
     add_output_arguments(parser)
     parser.add_argument("--realtime", action="store_true", help="run on the wall clock, not in lockstep")
+    parser.add_argument("--record", metavar="DIR", help="write a rosbag2 recording to this new folder")
     parser.add_argument(
         "--namespace", metavar="NS", default="", help="the nodes' ROS namespace (default: run_<process id>)"
     )
@@ -23,16 +26,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Result:
     experiment = load_experiment(arguments.scenario, arguments.gains, arguments.controller)
     scenario, namespace = experiment.scenario, checked_namespace(arguments.namespace)
+    if not experiment.coverage.within_limits:
+        print(f"The reference is {experiment.coverage.text()}.")
+    if (folder := arguments.record) is not None:
+        from vccm_cmg.files.bags.writer import new_bag_folder
+
+        folder = new_bag_folder(folder)
     interfaces.ensure()
     from vccm_cmg.nodes.together import Loop, private_session
 
-    with private_session(namespace) as session:
+    with private_session(namespace) as session, ExitStack() as stack:
         loop = Loop(session, experiment, arguments.realtime)
-        with progress() as bar:
+        if folder:
+            from vccm_cmg.nodes.recording import recording
+
+            bag = stack.enter_context(recording(loop, folder))
+        if arguments.realtime:
+            status = Status(experiment)
+            loop.plant.link.listeners.append(status.note)
+            stack.enter_context(status.shown())
+            record = loop.run()
+        else:
+            bar = stack.enter_context(progress())
             task = bar.add_task("Running", total=scenario.ticks)
             record = loop.run(lambda t: bar.update(task, completed=round(t / scenario.step)))
     result, missed = finish(record, arguments), loop.plant.link.state.missed
     timing = [f"Missed ticks:        {missed} of {len(record.t)}"] if arguments.realtime else []
+    if folder:
+        result = replace(
+            result,
+            data={**result.data, "bag": folder},
+            failure="; ".join(filter(None, [result.failure, bag.failure])),
+        )
+        timing.append(f"Wrote {arguments.record}")
     return replace(
         result,
         data={**result.data, "missed_ticks": missed},
