@@ -88,7 +88,10 @@ def test_replay_with_other_gains_gives_their_commands(run):
     ("words", "problem"),
     [
         (["absent"], "absent: no such file or folder"),
-        (["idle"], "nothing to report on. idle: a run of 1 states has no tracking phase"),
+        (
+            ["idle"],
+            "nothing to report on. idle: a run of 1 states has no tracking phase with commands (done)",
+        ),
         (["bag", "-o", "bag/bag_0.mcap"], "is a recording, which is never overwritten"),
         (["log.csv", "--csv", "./log.csv"], "is a recording, which is never overwritten"),
         (["bag", "-o", "x.csv", "--csv", "x.csv"], "is named for two outputs"),

@@ -43,13 +43,18 @@ def overview(traces: Sequence[Trace], title: str = "") -> Figure:
     return draw(traces, _OVERVIEW[traces[0].experiment.scenario.mode], title)
 
 
+def run_colours(traces: Sequence[Trace]) -> list[str]:
+    """Return each run's colour, which is its law's if the laws tell the runs apart."""
+    laws = [trace.experiment.law for trace in traces]
+    by_law = len(set(laws)) == len(laws)
+    return [_LAW_COLOURS[law] if by_law else _COLOURS[k % len(_COLOURS)] for k, law in enumerate(laws)]
+
+
 def draw(traces: Sequence[Trace], layout: Layout, title: str = "", height: float = 1.9) -> Figure:
     """Draw the panels over one time axis, each `height` inches tall, with a legend under them."""
     figure = Figure(figsize=(10, 0.9 + 0.3 * bool(title) + height * len(layout)), layout="constrained")
     panels = figure.subplot_mosaic(np.array(layout).tolist(), sharex=True)
-    laws = [trace.experiment.law for trace in traces]
-    by_law = len(set(laws)) == len(laws)
-    colours = [_LAW_COLOURS[law] if by_law else _COLOURS[k % len(_COLOURS)] for k, law in enumerate(laws)]
+    colours = run_colours(traces)
     keys: dict[str, Any] = {}
     for name, axes in panels.items():
         keys |= _panel(axes, name, traces, colours)

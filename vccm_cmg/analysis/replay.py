@@ -44,8 +44,9 @@ def replay(take: Take, instead: Tenure | None = None) -> Replay | None:
     difference = np.zeros((len(run.t), 4))
     for tenure, first, stop in zip(tenures, [0, *starts], [*starts, len(run.t)], strict=True):
         law = Controller(tenure.gains, tenure.law, path_points=tenure.path_points, period=take.step)
-        part = (array[first:stop] for array in (answered, run.q, run.dq, run.reference.packed, run.command))
-        _differences(law.law, law.filter_state, *part, difference[first:stop])
+        part = slice(first, stop)
+        seen = answered[part], run.q[part], run.dq[part], run.reference.packed[part]
+        _differences(law.law, law.filter_state, *seen, run.command[part], difference[part])
     sizes = np.maximum(difference.max(axis=1), -difference.min(axis=1))
     differs, worst = ~(sizes <= TOLERANCE), int(sizes.argmax())
     return Replay(

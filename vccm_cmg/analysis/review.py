@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
+from vccm_cmg.analysis.figures import run_colours
 from vccm_cmg.analysis.page import Block, Section
 from vccm_cmg.analysis.replay import TOLERANCE, Replay
 from vccm_cmg.analysis.tables import Table, number
@@ -93,10 +94,12 @@ def sections(reviews: Sequence[Review], replayed: str, skipped: Sequence[str]) -
                 curves[each.trace.label] = spread.curve[0], 1000 * spread.curve[1]
         for name, curve in each.replay.curves.items() if each.replay and each.replay.differing else ():
             differences.setdefault(f"{name} replayed less\nrecorded (A)", {})[each.trace.label] = curve
-    found = [Section("Loop timing", [timing_table(reviews), *_figure(timed), _TIMING])]
+    traces = [each.trace for each in reviews]
+    colours = dict(zip((shown.label for shown in traces), run_colours(traces), strict=True))
+    found = [Section("Loop timing", [timing_table(reviews), *_figure(timed, colours), _TIMING])]
     if replayed:
         lead = f"The recorded states and references were replayed through {replayed}."
-        found.append(Section("Replay", [lead, *replay_lines(reviews), *_figure(differences)]))
+        found.append(Section("Replay", [lead, *replay_lines(reviews), *_figure(differences, colours)]))
     written = [
         f"{each.trace.label}: recorded by vccm_cmg {each.version}." for each in reviews if each.version
     ]
@@ -118,17 +121,16 @@ def _replay_text(replay: Replay | None) -> str:
     )
 
 
-def _figure(panels: dict[str, Curves]) -> list[Block]:
+def _figure(panels: dict[str, Curves], colours: dict[str, str]) -> list[Block]:
     if not (panels := {name: curves for name, curves in panels.items() if curves}):
         return []
     figure = Figure(figsize=(10, 0.9 + 1.6 * len(panels)), layout="constrained")
-    labels = list(dict.fromkeys(label for curves in panels.values() for label in curves))
     handles = {}
     for axes, (name, curves) in zip(
         np.ravel(figure.subplots(len(panels), sharex=True)), panels.items(), strict=True
     ):
         for label, curve in curves.items():
-            (handles[label],) = axes.plot(*curve, color=f"C{labels.index(label) % 10}", linewidth=0.9)
+            (handles[label],) = axes.plot(*curve, color=colours[label], linewidth=0.9)
         axes.set_ylabel(name)
         axes.grid(alpha=0.3)
     axes.set_xlabel("time (s)")

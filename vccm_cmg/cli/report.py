@@ -62,8 +62,8 @@ def run(arguments: argparse.Namespace) -> Result:
             if not (take := takes.pop(0)).run:
                 skipped.append(f"{take.name}: {_idle_text(take)}")
                 continue
-            again = replay(take, other and _tenure(take, other, arguments.replay_gains)) if replayed else None
-            reviews.append(review(take, again))
+            instead = _tenure(take, other, arguments.replay_gains) if other else None
+            reviews.append(review(take, replay(take, instead) if replayed else None))
             written += _export(take, arguments, len(reviews))
         del take
     if not reviews:
@@ -133,8 +133,8 @@ def _tenure(take: Take, gains: GainSet, name: str) -> Tenure:
 def _idle_text(take: Take) -> str:
     if take.answered is None:
         return "the log has no reference (columns such as q2_ref), so there is no tracking to judge."
-    text = f"a run of {len(take.states['tick'])} states has no tracking phase with commands."
-    return " ".join([text, *take.notes])
+    text = f"a run of {len(take.states['tick'])} states has no tracking phase with commands"
+    return " ".join([f"{text} ({take.ending})." if take.ending else f"{text}.", *take.notes])
 
 
 def _title(reviews: list[Review]) -> str:

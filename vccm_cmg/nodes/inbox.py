@@ -1,6 +1,6 @@
 """Subscriptions that are emptied on a timer, so that a fast topic does not wake the node for each message."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -15,12 +15,25 @@ class _Unscheduled(ReentrantCallbackGroup):
 
 
 class Inbox:
-    """With `raw`, messages stay serialised."""
+    """With `raw`, messages stay serialised. With a `callback`, the executor delivers them too."""
 
-    def __init__(self, node: BaseNode, kind: type, topic: str, qos: QoSProfile, raw: bool = False) -> None:
+    def __init__(
+        self,
+        node: BaseNode,
+        kind: type,
+        topic: str,
+        qos: QoSProfile,
+        raw: bool = False,
+        callback: Callable[[Any], None] | None = None,
+    ) -> None:
         self._kind, self._raw, self._depth = kind, raw, qos.depth
         self._subscription = node.create_subscription(
-            kind, topic, lambda _: None, qos, callback_group=_Unscheduled(), raw=raw
+            kind,
+            topic,
+            callback or (lambda _: None),
+            qos,
+            callback_group=None if callback else _Unscheduled(),
+            raw=raw,
         )
         self.topic: str = self._subscription.topic_name
 

@@ -13,6 +13,7 @@ from vccm_cmg.nodes.inbox import Inbox
 from vccm_cmg.nodes.recorded import RECORDED
 
 _FLUSH_PERIOD = 0.2  # s; the most that a kill can lose
+_LINGER = 0.5  # s; Ctrl-C reaches all nodes at once, and the plant's last state says how the run ended
 
 
 class RecorderNode(BaseNode):
@@ -39,6 +40,8 @@ class RecorderNode(BaseNode):
         self._inboxes.clear()
 
     def destroy_node(self) -> None:
+        if self._inboxes:
+            time.sleep(_LINGER)
         self.finish()
         super().destroy_node()
 

@@ -22,7 +22,6 @@ from vccm_cmg.nodes.recorder import RecorderNode  # noqa: E402
 from vccm_cmg.nodes.together import Loop, private_session  # noqa: E402
 
 _READY = "ready"
-_LAST_DELIVERY = 0.2  # s
 
 
 @dataclass
@@ -66,10 +65,8 @@ def _serve(folder: str, namespace: str) -> str:
         recorder = session.add(RecorderNode, folder, start_parameter_services=False)
         print(_READY, flush=True)
         session.spin(lambda: not listener.is_alive())
-        stopped = session.interrupted
-        session.spin(seconds=_LAST_DELIVERY)
     return recorder.failure or (
-        f"{folder}: the recording ends early: the recorder was stopped" if stopped else ""
+        f"{folder}: the recording ends early: the recorder was stopped" if session.interrupted else ""
     )
 
 

@@ -30,6 +30,7 @@ class Take:
         states: columns in the order of their ticks, with no repeats: `tick`, `time`, `phase`, `q`, `dq`, and
             `current`, which flowed from the tick before to this one. A bag adds `stamp`, in nanoseconds.
         run: the tracking phase; None if there was none, or no reference was recorded.
+        ending: the outcome and its cause in words, if the plant sent one.
         driver: the hardware bridge's driver; empty for the simulator, and None if it is not known.
         described: whether the recording itself names both the scenario and the gains.
         answered: whether each row's command was recorded. A CSV log has no commands, and None.
@@ -42,6 +43,7 @@ class Take:
     experiment: Experiment
     states: dict[str, np.ndarray]
     run: Run | None
+    ending: str = ""
     driver: str | None = None
     described: bool = False
     lockstep: bool = False

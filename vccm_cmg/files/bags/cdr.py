@@ -23,7 +23,7 @@ def decode(messages: Sequence[bytes], kind: str, fields: Fields) -> Iterator[np.
     sizes = np.fromiter(map(len, messages), np.intp, len(messages))
     for size in dict.fromkeys(sizes.tolist()):
         chosen = np.flatnonzero(sizes == size)
-        alike = messages if len(chosen) == len(messages) else [messages[k] for k in chosen]
+        alike = messages if len(chosen) == len(messages) else [messages[k] for k in chosen.tolist()]
         rows = np.frombuffer(b"".join(alike), np.uint8).reshape(len(alike), size)
         while len(rows):
             records = rows.view(_Layout(rows[0].tobytes(), fields).of(kind))[:, 0]
@@ -59,7 +59,7 @@ class _Layout:
             raise ValueError("it is longer than its definition")
         formats, offsets = zip(*self.found.values(), strict=True)
         layout: Any = {"names": list(self.found), "formats": formats, "offsets": offsets}
-        return np.dtype({**layout, "itemsize": len(self.message)})
+        return np.dtype(layout | {"itemsize": len(self.message)})
 
     def _walk(self, kind: str, prefix: str) -> None:
         if kind not in self.fields or prefix.count(".") > limits.NESTING:

@@ -105,6 +105,7 @@ class _Gathered:
             experiment,
             states,
             tracked(experiment, states, answers, outcome, cause) if steered else None,
+            ending=": ".join(filter(None, self.ending[1:])),
             driver=plant["driver"] if plant else None,
             described=bool(plant and tenures),
             lockstep=bool(self.lockstep),
