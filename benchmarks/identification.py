@@ -16,6 +16,7 @@ from vccm_cmg.analysis.identification.estimate import Identification, identify
 from vccm_cmg.analysis.identification.log import Log
 from vccm_cmg.analysis.identification.parameters import NAMES, SCALES, parameters_of
 from vccm_cmg.files.designs import load_design
+from vccm_cmg.files.recordings import load_recording
 from vccm_cmg.files.scenarios import load_scenario
 from vccm_cmg.files.settings import write_settings
 from vccm_cmg.gyroscope.rig import Rig
@@ -91,7 +92,12 @@ def tracking(board: Scoreboard, fits: list[Identification]) -> None:
     errors = defaultdict(list)
     for mode, names in (("om1", ["om1_demo", "om1_planned"]), ("om2", ["om2_planned"])):
         for seed, fit in enumerate(fits[:RIGS_RETUNED]):
-            gains = f"{mode}_rig", vc.synthesize(load_design(f"{mode}_rig").changed(rig=fit.rig))
+            design = load_design(f"{mode}_rig").changed(rig=fit.rig)
+            try:
+                gains = f"{mode}_rig", vc.synthesize(design)
+            except vc.InfeasibleError:
+                board.report(f"{mode}_rig on rig {seed}", "infeasible within the current limit; using rate 1")
+                gains = f"{mode}_rig", vc.synthesize(design.changed(rate=1))
             for name in names:
                 errors[name].append([angle_error(vc.simulate(on_rig(name, seed), each)) for each in gains])
     for name, pairs in errors.items():
@@ -122,13 +128,13 @@ def through_bags(board: Scoreboard, folder: Path, seed: int = 1) -> None:
     board.check("through the nodes and bags, worst essential error", f"{worst:.2%}", "3%", worst < 0.03)
     for mode in MODES:
         command(f"synthesize {mode}_rig --rig rig.yaml -o new.json")
-        before, after = (
-            command(f"run {mode}_planned.yaml --gains {gains}")["cost"]
-            for gains in (f"{mode}_rig", "new.json")
-        )
-        board.check(
-            f"{mode}_planned on that rig, cost J", f"{before:.3g} to {after:.3g}", "lower", after < before
-        )
+        costs, errors = [], []
+        for gains in (f"{mode}_rig", "new.json"):
+            costs.append(command(f"run {mode}_planned.yaml --gains {gains} --csv log.csv")["cost"])
+            errors.append(1e3 * angle_error(load_recording(folder / "log.csv")[0].run))
+        figure = "{:.1f} to {:.1f} mrad".format(*errors)
+        board.check(f"{mode}_planned on that rig, RMS angle error", figure, "smaller", errors[1] < errors[0])
+        board.report(f"{mode}_planned on that rig, cost J", "{:.3g} to {:.3g}".format(*costs))
 
 
 if __name__ == "__main__":
