@@ -29,10 +29,10 @@ class BenchCard(Card):
         super()._amplify()
         self.record.append([self.time, *self.current.tolist(), *self.machine.state.tolist()])
 
-    def _integrate(self, until):
-        state, span = self.machine.state, max(until - self.time, 0)
+    def _integrate(self):
+        state, span = self.machine.state, max(self.time - self._integrated, 0)
         before = state.copy()
-        super()._integrate(until)
+        super()._integrate()
         for joint, (speed, goal) in self.hands.items():
             if joint == 0:
                 speed = before[4] + np.clip(speed - before[4], -200 * span, 200 * span)
@@ -62,6 +62,7 @@ class BenchCard(Card):
 
     def drag(self, joint, speed, goal=math.inf):
         """Move a joint by force, locked or not. Return the time and its angle."""
+        self._integrate()
         self.hands[joint] = speed, goal
         return self.time, self.machine.state[joint]
 
@@ -71,6 +72,7 @@ class BenchCard(Card):
         return bool(np.allclose(self.machine.state[1:], [0, 0, 0, disk_speed, 0, 0, 0], atol=1e-6))
 
     def steady(self):
+        self._integrate()
         self.hands = {joint: (1.0, self.machine.state[joint]) for joint in (1, 2, 3)}
         self.hands[0] = self.machine.state[4], math.inf
 

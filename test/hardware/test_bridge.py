@@ -152,6 +152,19 @@ def test_a_frozen_gimbal_encoder_is_found_before_the_gimbal_is_far_and_needs_a_r
         bench.bridge.reset()
 
 
+def test_the_angles_survive_a_pause_in_which_the_rig_comes_to_rest():
+    bench = Bench(sway(initial={"dq1": 59})).tracking(0.1)
+    bench.card.drag(1, 4.0)
+    bench.run(0.02).card.drag(1, 4.0, 0.5)
+    bench.card.drag(0, 0.0)
+    bench.wait(30)
+    for _ in range(20):
+        bench.once()
+    bench.bridge.reset()
+    assert bench.bridge.encoders.q[1] == pytest.approx(0.5, abs=1e-3)
+    assert bench.bridge.encoders.dq[0] == pytest.approx(0, abs=0.1)
+
+
 def test_arming_needs_one_live_commander_and_a_rig_that_can_be_read():
     bench = Bench(sway())
     bench.answering = False

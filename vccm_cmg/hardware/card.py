@@ -61,15 +61,20 @@ class Card:
         self._digital_expiry: dict[int, int] = {}
         self.deadline, self._timeout, self.expired = math.inf, math.inf, False
         advance(self.machine, self.current, self.outside)  # compile before the clock starts
-        self.time = clock()
+        self.time = self._integrated = clock()
 
-    def advance(self) -> None:
-        """Bring the gyroscope up to the clock. The watchdog acts at its deadline, however late this is."""
+    def advance(self, lag: float = 0.0) -> None:
+        """Bring the card up to the clock. The watchdog acts at its deadline, however late this is.
+
+        The gyroscope may be left `lag` seconds behind, until it is read or a current changes.
+        """
         now = self.clock()
         if now >= self.deadline:
-            self._integrate(self.deadline)
+            self.time = self.deadline
             self._expire()
-        self._integrate(now)
+        self.time = now
+        if now - self._integrated > lag:
+            self._integrate()
 
     def read_encoder(self, channels: list[int]) -> list[int]:
         _require(channels, len(self._modes), -124)
@@ -153,6 +158,7 @@ class Card:
         self._amplify()
 
     def _amplify(self) -> None:
+        self._integrate()
         card, enabled = self.card, True
         for channel, running in zip(card.enable_channels, card.enable_levels, strict=True):
             level = self._levels[channel] if channel in self._driven else _TRISTATE
@@ -161,17 +167,18 @@ class Card:
         self.current = self._amps * [self._volts[channel] * enabled for channel in card.output_channels]
 
     def _turned(self) -> list[int]:
+        self._integrate()
         turned = [0] * len(self._modes)
         counts = (self.machine.state[:4] * self._counts).tolist()
         for channel, count in zip(self.card.encoder_channels, counts, strict=True):
             turned[channel] = round(count * self._modes[channel] / 4)
         return turned
 
-    def _integrate(self, until: float) -> None:
-        if (span := until - self.time) > 0:
+    def _integrate(self) -> None:
+        if (span := self.time - self._integrated) > 0:
             substeps = math.ceil(span * self.machine.substeps / self.machine.step)
             advance(self.machine._replace(step=span, substeps=substeps), self.current, self.outside)
-            self.time = until
+            self._integrated = self.time
 
 
 def _require(numbers: list[int], count: int, code: int) -> None:

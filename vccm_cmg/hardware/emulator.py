@@ -45,7 +45,7 @@ def serve(card: Card, path: str) -> None:
         wanted, told = True, False
         while wanted or card.deadline < math.inf:
             events = selector.select(min(max(card.deadline - card.clock(), 0), _LONGEST_WAIT))
-            card.advance()
+            card.advance(_LONGEST_WAIT)
             if card.expired and not told:
                 print("emulated card: the watchdog expired, and the outputs are zero", file=sys.stderr)
             told = card.expired

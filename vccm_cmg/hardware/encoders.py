@@ -14,6 +14,7 @@ from vccm_cmg.hardware.settings import Hardware
 from vccm_cmg.jit import kernel
 
 _JUMP_ANGLE, _JUMP_SPEED = 0.02, 15.0  # rad and rad/s by which a sample may differ from its forecast
+_SETTLING = 10  # samples after a gap, in which the speeds are too unsure for a forecast
 _COARSEST = 0.02  # rad; the size of a count until a smaller step has been seen
 _UNSEEN_ANGLE = 0.03  # rad that a joint may be thought to have moved while its encoder stands still
 _MODEL_ERROR = 0.35  # the share of a motor's torque that is not relied on
@@ -35,6 +36,7 @@ class Encoders:
         self.q, self.dq, self.moved = np.zeros(4), np.zeros(4), np.zeros(4)
         self.samples, self.elapsed, self.fault = 0, 0.0, ""
         self._raw, self._time, self._latest, self._doubt = np.zeros(4), 0.0, -math.inf, 0.0
+        self._unbroken = -_SETTLING
         self._quickest, self._disk_anchor = math.inf, (0.0, 0.0, 0.0)
 
     def update(self, sample: Sample) -> bool:
@@ -51,6 +53,7 @@ class Encoders:
         instant = sample.earliest + doubt / 2
         if self.samples:
             change, forecast = raw - self._raw, self.dq * (instant - self._time)
+            forecast[1:] = 0.0  # only the disk can go half way round between samples
             self.moved = change - self._wrap * np.rint((change - forecast) / self._wrap)
             self.elapsed = max(instant - self._time, 1e-6)
             self._follow(doubt + self._doubt)
@@ -70,7 +73,8 @@ class Encoders:
             _JUMP_ANGLE + _JUMP_SPEED * (self.elapsed + doubt) + np.abs(self.dq) * (self.elapsed / 2 + doubt)
         )
         excess = np.abs(self.moved - self.dq * self.elapsed) - room
-        if excess.max() > 0 and self.samples > 10 and not self.fault:
+        self._unbroken = self._unbroken + 1 if self.elapsed <= self._settings.watchdog else -_SETTLING
+        if excess.max() > 0 and self._unbroken >= 0 and not self.fault:
             joint = excess.argmax()
             what = f"jumped by {self.moved[joint]:.3g} rad" if self.moved[joint] else "is frozen"
             self.fault = f"the encoder of {JOINTS[joint]} {what}"

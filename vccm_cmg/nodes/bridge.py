@@ -1,5 +1,6 @@
 """The bridge: the plant node with a rig behind it, under the same name and with the same topics."""
 
+import os
 from contextlib import ExitStack
 from typing import Any
 
@@ -52,12 +53,15 @@ class BridgeNode(SupervisedNode):
                 scenario.step,
                 False,
                 lambda command: self.gate.offer(command, bridge.clock()),
+                polled=True,
             )
             self.link.on_stray = lambda command: self.gate.hear(command.commander, bridge.clock())
             self.attend(name)
             self.every(scenario.step, self._on_tick)
             on_failure.pop_all()
         self._said_ready = False
+        if not _stays_local():
+            self.get_logger().warning("discovery goes beyond this machine: others can command the motors")
         self.get_logger().info(f"{experiment.scenario_name} on the {name} driver: idle, with zero current")
 
     def arm(self) -> None:
@@ -88,8 +92,7 @@ class BridgeNode(SupervisedNode):
 
     def _on_tick(self) -> None:
         link = self.link
-        if not link.answered:
-            link.drain()
+        link.drain()
         missed, skipped = not link.answered, self.bridge.skipped
         self.bridge.tick()
         if self.phase is Phase.TRACKING:
@@ -99,11 +102,10 @@ class BridgeNode(SupervisedNode):
     def _publish(self) -> None:
         bridge, link, before = self.bridge, self.link, self.phase
         self.phase = phase = bridge.phase
-        if phase is not before:
-            if phase is Phase.FAULT:
-                self.conclude("fault", self.supervisor.cause)
-            elif before in ARMED and phase is Phase.IDLE:
-                self.conclude(*(("done", "") if bridge.finished else ("stopped", STOP_CAUSE)))
+        if phase is Phase.FAULT and (before is not phase or not link.state.outcome):
+            self.conclude("fault", self.supervisor.cause)
+        elif phase is Phase.IDLE and before in ARMED:
+            self.conclude(*(("done", "") if bridge.finished else ("stopped", STOP_CAUSE)))
         time = bridge.ticks * link.state.step
         link.send(phase, time, bridge.encoders.q, bridge.encoders.dq, bridge.flowed)
         self.gate.sent(link.state.tick, bridge.read_at)
@@ -118,6 +120,13 @@ class BridgeNode(SupervisedNode):
         elif self.phase is Phase.IDLE and not obstacle and (changed or not self._said_ready):
             self._said_ready, service = True, self.resolve_service_name("arm")
             self.get_logger().info(f"ready; to start: ros2 service call {service} std_srvs/srv/Trigger")
+
+
+def _stays_local() -> bool:
+    if os.environ.get("ROS_DISTRO") == "humble":
+        return os.environ.get("ROS_LOCALHOST_ONLY") == "1"
+    local = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") in ("LOCALHOST", "OFF")
+    return local and not os.environ.get("ROS_STATIC_PEERS")
 
 
 NODE = BridgeNode

@@ -7,10 +7,13 @@ from vccm_cmg.control.supervisor import Phase
 from vccm_cmg.msg import Command, State
 from vccm_cmg.nodes import topics
 from vccm_cmg.nodes.base import BaseNode
+from vccm_cmg.nodes.inbox import Inbox
 
 
 class PlantLink:
     """Sends states and hands every command for this run to `on_command`. It knows no plant and no supervisor.
+
+    If `polled`, commands wait for `drain`, which saves the executor a pass every tick.
 
     Attributes:
         state: the last state that was sent. Its owner sets `missed`, `outcome` and `cause` before `send`.
@@ -20,7 +23,13 @@ class PlantLink:
     """
 
     def __init__(
-        self, node: BaseNode, mode: str, step: float, lockstep: bool, on_command: Callable[[Command], object]
+        self,
+        node: BaseNode,
+        mode: str,
+        step: float,
+        lockstep: bool,
+        on_command: Callable[[Command], object],
+        polled: bool = False,
     ) -> None:
         self.state = State(run=topics.new_id(), mode=mode, step=float(step), lockstep=lockstep)
         self.answered = False
@@ -31,7 +40,9 @@ class PlantLink:
         self._decimated_due = False
         self._states = node.create_publisher(State, topics.STATE, topics.SEND)
         self._decimated = node.create_publisher(State, topics.STATE_DECIMATED, topics.SEND)
-        self._commands = node.create_subscription(Command, topics.COMMAND, self._receive, topics.RECENT)
+        self._commands = Inbox(
+            node, Command, topics.COMMAND, topics.RECENT, callback=None if polled else self._receive
+        )
 
     def new_run(self) -> None:
         """Begin another run, for which the reference and the controller start afresh."""
@@ -66,11 +77,8 @@ class PlantLink:
 
     def drain(self) -> None:
         """Take the commands that have arrived. The executor would run a timer that is due before them."""
-        with self._commands.handle:
-            for _ in range(topics.RECENT.depth):
-                if not (taken := self._commands.handle.take_message(Command, False)):
-                    break
-                self._receive(taken[0])
+        for command, _ in self._commands.take():
+            self._receive(command)
 
     def _receive(self, command: Command) -> None:
         if command.run != self.state.run:

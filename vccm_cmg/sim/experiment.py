@@ -66,7 +66,7 @@ class Experiment:
         scenario, lab, gains = self.scenario, self.scenario.effects, self.gains
         tracking = not (idle or self.spins_up)
         supervisor = Supervisor(
-            gains.mode, lab and lab.limits, gains.design.rig, scenario.step, self.start(), tracking
+            gains.mode, lab.limits if lab else None, gains.design.rig, scenario.step, self.start(), tracking
         )
         if not (idle or tracking):
             try:
