@@ -139,10 +139,13 @@ def test_missing_viewers_give_hints_and_the_recording_is_whole(rosbag2, tmp_path
     (take,) = load_recording(folder)
     assert take.run.cost == pytest.approx(vc.simulate(path, "om1_rig").cost, abs=1e-9)
 
-    again = spawn("ros2", "launch", "vccm_cmg", "sim.launch.py", f"record:={folder}")
-    assert again.wait() != 0
-    assert "never overwritten" in again.output
-    assert "process started" not in again.output
+
+@needs_launch
+def test_a_launch_that_would_overwrite_a_folder_starts_nothing(tmp_path, spawn):
+    process = spawn("ros2", "launch", "vccm_cmg", "sim.launch.py", f"record:={tmp_path}")
+    assert process.wait() != 0
+    assert "never overwritten" in process.output
+    assert "process started" not in process.output
 
 
 @needs_launch
