@@ -20,7 +20,9 @@ ATTEMPTS = 5
 def main() -> None:
     board = Scoreboard()
     for mode, failures in FAILURES.items():
-        with LiveRig({**swaying(mode, 0.002), "gains": f"{mode}_rig"}, limits=LIMITS) as rig:
+        with LiveRig(
+            {**swaying(mode, 0.002), "gains": f"{mode}_rig"}, limits=LIMITS, friction_current=3
+        ) as rig:
             for name, (failure, words) in failures.items():
                 for _ in range(ATTEMPTS):
                     if not (early := rig.track()):

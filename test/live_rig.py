@@ -24,6 +24,7 @@ from vccm_cmg.hardware.hil import HIL
 from vccm_cmg.hardware.settings import Hardware
 
 LIMITS = {"q2": 0.3, "q3": 0.3, "q4": 0.3, "dq1": 40, "dq2": 3, "dq3": 3, "dq4": 3}
+SETTINGS = {"limits": LIMITS, "friction_current": 10}  # a joint that a test holds is not to count as frozen
 DISK_SPEED = 33
 SWAY = {"om1": {"q2": {"amplitude": 0.1}, "q3": {"amplitude": 0.1}}, "om2": {"q4": {"amplitude": 0.1}}}
 
@@ -210,9 +211,10 @@ def _rogue(changes, rig):
 
 
 def _past(name, rig):
-    """Drag a joint past a limit, and return the time at which it truly passes."""
+    """Drag a joint past a limit with the others held, and return the time at which it truly passes."""
     joint = int(name[-1]) - 1
     limit = 0.05 if joint == {"om1": 3, "om2": 2}[rig.scenario["mode"]] else LIMITS[name]
+    rig.card("steady")
     if name == "dq1":
         return rig.card("drag", 0, limit + 5)[0] + (limit - DISK_SPEED) / 200
     if name.startswith("dq"):

@@ -146,7 +146,7 @@ def test_a_frozen_gimbal_encoder_is_found_before_the_gimbal_is_far_and_needs_a_r
     bench = Bench(f"{mode}_demo").tracking(0.4)
     angle = bench.card.machine.state[joint]
     bench.card.freeze(joint)
-    assert "is frozen" in bench.run(3).bridge.supervisor.cause
+    assert "is frozen" in bench.run(6).bridge.supervisor.cause
     assert abs(bench.card.machine.state[joint] - angle) < 0.3
     with pytest.raises(JobError, match="restart the bridge"):
         bench.bridge.reset()

@@ -1,6 +1,8 @@
 """The plant's end of the loop, the same for the simulated gyroscope and for a real one."""
 
+import math
 from collections.abc import Callable
+from time import monotonic
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.control.supervisor import Phase
@@ -13,7 +15,8 @@ from vccm_cmg.nodes.inbox import Inbox
 class PlantLink:
     """Sends states and hands every command for this run to `on_command`. It knows no plant and no supervisor.
 
-    If `polled`, commands wait for `drain`, which saves the executor a pass every tick.
+    If `polled`, commands wait for `drain`, which saves the executor a pass every tick; and the decimated
+    states keep to the clock, so that skipped ticks do not slow the reference's heartbeat.
 
     Attributes:
         state: the last state that was sent. Its owner sets `missed`, `outcome` and `cause` before `send`.
@@ -37,7 +40,7 @@ class PlantLink:
         self.on_stray: Callable[[Command], object] = lambda command: None
         self._on_command = on_command
         self._decimation = topics.decimation(step, lockstep)
-        self._decimated_due = False
+        self._decimated_due, self._polled, self._beat = False, polled, -math.inf
         self._states = node.create_publisher(State, topics.STATE, topics.SEND)
         self._decimated = node.create_publisher(State, topics.STATE_DECIMATED, topics.SEND)
         self._commands = Inbox(
@@ -61,6 +64,12 @@ class PlantLink:
         self._states.publish(state)
         # The decimated copy waits for the answer, so that its readers do not compete with the controller.
         self._decimated_due = changed or state.tick % self._decimation == 0
+        if self._polled:
+            now = monotonic()
+            self._decimated_due = False
+            if changed or now - self._beat > (self._decimation - 0.5) * state.step:
+                self._beat = now
+                self.send_decimated()
         for listener in self.listeners:
             listener(state)
 
