@@ -36,7 +36,7 @@ def _source_hash(path: Path) -> str:
 
 @functools.cache
 def _cache_root() -> Path:
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache, "vccm_cmg", "kernels")
     try:
         root.mkdir(parents=True, exist_ok=True)

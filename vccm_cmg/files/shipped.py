@@ -31,8 +31,8 @@ def find(kind: str, name: PathLike) -> Path:
     if isinstance(name, str):
         with suppress(InputError):
             return known[choose(name, known)]
-    path = Path(os.path.expanduser(name))  # noqa: PTH111 - pathlib's versions raise on odd names
-    if str(name) and os.path.exists(path):  # noqa: PTH110
+    path = Path(os.path.expanduser(name))
+    if str(name) and os.path.exists(path):
         return path
     if path.suffix or len(path.parts) > 1:
         raise InputError(f"{name}: no such file")
