@@ -10,7 +10,7 @@ from pathlib import Path
 from harness import Scoreboard
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))
-from live_rig import FAILURES, LIMITS, LiveRig, swaying
+from live_rig import FAILURES, SETTINGS, LiveRig, names, swaying
 
 from vccm_cmg.control.gate import WATCHDOG
 
@@ -20,16 +20,17 @@ ATTEMPTS = 5
 def main() -> None:
     board = Scoreboard()
     for mode, failures in FAILURES.items():
-        with LiveRig(
-            {**swaying(mode, 0.002), "gains": f"{mode}_rig"}, limits=LIMITS, friction_current=3
-        ) as rig:
+        with LiveRig({**swaying(mode, 0.002), "gains": f"{mode}_rig"}, **SETTINGS) as rig:
             for name, (failure, words) in failures.items():
                 for _ in range(ATTEMPTS):
                     if not (early := rig.track()):
                         seconds, cause = rig.suffer(failure)
                         figure = f"{1000 * seconds:.1f} ms; {cause.split(': ', 1)[-1]}"
                         board.check(
-                            name, figure, "50 ms, with its cause", seconds <= WATCHDOG and words in cause
+                            name,
+                            figure,
+                            "50 ms, with its cause",
+                            seconds <= WATCHDOG and names(cause, name, words),
                         )
                         break
                     board.report(name, f"tripped early, {early}")

@@ -10,7 +10,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 from bench_card import off_since
-from live_rig import DISK_SPEED, FAILURES, LIMITS, LiveRig, bridge_frozen, swaying
+from live_rig import DISK_SPEED, FAILURES, LIMITS, SETTINGS, LiveRig, bridge_frozen, names, swaying
 
 WATCHDOG = 0.8
 
@@ -25,8 +25,7 @@ def rig_for():
             if mode not in live:
                 live.clear()
                 stack.close()
-                settings = {"watchdog": WATCHDOG, "limits": LIMITS, "friction_current": 3}
-                live[mode] = stack.enter_context(LiveRig(swaying(mode, 0.01), **settings))
+                live[mode] = stack.enter_context(LiveRig(swaying(mode, 0.01), watchdog=WATCHDOG, **SETTINGS))
             return live[mode]
 
         get.close = stack.close
@@ -71,7 +70,7 @@ def _fails_safe(rig, name):
     assert rig.track() == ""
     rig.card("steady")  # or a current held for so long a watchdog time would reach a limit first
     seconds, cause = rig.suffer(failure)
-    assert words in cause
+    assert names(cause, name, words), cause
     assert seconds < WATCHDOG
     if name.startswith("SIG"):
         assert rig.nodes["bridge"].wait() == 0

@@ -107,7 +107,10 @@ class Bridge:
         if supervisor.phase in ARMED:
             self.skipped += max(round(elapsed / supervisor.period) - 1, 0)
             if elapsed > self.gate.timeout:
-                supervisor.trip(f"the bridge was held up for {1000 * elapsed:.0f} ms, past its watchdog")
+                supervisor.trip(
+                    f"the bridge was held up for {1000 * elapsed:.0f} ms, past its watchdog: it was frozen, "
+                    "the machine is busy, or a frozen or killed subscriber blocked it"
+                )
         try:
             if encoders.update(self.driver.read()) and supervisor.phase in ARMED:
                 self._watch.check(encoders, self.flowed)
