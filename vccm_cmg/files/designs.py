@@ -1,28 +1,15 @@
 """Design files, and synthesis from one."""
 
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
-
 from vccm_cmg.files.gains import Gains
-from vccm_cmg.files.rigs import include_rig
-from vccm_cmg.files.settings import Document
-from vccm_cmg.files.shipped import find
-from vccm_cmg.files.text import PathLike
+from vccm_cmg.files.rigs import Source, open_with_rig
 from vccm_cmg.gyroscope.design import Design
 
-DesignSource = PathLike | Mapping[str, Any] | Design | Document
+DesignSource = Source | Design
 
 
 def load_design(source: DesignSource) -> Design:
     """Read a shipped design, a file, or a dictionary with a file's keys."""
-    if isinstance(source, Design):
-        return source
-    if isinstance(source, Mapping):
-        source = Document("design", Path(), dict(source))
-    document = source if isinstance(source, Document) else Document.read(find("designs", source))
-    include_rig(document)
-    return document.parse(Design)
+    return source if isinstance(source, Design) else open_with_rig("designs", source).parse(Design)
 
 
 def synthesize(design: DesignSource) -> Gains:

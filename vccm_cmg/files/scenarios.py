@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from vccm_cmg.control.controller import EMBEDDING_OF
 from vccm_cmg.errors import InputError
 from vccm_cmg.files.gains import load_gains
-from vccm_cmg.files.rigs import include_rig
+from vccm_cmg.files.rigs import Source, open_with_rig
 from vccm_cmg.files.settings import Document
-from vccm_cmg.files.shipped import find, shipped
+from vccm_cmg.files.shipped import shipped
 from vccm_cmg.files.tables import read_table
 from vccm_cmg.files.text import PathLike
 from vccm_cmg.gyroscope.gains import GainSet
@@ -21,17 +20,14 @@ from vccm_cmg.sim.experiment import Experiment
 from vccm_cmg.sim.run import Run
 from vccm_cmg.sim.scenario import Scenario
 
-ScenarioSource = PathLike | Mapping[str, Any] | Scenario | Document
+ScenarioSource = Source | Scenario
 
 
 def load_scenario(source: ScenarioSource) -> Scenario:
     """Read a shipped scenario, a file, or a dictionary with a file's keys."""
     if isinstance(source, Scenario):
         return source
-    if isinstance(source, Mapping):
-        source = Document("scenario", Path(), dict(source))
-    document = source if isinstance(source, Document) else Document.read(find("scenarios", source))
-    include_rig(document)
+    document = open_with_rig("scenarios", source)
     _include_table(document)
     if isinstance(gains := document.data.get("gains"), str) and document.path(gains).is_file():
         document.data["gains"] = gains if gains in shipped("gains") else str(document.path(gains).resolve())
