@@ -10,7 +10,7 @@ from pathlib import Path
 from harness import Scoreboard
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))
-from live_rig import FAILURES, SETTINGS, LiveRig, names, swaying
+from live_rig import FAILURES, SETTINGS, LiveRig, swaying
 
 from vccm_cmg.control.gate import WATCHDOG
 
@@ -30,7 +30,7 @@ def main() -> None:
                             name,
                             figure,
                             "50 ms, with its cause",
-                            seconds <= WATCHDOG and names(cause, name, words),
+                            seconds <= WATCHDOG and words in cause,
                         )
                         break
                     board.report(name, f"tripped early, {early}")

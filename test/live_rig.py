@@ -256,9 +256,3 @@ FAILURES = {
     },
 }
 """For each mode and name: what injects the failure and returns its time, and the words of its cause."""
-
-
-def names(cause, name, words):
-    """Rarely, a node that stops inside the middleware blocks the bridge, which can then only report that."""
-    peer = name.startswith(("controller", "reference"))
-    return words in cause or (peer and "a frozen or killed subscriber blocked it" in cause)

@@ -10,7 +10,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 from bench_card import off_since
-from live_rig import DISK_SPEED, FAILURES, LIMITS, SETTINGS, LiveRig, bridge_frozen, names, swaying
+from live_rig import DISK_SPEED, FAILURES, LIMITS, SETTINGS, LiveRig, bridge_frozen, swaying
 
 WATCHDOG = 0.8
 
@@ -70,7 +70,7 @@ def _fails_safe(rig, name):
     assert rig.track() == ""
     rig.card("steady")  # or a current held for so long a watchdog time would reach a limit first
     seconds, cause = rig.suffer(failure)
-    assert names(cause, name, words), cause
+    assert words in cause
     assert seconds < WATCHDOG
     if name.startswith("SIG"):
         assert rig.nodes["bridge"].wait() == 0

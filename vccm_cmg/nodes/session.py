@@ -18,6 +18,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from vccm_cmg.errors import InputError
 from vccm_cmg.nodes.base import BaseNode
+from vccm_cmg.nodes.transport import receive_over_udp
 
 AnyNode = TypeVar("AnyNode", bound=BaseNode)
 
@@ -44,6 +45,7 @@ class Session:
 
     def __enter__(self) -> "Session":
         os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+        receive_over_udp()
         with ExitStack() as stack:
             for number in (signal.SIGINT, signal.SIGTERM):
                 stack.callback(signal.signal, number, signal.signal(number, self._interrupt))

@@ -1,0 +1,17 @@
+"""Keep messages off Fast DDS's shared memory.
+
+There a publisher takes a lock that the subscriber also takes. A subscriber that freezes or is killed while
+it holds the lock blocks the publisher for a second, and the bridge must never wait for its controller.
+A UDP send waits for nobody, and costs about the same.
+"""
+
+import os
+from pathlib import Path
+
+_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")  # since Kilted, and before
+
+
+def receive_over_udp() -> None:
+    """Apply to this process and its children, before ROS starts. A profile of the user's own stands."""
+    if not any(os.environ.get(name) for name in _VARIABLES):
+        os.environ.update(dict.fromkeys(_VARIABLES, str(Path(__file__).with_suffix(".xml"))))
