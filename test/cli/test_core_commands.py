@@ -39,6 +39,29 @@ def test_a_failed_synthesis_leaves_the_old_file_whole(cli, tmp_path):
     assert "above max_rate" in out["error"] in err
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "synthesize d.yaml -o d.yaml",
+        "synthesize d.yaml -o r.yaml",
+        "urdf r.yaml -o ./r.yaml",
+        "simulate s.yaml --csv s.yaml",
+        "simulate s.yaml --mat g.json",
+        "simulate s.yaml --csv t.csv",
+    ],
+)
+def test_no_output_replaces_an_input(cli, tmp_path, line):
+    vc.load_gains("om2_rig").save("g.json")
+    (tmp_path / "r.yaml").write_text("description: mine")
+    (tmp_path / "d.yaml").write_text("mode: om2\nrig: r.yaml")
+    (tmp_path / "t.csv").write_text("t,q4\n0,0\n1,0.01\n2,0.03\n3,0.04\n4,0.04\n5,0.04")
+    (tmp_path / "s.yaml").write_text("mode: om2\ngains: g.json\nreference: {type: table, file: t.csv}")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    status, _, err = cli(line)
+    assert (status, "is an input too" in err) == (2, True)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
 def test_certify_refuses_a_spoiled_file_whose_checksum_was_renewed(cli, tmp_path):
     vc.load_gains("om2_rig").save("g.json")
     content = json.loads((tmp_path / "g.json").read_text())

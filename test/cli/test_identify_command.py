@@ -62,7 +62,7 @@ def test_a_log_of_only_angles_and_currents_will_do(cli, om2_log):
         ("identify still.csv --known disk=0,005", 2, "write a decimal point"),
         ("identify still.csv --known disk=0", 2, "disk must be from"),
         ("identify still.csv --rig old.yaml -o old.yaml", 2, "is an input too"),
-        ("synthesize om1_rig --rig old.yaml -o old.yaml", 2, "is the rig file itself"),
+        ("synthesize om1_rig --rig old.yaml -o old.yaml", 2, "is an input too"),
         ("synthesize om1_rig --rig absent.yaml", 2, "absent.yaml"),
     ],
 )

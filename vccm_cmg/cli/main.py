@@ -15,6 +15,7 @@ from typing import NoReturn
 from vccm_cmg import __version__
 from vccm_cmg.cli.result import Result
 from vccm_cmg.errors import InputError, VccmError
+from vccm_cmg.files import inputs
 
 COMMANDS = {
     "synthesize": "make a gain file from a design",
@@ -68,7 +69,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny; threads only get in the way
     try:
         arguments = _parser(words).parse_args(words)
-        with contextlib.redirect_stdout(sys.stderr):
+        with contextlib.redirect_stdout(sys.stderr), inputs.protected():
             result = arguments.handler(arguments)
     except VccmError as error:
         result = Result({}, failure=str(error), status=2 if isinstance(error, InputError) else 1)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from vccm_cmg.cli.result import Result
 from vccm_cmg.control.sampled import sampled_rate
-from vccm_cmg.errors import InputError
+from vccm_cmg.files import inputs
 from vccm_cmg.files.designs import load_design, synthesize
 from vccm_cmg.files.rigs import load_rig
 from vccm_cmg.files.shipped import find, shipped
@@ -25,13 +25,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Result:
     source = find("designs", arguments.design)
     output = Path(arguments.output or f"{source.stem}.json")
-    if output.resolve() == source.resolve():
-        raise InputError(f"{output}: is the design itself; name another file with -o")
     design = load_design(source)
     if arguments.rig is not None:
         design = design.changed(rig=load_rig(arguments.rig))
-        if output.resolve() == Path(arguments.rig).resolve():
-            raise InputError(f"{output}: is the rig file itself; name another file with -o")
+    inputs.spare(output)  # before the solve, not after it
     gains = synthesize(design)
     gains.save(output)
     proof = gains.certificate

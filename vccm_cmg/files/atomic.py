@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from vccm_cmg.errors import InputError
+from vccm_cmg.files import inputs
 from vccm_cmg.files.text import PathLike
 
 
@@ -18,6 +19,7 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
     Raises:
         InputError: naming the file, if it cannot be written.
     """
+    inputs.spare(path)
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise InputError(

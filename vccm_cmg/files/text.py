@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from vccm_cmg.errors import InputError
+from vccm_cmg.files import inputs
 
 PathLike = str | os.PathLike[str]
 
@@ -38,6 +39,7 @@ def read_blocks(path: PathLike, limit: int) -> Iterator[str]:
     """Yield `read_text` in pieces of whole lines, so that a long file is never in memory at once."""
     try:
         facts = Path(path).stat()
+        inputs.note(path)
         if not stat.S_ISREG(facts.st_mode):
             raise InputError(
                 f"{path}: is {'a folder' if stat.S_ISDIR(facts.st_mode) else 'not a plain file'}"

@@ -1,0 +1,31 @@
+"""Keep a command from writing over a file that it has read, whichever option or key named either."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from vccm_cmg.errors import InputError
+
+_READ: ContextVar[set[str] | None] = ContextVar("read", default=None)
+
+
+@contextmanager
+def protected() -> Iterator[None]:
+    """Within this block, a file that was read cannot be replaced. Outside one, as in a script, it can."""
+    token = _READ.set(set())
+    try:
+        yield
+    finally:
+        _READ.reset(token)
+
+
+def note(path: str | os.PathLike[str]) -> None:
+    if (read := _READ.get()) is not None:
+        read.add(os.path.realpath(path))
+
+
+def spare(path: str | os.PathLike[str]) -> None:
+    """Raise `InputError` if `path` is an input."""
+    if os.path.realpath(path) in (_READ.get() or ()):
+        raise InputError(f"{path}: is an input too; name another file for the output")
