@@ -8,10 +8,11 @@ A UDP send waits for nobody, and costs about the same.
 import os
 from pathlib import Path
 
-_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")  # since Kilted, and before
+_VARIABLE, _OLD_VARIABLE = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"
 
 
 def receive_over_udp() -> None:
     """Apply to this process and its children, before ROS starts. A profile of the user's own stands."""
-    if not any(os.environ.get(name) for name in _VARIABLES):
-        os.environ.update(dict.fromkeys(_VARIABLES, str(Path(__file__).with_suffix(".xml"))))
+    if not (os.environ.get(_VARIABLE) or os.environ.get(_OLD_VARIABLE)):
+        old = os.environ.get("ROS_DISTRO") in ("humble", "iron", "jazzy")  # Kilted warns of the old name
+        os.environ[_OLD_VARIABLE if old else _VARIABLE] = str(Path(__file__).with_suffix(".xml"))
