@@ -74,6 +74,7 @@ def test_a_real_run_has_all_that_the_layouts_show(tmp_path, start_node, probe):
 
     probe.until(lambda: all(heard.values()) and models and states and states[-1].time > 1)
     probe.until(lambda: status() == "inside the proved region")
+    probe.until(lambda: all(heard[topic][-1].effort for topic in ("/joint_states", "/joint_references")))
     offered = set().union(*(series(topic, messages[-1]) for topic, messages in heard.items()))
     assert {curve.get("name") for curve in layout.iter("curve")} <= offered
 

@@ -42,11 +42,9 @@ class MonitorNode(BaseNode):
         self._description = self.create_publisher(String, "robot_description", topics.LATCHED)
         self._state = self._block = self._status = None
         self._heard = -math.inf
-        self._use(Rig())
+        self._motor_constant: Array | None = None  # torques are left out until the plant's rig is known
+        self._scene = markers.Scene(Shape(Rig()))
         self.every(1 / rate, self._update)
-
-    def _use(self, rig: Rig) -> None:
-        self._motor_constant, self._scene = np.array(rig.motor_constant), markers.Scene(Shape(rig))
 
     def _on_setup(self, setup: msg.PlantSetup) -> None:
         try:
@@ -54,7 +52,7 @@ class MonitorNode(BaseNode):
         except InputError as error:
             self.get_logger().warning(f"showing the paper's rig, as the plant's cannot be read: {error}")
             rig = Rig()
-        self._use(rig)
+        self._motor_constant, self._scene = np.array(rig.motor_constant), markers.Scene(Shape(rig))
         self._description.publish(String(data=urdf_text(rig, rigid=True)))
 
     def _update(self) -> None:
@@ -74,7 +72,7 @@ class MonitorNode(BaseNode):
 
     def _joint_state(self, q: Array, dq: Array, current: Array) -> JointState:
         assert self._state
-        effort = (self._motor_constant * current).tolist()
+        effort = [] if self._motor_constant is None else (self._motor_constant * current).tolist()
         header = self._state.header
         return JointState(
             header=header, name=JOINTS, position=q.tolist(), velocity=dq.tolist(), effort=effort
