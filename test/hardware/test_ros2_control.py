@@ -52,6 +52,17 @@ def test_a_rig_behind_ros2_control_tracks_and_gets_zero_effort_when_it_goes_sile
     rig.send(signal.SIGCONT)
 
 
+def test_the_monitors_joint_states_are_not_taken_for_the_rigs(probe, start_node):
+    from sensor_msgs.msg import JointState
+
+    joints, panel = probe.listen(JointState, "joint_states"), Panel(probe)
+    start_node("bridge", driver="ros2_control", watchdog=2)
+    start_node("monitor")
+    probe.until(lambda: len(joints) > 60)
+    assert joints[-1].name == list(JOINTS)
+    assert "/joint_states are stale: no message has come" in panel.call("arm").message
+
+
 @pytest.fixture
 def feed(probe, monkeypatch):
     """Give the driver, and a function that sends it one state and reads it at a chosen time."""
@@ -62,20 +73,16 @@ def feed(probe, monkeypatch):
     now = [0.0]
     monkeypatch.setattr(ros2_control, "time", SimpleNamespace(perf_counter=lambda: now[0]))
     driver = ros2_control.Ros2ControlDriver(probe, Hardware(), Rig())
-    sender, newest, arrived = (
-        probe.create_publisher(JointState, "joint_states", 10),
-        driver._states.newest,
-        [],
-    )
-    monkeypatch.setattr(driver._states, "newest", arrived.pop)
+    sender, take, arrived = probe.create_publisher(JointState, "joint_states", 10), driver._states.take, []
+    monkeypatch.setattr(driver._states, "take", lambda: arrived)
 
     def send(at, stamp, angle=0.0, names=JOINTS):
         message = JointState(name=list(names), position=[angle] * len(names))
         message.header.stamp.sec, message.header.stamp.nanosec = divmod(round((stamp + 500) * 1e9), 10**9)
-        while not ((taken := newest()) and taken.header == message.header and taken.name == message.name):
+        while not (taken := [pair for pair in take() if pair[0].header == message.header]):
             sender.publish(message)
             time.sleep(0.01)
-        now[0], arrived[:] = at, [taken]
+        now[0], arrived[:] = at, taken[:1]
         return driver.read()
 
     return driver, send
@@ -112,5 +119,7 @@ def test_it_will_not_drive_without_a_controller_or_beside_a_second_commander(fee
     probe.until(lambda: any(efforts[-1].data))
     assert efforts[-1].data.tolist() == pytest.approx([0.068, 0.2012, 0, -0.0606])
     probe.create_publisher(Float64MultiArray, "effort_controller/commands", 1)
+    with pytest.raises(DriverError, match="a second commander"):
+        driver.write(np.ones(4))
     with pytest.raises(DriverError, match="a second commander"):
         driver.on()

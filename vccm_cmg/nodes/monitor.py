@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from sensor_msgs.msg import JointState
-from std_msgs.msg import String
+from std_msgs.msg import Header, String
 from visualization_msgs.msg import MarkerArray
 
 from vccm_cmg import msg
@@ -73,7 +73,7 @@ class MonitorNode(BaseNode):
     def _joint_state(self, q: Array, dq: Array, current: Array) -> JointState:
         assert self._state
         effort = [] if self._motor_constant is None else (self._motor_constant * current).tolist()
-        header = self._state.header
+        header = Header(stamp=self._state.header.stamp, frame_id=topics.MONITOR_FRAME)
         return JointState(
             header=header, name=JOINTS, position=q.tolist(), velocity=dq.tolist(), effort=effort
         )

@@ -37,7 +37,7 @@ class Ros2ControlDriver:
         self._order = [names.joints.index(name) for name in names.command_joints or names.joints]
         self._effort = np.array(names.effort_per_amp or rig.motor_constant)
         try:
-            self._states = Inbox(node, JointState, names.state_topic, topics.NEWEST)
+            self._states = Inbox(node, JointState, names.state_topic, topics.RECENT)
             self._commands = node.create_publisher(Float64MultiArray, names.command_topic, topics.SEND_NEWEST)
         except NameValidationException as error:
             raise InputError(f"ros2_control: {' '.join(str(error).split()[:-1])}") from None
@@ -47,8 +47,9 @@ class Ros2ControlDriver:
 
     def read(self) -> Sample:
         now = time.perf_counter()
-        if message := self._states.newest():
-            self._take(message, now)
+        for message, _ in self._states.take():
+            if message.header.frame_id != topics.MONITOR_FRAME:  # or the bridge would read its own echo
+                self._take(message, now)
         if now - self._taken > self._timeout:
             raise DriverError(f"the states on {self._states.topic} are stale: {self._problem}")
         return self._sample
@@ -75,16 +76,11 @@ class Ros2ControlDriver:
         self._taken, self._problem = now, f"none has come for {1000 * self._timeout:g} ms"
 
     def on(self) -> None:
-        topic = self._commands.topic_name
-        if not self._commands.get_subscription_count():
-            raise DriverError(f"no controller listens on {topic}")
-        if self._node.count_publishers(topic) > 1:
-            raise DriverError(f"a second commander publishes on {topic}")
+        self._require_sole_command()
         self._driving = True
 
     def write(self, current: Array) -> None:
-        if not self._commands.get_subscription_count():
-            raise DriverError(f"the controller on {self._commands.topic_name} is gone")
+        self._require_sole_command()
         self._send(current)
 
     def off(self) -> None:
@@ -95,6 +91,13 @@ class Ros2ControlDriver:
     def close(self) -> None:
         self.off()
         self._commands.wait_for_all_acked(Duration(seconds=0.5))
+
+    def _require_sole_command(self) -> None:
+        topic = self._commands.topic_name
+        if not self._commands.get_subscription_count():
+            raise DriverError(f"no controller listens on {topic}")
+        if self._node.count_publishers(topic) > 1:
+            raise DriverError(f"a second commander publishes on {topic}")
 
     def _send(self, current: Array) -> None:
         self._commands.publish(Float64MultiArray(data=array("d", (current * self._effort)[self._order])))

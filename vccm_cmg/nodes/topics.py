@@ -16,6 +16,9 @@ STATE, STATE_DECIMATED, REFERENCE, COMMAND = "state", "state_decimated", "refere
 PLANT_SETUP, CONTROLLER_SETUP = "plant_setup", "controller_setup"
 CONTROLLER_STATUS, SYNTHESIZE, MOVE = "controller_status", "synthesize", "move"
 
+MONITOR_FRAME = "vccm_cmg_monitor"
+"""Marks the monitor's joint states. A ros2_control rig uses the same topic, and may use the same names."""
+
 # A reliable publisher serves both kinds of subscriber: a recorder loses nothing, and the loop never waits.
 SEND = QoSProfile(depth=1000, reliability=ReliabilityPolicy.RELIABLE)
 SEND_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE)
