@@ -7,7 +7,7 @@ from launch import LaunchDescription
 from launch.actions import SetEnvironmentVariable
 
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.hardware import CONFIG, DRIVER, load_hardware
+from vccm_cmg.files.hardware import CONFIG, DRIVER, block_of, load_hardware
 from vccm_cmg.nodes.choice import CHOICES, choose_experiment
 from vccm_cmg.nodes.launching import EXPERIMENT, describe, flag, loop_nodes
 from vccm_cmg.schema import choose
@@ -37,7 +37,7 @@ def _actions(values: dict[str, str]) -> list[Any]:
         environment["ROS_LOCALHOST_ONLY"] = str(int(local))
     return [
         *(SetEnvironmentVariable(name, value) for name, value in environment.items()),
-        *loop_nodes(values, "bridge", driver=driver, config=values["config"]),
+        *loop_nodes(values, "bridge", driver=driver, config=values["config"] or block_of(driver)),
     ]
 
 

@@ -14,6 +14,7 @@ from vccm_cmg.hardware import hil
 from vccm_cmg.hardware.bridge import Bridge
 from vccm_cmg.hardware.card import Card, HILError
 from vccm_cmg.hardware.emulator import machine_at_rest
+from vccm_cmg.hardware.fitting import on_rig
 from vccm_cmg.hardware.quanser import QuanserDriver
 from vccm_cmg.hardware.settings import Hardware, Quanser
 
@@ -112,8 +113,8 @@ class Bench:
     """The real bridge, Quanser driver and controller, with the emulated card, in virtual time."""
 
     def __init__(self, scenario="om1_demo", wiring=None, **settings):
-        self.time, self.experiment = 100.0, load_experiment(scenario)
         self.settings = Hardware.parse({"quanser": {}, **settings})
+        self.time, self.experiment = 100.0, on_rig(load_experiment(scenario), self.settings)
         wiring = wiring or self.settings
         machine = machine_at_rest(self.experiment.scenario, self.experiment.gains.design.rig, wiring)
         self.card = BenchCard(wiring, machine, self.clock)

@@ -11,7 +11,6 @@ from live_rig import swaying
 
 from vccm_cmg.control.supervisor import ARMED, Phase
 from vccm_cmg.errors import InputError, JobError
-from vccm_cmg.hardware.bridge import beyond_limits
 
 PHASE, CURRENT, SEEN, TRUE = 0, slice(1, 5), slice(5, 13), slice(13, 21)
 
@@ -199,9 +198,26 @@ def test_a_scenario_that_no_rig_can_start_is_refused(changes, words):
         Bench(sway("om2", **changes))
 
 
+def test_gains_that_the_rigs_step_or_filter_would_make_unstable_are_refused():
+    Bench(sway("om2", 0.005, gains="om2_npv_l2"))
+    with pytest.raises(InputError, match="om2_npv_l2: these gains are unstable at 100 Hz"):
+        Bench(sway("om2", 0.01, gains="om2_npv_l2"), watchdog=0.1)
+    with pytest.raises(InputError, match="a 3 Hz velocity filter"):
+        Bench(sway("om2", 0.005, gains="om2_npv_l2"), velocity_filter=3)
+
+
 def test_a_reference_beyond_the_rigs_limits_is_named():
-    bench = Bench(sway(), limits={"q3": 0.09})
-    assert beyond_limits(bench.experiment, bench.bridge.supervisor) == ["q3"]
+    (reason,) = Bench(sway(), limits={"q3": 0.09}).experiment.coverage.reasons
+    assert "q3 = 0.1 rad" in reason
+
+
+def test_planned_moves_keep_within_the_limits_of_the_configuration():
+    move = {"type": "planned", "q2": 0.4, "q3": 0.4}
+    scenario, limits = sway(step=0.005, duration=3, reference=move), {"current": 1.5, "dq2": 0.6, "dq3": 0.6}
+    assert np.abs(Bench(scenario).reference.dq[:, 1:]).max() > 0.7
+    bench = Bench(scenario, limits=limits).tracking(2.9)
+    assert bench.bridge.supervisor.clipped == 0
+    assert bench.card.machine.state[1:3] == pytest.approx([0.4, 0.4], abs=0.02)
 
 
 AMPS = st.one_of(st.floats(-5, 5), st.floats())

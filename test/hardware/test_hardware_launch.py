@@ -32,9 +32,15 @@ def test_it_starts_idle_on_this_machine_only_and_ctrl_c_ends_it_with_a_cause(spa
 
 
 @pytest.mark.parametrize(
-    ("word", "message"), [("lockstep:=true", "a rig cannot wait"), ("config:=nowhere.yaml", "no such file")]
+    ("word", "message"),
+    [
+        ("lockstep:=true", "a rig cannot wait"),
+        ("config:=nowhere.yaml", "no such file"),
+        ("config:=narrow.yaml", "q2 = 0.15 rad is out of reach: q2 can rest from -0.09 to 0.09 rad"),
+    ],
 )
-def test_a_bad_argument_starts_nothing(spawn, word, message):
+def test_a_bad_argument_starts_nothing(spawn, tmp_path, word, message):
+    (tmp_path / "narrow.yaml").write_text("limits: {q2: 0.1}\nquanser: {}\n")
     process = spawn(*LAUNCH, "driver:=emulated", word)
     assert process.wait() == 1
     assert message in process.output

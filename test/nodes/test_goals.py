@@ -7,6 +7,7 @@ import numpy as np
 import psutil
 import pytest
 from action_msgs.msg import GoalStatus
+from live_rig import Panel, swaying
 from rclpy.action import ActionClient
 
 import vccm_cmg as vc
@@ -82,6 +83,23 @@ def test_goals_take_over_are_refused_and_are_canceled_without_a_jump(tmp_path, s
     assert reference.stop() == 0
     assert not planner.is_running()
     assert "Traceback" not in reference.output
+    client.destroy()
+
+
+def test_goals_on_a_rig_keep_within_its_configuration(tmp_path, start_node, probe):
+    """The bridge has no lockstep, so its step and its watchdog are long."""
+    (tmp_path / "live.yaml").write_text(json.dumps({**swaying("om1", 0.01), "reference": {"type": "steps"}}))
+    (tmp_path / "rig.yaml").write_text("watchdog: 1\nfriction_current: 3\nlimits: {q2: 0.5}\nquanser: {}\n")
+    start_node("controller", scenario="live.yaml")
+    start_node("reference", scenario="live.yaml", config="rig.yaml")
+    start_node("bridge", scenario="live.yaml", config="rig.yaml", driver="emulated")
+    panel, client = Panel(probe), ActionClient(probe, Move, "move")
+    probe.until(client.server_is_ready)
+    panel.arm()
+    assert panel.reach("tracking", "fault") == "tracking"
+    probe.spin_for(0.5)
+    assert "q2 can rest from -0.45 to 0.45 rad" in Goal(probe, client, q2=0.6).end()[1].message
+    assert Goal(probe, client, q2=0.2).end()[1].q[1] == pytest.approx(0.2, abs=0.1)
     client.destroy()
 
 

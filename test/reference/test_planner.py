@@ -189,3 +189,12 @@ def test_a_take_over_jumps_in_nothing_that_is_tracked(mode, share, stop):
     if mode == "om2":
         path = move.sample(np.linspace(0, move.duration, 50))
         assert momentum(setting.rig, path.q, path.dq) == pytest.approx(0.004, abs=1e-14)
+
+
+@pytest.mark.parametrize("limit", [0.6, 0.8, 1.0])
+@pytest.mark.parametrize(("mode", "goal"), [("om1", {"q2": 0.6, "q3": 0.6}), ("om2", {"q4": 1, "dq1": 50})])
+def test_a_move_under_lowered_speed_limits_leaves_room_for_the_encoders_noise(mode, goal, limit):
+    lab, reference = {"limits": dict.fromkeys(("dq2", "dq3", "dq4"), limit)}, {"type": "planned", **goal}
+    run = vc.simulate({"mode": mode, "duration": 6, "plant": "lab", "lab": lab, "reference": reference})
+    assert run.outcome == "done", run.cause
+    assert np.abs(run.reference.dq[:, 1:]).max() == pytest.approx(limit - 0.35, rel=0.05)

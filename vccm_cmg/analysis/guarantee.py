@@ -127,7 +127,7 @@ def _whole_run_gaps(run: Run, residual: Array, caveat: str) -> list[str]:
     checks = {
         caveat: bool(caveat),
         _NO_THEORY.get(run.experiment.law, ""): run.experiment.law in _NO_THEORY,
-        "the lab plant has effects that the proof leaves out": scenario.plant == "lab",
+        "the lab plant has effects that the proof leaves out": scenario.plant == "lab" and not caveat,
         "the plant's parameters differ from the design's": not np.array_equal(
             run.experiment.plant().rig.packed(), model.packed()
         ),

@@ -11,6 +11,15 @@ DRIVER = f"{', '.join(DRIVERS)}. The emulated driver is the Quanser one on an em
 CONFIG = "A hardware configuration file or shipped name. Empty: the shipped one for the driver."
 
 
+def load_config(config: PathLike) -> Hardware:
+    return Document.read(find("hardware", config)).parse(Hardware)
+
+
+def block_of(driver: str) -> str:
+    """Return the driver's block in a configuration, which is also the name of its shipped one."""
+    return "ros2_control" if driver == "ros2_control" else "quanser"
+
+
 def load_hardware(driver: str, config: PathLike = "") -> tuple[str, Hardware]:
     """Return the driver that `driver` spells, and a configuration that has that driver's block.
 
@@ -18,8 +27,8 @@ def load_hardware(driver: str, config: PathLike = "") -> tuple[str, Hardware]:
         InputError: naming the file, the line and the key.
     """
     driver = choose(driver, DRIVERS, "driver")
-    block = "ros2_control" if driver == "ros2_control" else "quanser"
-    settings = Document.read(find("hardware", config or block)).parse(Hardware)
+    block = block_of(driver)
+    settings = load_config(config or block)
     if getattr(settings, block) is None:
         raise InputError(f"{config}: the driver {driver} needs a block `{block}:`, which the file lacks")
     return driver, settings

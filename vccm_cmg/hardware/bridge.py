@@ -6,65 +6,15 @@ import numpy as np
 
 from vccm_cmg.control.estimator import estimate_speed
 from vccm_cmg.control.gate import Gate
-from vccm_cmg.control.supervisor import ARMED, Limits, Phase, Supervisor
-from vccm_cmg.errors import InputError, JobError
-from vccm_cmg.gyroscope.signals import MOTION, SIGNALS
+from vccm_cmg.control.supervisor import ARMED, Phase, Supervisor
+from vccm_cmg.errors import JobError
 from vccm_cmg.hardware.driver import Clock, Driver, DriverError
 from vccm_cmg.hardware.encoders import Encoders, FreezeWatch
 from vccm_cmg.hardware.settings import Hardware
 from vccm_cmg.sim.experiment import Experiment
 
-_TICKS_IN_WATCHDOG = 10
-_REFERENCE_SAMPLES = 100_000
 
-
-def rig_supervisor(experiment: Experiment, settings: Hardware) -> Supervisor:
-    """Return an idle supervisor with the configuration's limits, or the scenario's own where tighter.
-
-    Raises:
-        InputError: if a rig cannot run this experiment.
-    """
-    scenario, gains, start, limits = (
-        experiment.scenario,
-        experiment.gains,
-        experiment.start(),
-        settings.limits,
-    )
-    if scenario.lab and (own := scenario.lab.limits) != Limits():
-        motion = dict(zip(MOTION, np.minimum(limits.motion(), own.motion()).tolist(), strict=True))
-        limits = Limits(
-            current=min(limits.current, own.current),
-            locked=min(limits.locked, own.locked),
-            **{name: size for name, size in motion.items() if size < np.inf},
-        )
-    subject = f"the scenario {experiment.scenario_name}".strip()
-    if _TICKS_IN_WATCHDOG * scenario.step > settings.watchdog * (1 + 1e-9):
-        raise InputError(
-            f"{subject} has a step of {1000 * scenario.step:g} ms, but the watchdog time of "
-            f"{1000 * settings.watchdog:g} ms must hold {_TICKS_IN_WATCHDOG} steps"
-        )
-    if not gains.inside(start[:4], start[4:]):
-        raise InputError(f"{subject} starts outside the gains' region; change its `initial`")
-    for k, name in enumerate(MOTION):
-        if abs(start[k]) > limits.motion()[k]:
-            raise InputError(f"{subject} starts with {name} beyond the rig's limit; change its `initial`")
-        if start[k] and (k > 4 or (name == "q2" and name not in gains.mode.tracked)):
-            raise InputError(
-                f"{subject} starts with {name} = {start[k]:g}, but spin-up can only leave it at 0"
-            )
-    return Supervisor(gains.mode, limits, gains.design.rig, scenario.step, start, armed=False)
-
-
-def beyond_limits(experiment: Experiment, supervisor: Supervisor) -> list[str]:
-    """Return the signals whose reference passes the rig's limits, which the planner does not know."""
-    scenario = experiment.scenario
-    times = np.linspace(0, scenario.duration, min(scenario.ticks + 1, _REFERENCE_SAMPLES))
-    reference, guard = experiment.trajectory().sample(times), supervisor.guard
-    peaks = np.abs(np.hstack([reference.q, reference.dq, reference.current])).max(axis=0)
-    return [SIGNALS[k] for k in np.flatnonzero(peaks > [*guard.motion, *guard.current])]
-
-
-def warm_up(supervisor: Supervisor, settings: Hardware) -> None:
+def _warm_up(supervisor: Supervisor, settings: Hardware) -> None:
     """Compile the kernels of a tick, which would otherwise hold up the first ones."""
     zero = np.zeros(4)
     spare = Supervisor(supervisor.mode, None, armed=False)
@@ -75,6 +25,8 @@ def warm_up(supervisor: Supervisor, settings: Hardware) -> None:
 
 class Bridge:
     """Runs a rig from rest through the scenario and back to rest, once for each `arm`.
+
+    The experiment must come from `on_rig`, which gives it the rig's limits.
 
     Attributes:
         encoders: the state as last read, at the time `read_at`.
@@ -87,8 +39,9 @@ class Bridge:
     def __init__(
         self, experiment: Experiment, settings: Hardware, driver: Driver, clock: Clock = time.perf_counter
     ) -> None:
+        assert experiment.scenario.lab, "the experiment has no limits"
         self.scenario, self.driver, self.clock = experiment.scenario, driver, clock
-        self.supervisor = rig_supervisor(experiment, settings)
+        self.supervisor = experiment.supervisor(idle=True)
         self.gate = Gate(self.supervisor, settings.watchdog)
         self.encoders = Encoders(settings, driver.wrap)
         self._watch = FreezeWatch(settings, experiment.gains.design.rig, experiment.gains.mode.locked)
@@ -97,7 +50,7 @@ class Bridge:
         self.ticks = self.skipped = 0
         self.finished, self.phase = False, Phase.IDLE
         self._trouble, self._began = "the rig has not been read yet", 0.0
-        warm_up(self.supervisor, settings)
+        _warm_up(self.supervisor, settings)
         self.read_at = clock()
 
     def tick(self) -> None:

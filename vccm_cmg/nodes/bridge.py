@@ -7,9 +7,10 @@ from typing import Any
 from vccm_cmg.control.supervisor import ARMED, Phase
 from vccm_cmg.errors import JobError
 from vccm_cmg.files.hardware import CONFIG, DRIVER, load_hardware
-from vccm_cmg.hardware.bridge import Bridge, beyond_limits, rig_supervisor
+from vccm_cmg.hardware.bridge import Bridge
 from vccm_cmg.hardware.driver import Driver
 from vccm_cmg.hardware.emulator import EmulatedDriver, machine_at_rest
+from vccm_cmg.hardware.fitting import on_rig
 from vccm_cmg.hardware.quanser import open_quanser
 from vccm_cmg.nodes.link import PlantLink
 from vccm_cmg.nodes.ros2_control import Ros2ControlDriver
@@ -30,10 +31,7 @@ class BridgeNode(SupervisedNode):
         )
         settings = settings.changed(watchdog=self.declare_watchdog(settings.watchdog))
         self.refuse_unknown_parameters()
-        if beyond := beyond_limits(
-            experiment, rig_supervisor(experiment, settings)
-        ):  # before the rig is touched
-            self.get_logger().warning(f"the reference passes this rig's limit on {', '.join(beyond)}")
+        experiment = on_rig(experiment, settings)
         scenario, rig = experiment.scenario, experiment.gains.design.rig
         driver: Driver
         if name == "ros2_control":

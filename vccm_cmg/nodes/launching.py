@@ -8,6 +8,8 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
+from vccm_cmg.files.hardware import load_config
+from vccm_cmg.hardware.fitting import on_rig
 from vccm_cmg.nodes.choice import CHOICES, checked_namespace, choose_experiment
 from vccm_cmg.nodes.transport import receive_over_udp
 from vccm_cmg.nodes.watching import WATCHING, bag_folder, watchers
@@ -75,15 +77,21 @@ def node(name: str, values: Mapping[str, str], essential: bool = False, **parame
     )
 
 
-def loop_nodes(values: Mapping[str, str], plant: str, **plant_parameters: object) -> list[Any]:
-    """Return the reference generator, the controller, the node `plant` that closes the loop, and watchers."""
+def loop_nodes(values: Mapping[str, str], plant: str, **plant_parameters: Any) -> list[Any]:
+    """Return the reference generator, the controller, the node `plant` that closes the loop, and watchers.
+
+    The bridge's parameter `config` goes to the reference generator too.
+    """
     shared: dict[str, Any] = experiment_parameters(values)
     experiment, namespace = choose_experiment(**shared), checked_namespace(values["namespace"])
+    if config := plant_parameters.get("config", ""):
+        experiment = on_rig(experiment, load_config(config))
+    experiment.trajectory()  # a goal that is out of reach is refused here, before any node starts
     rig = experiment.scenario.rig or experiment.gains.design.rig
     folder = bag_folder(values["record"], namespace)
     return [
         *watchers(namespace, rig, folder, flag(values, "rviz"), flag(values, "plotjuggler")),
-        node("reference", values, **shared, wait_for_recorder=bool(folder)),
+        node("reference", values, **shared, config=config, wait_for_recorder=bool(folder)),
         node("controller", values, **shared),
         node(plant, values, True, **shared, **plant_parameters),
     ]

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from vccm_cmg.files.hardware import load_config
+from vccm_cmg.hardware.fitting import with_limits
 from vccm_cmg.msg import Reference, State
 from vccm_cmg.nodes import topics
 from vccm_cmg.nodes.base import BaseNode
@@ -22,7 +24,11 @@ class ReferenceNode(BaseNode):
 
     def __init__(self, experiment: Experiment | None = None, goals: bool = True, **options: Any) -> None:
         super().__init__("reference", **options)
-        self.experiment = experiment = self.declare_experiment(experiment)
+        experiment = self.declare_experiment(experiment)
+        description = "On a rig, the bridge's hardware configuration. Plans then keep within its limits."
+        if config := self.declare_text("config", "", description):
+            experiment = with_limits(experiment, load_config(config).limits)
+        self.experiment = experiment
         coverage = experiment.coverage  # this also compiles the kernels before the loop waits for them
         if coverage.within_limits:
             self.get_logger().info(f"the reference is {coverage.text()}")

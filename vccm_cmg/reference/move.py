@@ -23,6 +23,7 @@ GIMBAL_ACCELERATION = 5.0  # rad/s²; a filtered speed lags a harder start by mo
 _SHARE = {"q2": 0.9, "q3": 0.9, "q4": 0.9, "dq1": 0.9, "dq2": 0.85, "dq3": 0.85, "dq4": 0.85}
 _CURRENT_SHARE = 0.8
 _DRIFTING_SHARE = 0.8  # no law of OM-2 feeds q2 back, so model error moves it off the plan
+_SPEED_NOISE = 0.35  # rad/s kept below a speed that faults; one encoder count at 500 Hz reads as 0.25
 
 
 def limited(reference: Reference) -> Array:
@@ -46,6 +47,9 @@ def planning_limits(setting: Setting) -> Array:
         if np.isfinite(width := ends[1, k] - ends[0, k]):
             share = shares.get(name, 1.0) if name in MOTION else _CURRENT_SHARE
             ends[:, k] += np.array([1, -1]) * (1 - share) * width / 2
+    fault = np.array(setting.room.fault[4:])
+    fastest = np.maximum(fault - _SPEED_NOISE, fault / 4)
+    ends[:, 4:8] = ends[:, 4:8].clip(-fastest, fastest)
     ends[:, len(SIGNALS) :] = [[-GIMBAL_ACCELERATION], [GIMBAL_ACCELERATION]]
     return ends
 

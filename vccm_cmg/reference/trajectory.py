@@ -40,18 +40,23 @@ class Chain:
 
 
 class Room(NamedTuple):
-    """Where a reference and its feedback must stay: a range of (q, dq), and a current for each motor."""
+    """Where a reference and its feedback must stay: a range of (q, dq), and a current for each motor.
+
+    `fault` has the size of each measured signal at which the supervisor would end the run.
+    """
 
     low: tuple[float, ...] = (-np.inf,) * 8
     high: tuple[float, ...] = (np.inf,) * 8
     current: float = np.inf
+    fault: tuple[float, ...] = (np.inf,) * 8
 
     @classmethod
     def of(cls, region: Mapping[str, tuple[float, float]], limits: Limits) -> "Room":
         """Return the part of the gains' region that the supervisor's limits allow."""
         low, high = np.array([region.get(name, (-np.inf, np.inf)) for name in MOTION]).T
         largest = limits.motion()
-        return cls(tuple(np.maximum(low, -largest)), tuple(np.minimum(high, largest)), limits.current)
+        low, high = np.maximum(low, -largest), np.minimum(high, largest)
+        return cls(tuple(low), tuple(high), limits.current, tuple(largest))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,64 @@
+"""Fit an experiment to a rig, before the rig is touched."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vccm_cmg.control.sampled import require_stable
+from vccm_cmg.control.supervisor import Limits
+from vccm_cmg.errors import InfeasibleError, InputError
+from vccm_cmg.gyroscope.design import Sampling
+from vccm_cmg.gyroscope.signals import MOTION
+from vccm_cmg.hardware.settings import Hardware
+from vccm_cmg.sim.experiment import Experiment
+from vccm_cmg.sim.lab import Lab
+
+_TICKS_IN_WATCHDOG = 10
+
+
+def with_limits(experiment: Experiment, limits: Limits) -> Experiment:
+    """Put a rig's limits into the scenario, but keep the scenario's own where tighter.
+
+    The planner, the reference check, the supervisor and a report on the recording all read them there.
+    """
+    lab = experiment.scenario.lab or Lab()
+    if (own := lab.limits) != Limits():
+        motion = dict(zip(MOTION, np.minimum(limits.motion(), own.motion()).tolist(), strict=True))
+        limits = Limits(
+            current=min(limits.current, own.current),
+            locked=min(limits.locked, own.locked),
+            **{name: size for name, size in motion.items() if size < np.inf},
+        )
+    return replace(
+        experiment, scenario=experiment.scenario.changed(plant="lab", lab=lab.changed(limits=limits))
+    )
+
+
+def on_rig(experiment: Experiment, settings: Hardware) -> Experiment:
+    """Return the experiment as this rig runs it.
+
+    Raises:
+        InputError: if the rig cannot start it, watch it at its step, or keep it stable.
+    """
+    fitted, gains, step = with_limits(experiment, settings.limits), experiment.gains, experiment.scenario.step
+    subject = f"the scenario {experiment.scenario_name}".strip()
+    if _TICKS_IN_WATCHDOG * step > settings.watchdog * (1 + 1e-9):
+        raise InputError(
+            f"{subject} has a step of {1000 * step:g} ms, but the watchdog time of "
+            f"{1000 * settings.watchdog:g} ms must hold {_TICKS_IN_WATCHDOG} steps"
+        )
+    start, largest = experiment.start(), (fitted.scenario.lab or Lab()).limits.motion()
+    if not gains.inside(start[:4], start[4:]):
+        raise InputError(f"{subject} starts outside the gains' region; change its `initial`")
+    for k, name in enumerate(MOTION):
+        if abs(start[k]) > largest[k]:
+            raise InputError(f"{subject} starts with {name} beyond the rig's limit; change its `initial`")
+        if start[k] and (k > 4 or (name == "q2" and name not in gains.mode.tracked)):
+            raise InputError(
+                f"{subject} starts with {name} = {start[k]:g}, but spin-up can only leave it at 0"
+            )
+    try:
+        require_stable(gains, Sampling(frequency=1 / step, delay=1, velocity_filter=settings.velocity_filter))
+    except InfeasibleError as error:
+        raise InputError(f"{experiment.gains_name or 'gains'}: {error}") from None
+    return fitted
