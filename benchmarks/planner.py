@@ -91,14 +91,14 @@ def large_moves(board: Scoreboard) -> None:
 
 def draw(path: str) -> None:
     from vccm_cmg.analysis import figures
-    from vccm_cmg.analysis.traces import traces
+    from vccm_cmg.analysis.traces import trace
 
     runs = {
         "planned, om2_rig": simulate("om2_large_planned"),
         "steps, the paper's rate design": simulate("om2_large", "om2_npv_rate"),
         "steps, the paper's L2 design": simulate("om2_large", "om2_npv_l2"),
     }
-    figure = figures.draw(traces(list(runs.values()), list(runs)), [["q4"], ["q2"], ["i2"]])
+    figure = figures.draw([trace(run, label) for label, run in runs.items()], [["q4"], ["q2"], ["i2"]])
     for axes, size in zip(figure.axes, (4.5, 2, 18), strict=True):
         axes.set_ylim(-size, size)
     figures.save(path, figure)

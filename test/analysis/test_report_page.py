@@ -15,7 +15,7 @@ from vccm_cmg.analysis import figures
 from vccm_cmg.analysis.page import Section
 from vccm_cmg.analysis.report import write_report
 from vccm_cmg.analysis.tables import Table
-from vccm_cmg.analysis.traces import traces
+from vccm_cmg.analysis.traces import trace
 
 ODD = r"""_<script>x</script><b a="'&amp;"> $\x$ {{ 7*7 }} 陀螺"""
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
@@ -42,8 +42,10 @@ def shown():
     current = run.current.copy()
     current[123_457, 0] = 77
     fault = {"mode": "om2", "plant": "lab", "initial": {"q2": 1.5, "dq1": 45}, "reference": {"type": "steps"}}
-    runs = [replace(run, current=current), vc.simulate(fault, controller="standard_lpv")]
-    return traces(runs, [ODD, "bad\x01\udcff name"], ["a test", ""])
+    return [
+        trace(replace(run, current=current), ODD, "a test"),
+        trace(vc.simulate(fault, controller="standard_lpv"), "bad\x01\udcff name"),
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -94,7 +96,7 @@ def test_shading_lies_where_the_run_left_the_region():
         {"mode": "om1", "duration": 3, "reference": {"type": "steps", "hold": 1, "dq1": [45, 70]}}
     )
     left = run.t[run.outside()][0]
-    for axes in figures.overview(traces([run], caveats=["a test"])).axes:
+    for axes in figures.overview([trace(run, "run", "a test")]).axes:
         (box,) = axes.collections[0].get_paths()
         assert (box.vertices[:, 0].min(), box.vertices[:, 0].max()) == pytest.approx((left, 3))
     assert left > 1
@@ -104,8 +106,3 @@ def test_shading_lies_where_the_run_left_the_region():
 def test_a_figure_is_saved_in_the_format_of_its_name(shown, tmp_path, form, mark):
     figures.save(tmp_path / f"figure.{form}", figures.draw(shown[:1], [["i1"]], ODD))
     assert (tmp_path / f"figure.{form}").read_bytes().startswith(mark)
-
-
-def test_nothing_to_show_is_bad_input():
-    with pytest.raises(vc.InputError, match="no samples"):
-        traces([])

@@ -64,7 +64,7 @@ def test_k_has_the_fixed_shapes_and_is_clamped_at_the_edge():
     [
         (lambda g: vc.Controller(g, "pid"), "unknown controller 'pid'"),
         (lambda g: vc.Controller(g, "lpv_vccm"), "needs gains for the lpv embedding"),
-        (lambda g: vc.Controller("om1_rig"), "must come from load_gains"),
+        (lambda g: vc.Controller(g.W), "expected a path or the name of one of the shipped gains"),
         (lambda g: vc.Controller(g, path_points=0), "path_points"),
         (lambda g: vc.Controller(g, period=-1), "period"),
         (lambda g: vc.Controller(g).command([0] * 4, [np.inf] * 4, vc.Reference()), "dq must be finite"),
@@ -76,3 +76,12 @@ def test_k_has_the_fixed_shapes_and_is_clamped_at_the_edge():
 def test_bad_arguments_are_named(call, text):
     with pytest.raises(vc.InputError, match=text):
         call(vc.load_gains("om1_rig"))
+
+
+def test_a_name_or_a_path_serves_wherever_gains_are_asked_for(tmp_path):
+    gains, state = vc.load_gains("om2_npv_l2"), ([0, 0, 0, 0.1], [45, 0, 0, 0], vc.Reference())
+    gains.save(tmp_path / "mine.json")
+    for source in ("om2_npv_l2", tmp_path / "mine.json"):
+        assert vc.certify(source) == vc.certify(gains)
+        assert vc.performance(source) == vc.performance(gains)
+        assert (vc.Controller(source).command(*state) == vc.Controller(gains).command(*state)).all()

@@ -190,3 +190,20 @@ def test_a_guessed_code_page_is_reported(tmp_path, caplog):
     (tmp_path / "d.yaml").write_bytes("mode: om2\ndescription: стенд\nrate: 0.3".encode("cp1251"))
     assert load_design(tmp_path / "d.yaml").rate == 0.3
     assert "d.yaml:2: is not UTF-8" in caplog.text
+
+
+def test_a_tilde_means_the_home_folder_in_reading_and_in_writing(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    write_settings("~/rig.yaml", vc.Gyroscope().rig.changed(description="at home"))
+    assert os.listdir(tmp_path) == ["home"]  # noqa: PTH208
+    assert vc.Gyroscope.from_file("~/rig.yaml").rig.description == "at home"
+    assert load_design({"mode": "om1", "rig": "~/rig.yaml"}).rig.description == "at home"
+
+
+@pytest.mark.parametrize(
+    ("path", "words"), [("~no_such_user/rig.yaml", "cannot be read"), ("a\0b", "a path")]
+)
+def test_an_impossible_path_in_a_file_is_bad_input(path, words):
+    with pytest.raises(vc.InputError, match=f"rig: .*{words}"):
+        load_design({"mode": "om1", "rig": path})

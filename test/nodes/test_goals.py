@@ -38,9 +38,9 @@ class Goal:
 def test_goals_take_over_are_refused_and_are_canceled_without_a_jump(tmp_path, start_node, probe):
     """Low limits make the moves long, so that a slow test still meets them under way."""
     scenario = tmp_path / "live.yaml"
-    scenario.write_text(
-        "mode: om2\nduration: 1000\nplant: lab\nlab: {limits: {current: 1}}\nreference: {type: steps}\n"
-    )
+    lab = {"limits": {"current": 1, "dq4": 0.55}}
+    settings = {"mode": "om2", "duration": 1000, "plant": "lab", "lab": lab, "reference": {"type": "steps"}}
+    scenario.write_text(json.dumps(settings))
     reference, client = start_node("reference", scenario=scenario), ActionClient(probe, Move, "move")
     probe.until(client.server_is_ready)
     status, result = Goal(probe, client, q4=1).end()
@@ -53,7 +53,7 @@ def test_goals_take_over_are_refused_and_are_canceled_without_a_jump(tmp_path, s
     probe.until(lambda: states and states[-1].time > 0.3)
 
     first = Goal(probe, client, q4=4, dq1=50)
-    first.until(lambda news: news.activity == "moving" and news.dq[3] > 0.2)
+    first.until(lambda news: news.activity == "moving" and news.q[3] > 0.1)
     assert first.feedback[0].activity == "planning"
     for values, reason in (({"q4": 9}, "q4 can rest from"), ({"q2": 0}, "unknown signal"), ({}, "name one")):
         status, result = Goal(probe, client, **values).end()
@@ -63,7 +63,7 @@ def test_goals_take_over_are_refused_and_are_canceled_without_a_jump(tmp_path, s
     status, result = first.end()
     assert (status, result.message) == (GoalStatus.STATUS_ABORTED, "replaced by a newer goal")
 
-    second.until(lambda news: news.activity == "moving" and news.dq[3] < -0.2)
+    second.until(lambda news: news.activity == "moving" and news.q[3] < result.q[3] - 0.1)
     second.handle.cancel_goal_async()
     status, result = second.end()
     assert status == GoalStatus.STATUS_CANCELED

@@ -16,7 +16,7 @@ from matplotlib.patches import Patch
 from vccm_cmg.analysis.tables import outcome_text, printable
 from vccm_cmg.analysis.traces import Trace
 from vccm_cmg.files.atomic import replacing
-from vccm_cmg.files.text import PathLike
+from vccm_cmg.files.paths import PathLike
 from vccm_cmg.gyroscope.signals import UNIT
 
 Layout = Sequence[Sequence[str]]

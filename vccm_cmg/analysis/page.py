@@ -12,7 +12,7 @@ from vccm_cmg import __version__
 from vccm_cmg.analysis.figures import rendered
 from vccm_cmg.analysis.tables import Table, printable
 from vccm_cmg.files.atomic import write_text
-from vccm_cmg.files.text import PathLike
+from vccm_cmg.files.paths import PathLike
 
 
 @dataclass(frozen=True)

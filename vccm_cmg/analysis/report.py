@@ -9,8 +9,8 @@ from vccm_cmg.analysis.guarantee import ZERO_RESIDUAL, proof
 from vccm_cmg.analysis.page import Block, Listing, Section, write_page
 from vccm_cmg.analysis.tables import SETTLING_NOTE, Table, endings, metrics_table, number
 from vccm_cmg.analysis.traces import Trace
+from vccm_cmg.files.paths import PathLike
 from vccm_cmg.files.settings import settings_text
-from vccm_cmg.files.text import PathLike
 from vccm_cmg.gyroscope.bounds import performance
 from vccm_cmg.vccm.wording import at_least, at_most
 

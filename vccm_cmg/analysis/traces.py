@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from vccm_cmg.analysis.decimate import extremes, spans
 from vccm_cmg.analysis.guarantee import assess
 from vccm_cmg.analysis.metrics import Metrics, measure
-from vccm_cmg.analysis.tables import distinct, printable, run_labels
+from vccm_cmg.analysis.tables import printable, run_labels
 from vccm_cmg.arrays import Array
-from vccm_cmg.errors import InputError
 from vccm_cmg.sim.experiment import Experiment
 from vccm_cmg.sim.run import Run
 
@@ -48,13 +47,5 @@ def trace(run: Run, label: str, caveat: str = "") -> Trace:
     )
 
 
-def traces(runs: Sequence[Run], labels: Sequence[str] = (), caveats: Sequence[str] = ()) -> list[Trace]:
-    """Reduce runs. Each may have a label, and a caveat: a reason why no guarantee covers it, or "".
-
-    Raises:
-        InputError: if there is no run, or one has no samples.
-    """
-    if not runs or not all(len(run.t) for run in runs):
-        raise InputError("there are no samples to show")
-    named = distinct(labels) if labels else run_labels(runs)
-    return [trace(*parts) for parts in zip(runs, named, caveats or [""] * len(runs), strict=True)]
+def traces(runs: Sequence[Run]) -> list[Trace]:
+    return [trace(run, label) for run, label in zip(runs, run_labels(runs), strict=True)]

@@ -5,13 +5,11 @@ from dataclasses import asdict
 
 import numpy as np
 
-from vccm_cmg.cli.outputs import add_output_arguments, write_outputs
+from vccm_cmg.cli.outputs import write_outputs
 from vccm_cmg.cli.result import Result
 from vccm_cmg.control.controller import EMBEDDING_OF
 from vccm_cmg.files.shipped import shipped
 from vccm_cmg.sim.run import Run
-
-__all__ = ["add_experiment_arguments", "add_output_arguments", "finish"]
 
 
 def add_experiment_arguments(parser: argparse.ArgumentParser, controller: bool = True) -> None:
@@ -29,18 +27,15 @@ def add_experiment_arguments(parser: argparse.ArgumentParser, controller: bool =
         )
 
 
-def finish(run: Run, arguments: argparse.Namespace, rig: str = "") -> Result:
-    """Write the files that were asked for, also for a run that ended early, and sum the run up.
-
-    `rig` names the plant if it was not the simulator, such as "the hardware".
-    """
+def finish(run: Run, arguments: argparse.Namespace) -> Result:
+    """Write the files that were asked for, also for a run that ended early, and sum the run up."""
     experiment, mode = run.experiment, run.experiment.gains.mode
     final = dict(zip(mode.states, run.error()[-1], strict=True))
     data = {
         "scenario": experiment.scenario_name,
         "gains": experiment.gains_name,
         "controller": experiment.law,
-        "plant": rig or experiment.scenario.plant,
+        "plant": experiment.scenario.plant,
         "outcome": run.outcome,
         "duration": run.t[-1],
         "cost": run.cost,
@@ -54,14 +49,14 @@ def finish(run: Run, arguments: argparse.Namespace, rig: str = "") -> Result:
     )
     lines = [
         f"{experiment.scenario_name}: {experiment.law} with {experiment.gains_name} "
-        f"on {rig or f'the {experiment.scenario.plant} plant'}, {run.t[-1]:g} s",
+        f"on the {experiment.scenario.plant} plant, {run.t[-1]:g} s",
         f"Cost J:              {run.cost:.6g}",
         f"Peak current:        {data['peak_current']:.3g} A",
         f"Final error:         {', '.join(f'{name} {final[name]:.2g}' for name in mode.tracked)}",
         f"Outside the region:  {outside}",
         f"Reference:           {experiment.coverage.text()}",
     ]
-    lines += write_outputs([run], arguments, rig)
+    lines += write_outputs([run], arguments)
     return Result(
         data, lines, "" if run.outcome == "done" else f"{run.outcome} at t = {run.t[-1]:.3f} s: {run.cause}"
     )

@@ -12,6 +12,7 @@ from vccm_cmg.analysis.tables import Table, printable
 from vccm_cmg.cli.outputs import output_file
 from vccm_cmg.cli.result import Result
 from vccm_cmg.errors import InputError
+from vccm_cmg.files import inputs
 from vccm_cmg.files.recordings import load_recording
 from vccm_cmg.files.rigs import load_rig
 from vccm_cmg.files.settings import write_settings
@@ -61,12 +62,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Result:
     output, (known, value) = arguments.output, arguments.known
-    if os.path.realpath(output) in map(
-        os.path.realpath, filter(None, [*arguments.recordings, arguments.rig])
-    ):
-        raise InputError(f"{output}: is an input too; name another file with -o")
     prior = None if arguments.rig is None else load_rig(arguments.rig)
     logs, designed_for = _read(arguments.recordings)
+    inputs.spare(output)  # before the fit, not after it
     found = identify(logs, prior or designed_for, known, value)
 
     modes = sorted({log.mode.name for log in logs})

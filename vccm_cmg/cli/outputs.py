@@ -7,6 +7,7 @@ from pathlib import Path
 from vccm_cmg.errors import InputError
 from vccm_cmg.files.logs import write_csv
 from vccm_cmg.files.mat import write_mat
+from vccm_cmg.files.paths import user_path
 from vccm_cmg.sim.run import Run
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
@@ -14,7 +15,7 @@ FIGURE_FORMATS = ("png", "svg", "pdf")
 
 def output_file(name: str) -> str:
     """Refuse, before anything runs, a name that plainly cannot be written."""
-    path = Path(name)
+    path = user_path(name)
     try:
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         fit = not path.is_dir() and folder.is_dir()
@@ -22,7 +23,7 @@ def output_file(name: str) -> str:
         fit = False
     if not fit:
         raise argparse.ArgumentTypeError(f"{name!r:.200} cannot be written: it must name a file in a folder")
-    return name
+    return str(path)
 
 
 def figure_file(name: str) -> str:
@@ -39,13 +40,10 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> None:
     add("--report", metavar="FILE", type=output_file, help="write an HTML page that opens offline")
 
 
-def write_outputs(
-    runs: Sequence[Run], arguments: argparse.Namespace, rig: str = "", notes: Sequence[str] = ()
-) -> list[str]:
+def write_outputs(runs: Sequence[Run], arguments: argparse.Namespace, notes: Sequence[str] = ()) -> list[str]:
     """Write the files that were asked for, and return a line for each.
 
-    Several runs get a data file each, named after its law. `rig` names the plant if it was not the
-    simulator; no guarantee is then drawn. `notes` go on the page.
+    Several runs get a data file each, named after its law. `notes` go on the page.
 
     Raises:
         InputError: if a file cannot be written, once all the others have been.
@@ -70,8 +68,8 @@ def write_outputs(
         from vccm_cmg.analysis import figures, page, report
         from vccm_cmg.analysis.traces import traces
 
-        shown = traces(runs, caveats=[rig and f"it ran on {rig}"] * len(runs))
-        title = report.headline(shown, rig)
+        shown = traces(runs)
+        title = report.headline(shown)
         if arguments.plot:
             attempt(figures.save, Path(arguments.plot), figures.overview(shown, title))
         if arguments.report:

@@ -19,6 +19,7 @@ from vccm_cmg.files.bags.reader import is_bag
 from vccm_cmg.files.gains import load_gains
 from vccm_cmg.files.logs import write_csv
 from vccm_cmg.files.mat import write_mat
+from vccm_cmg.files.paths import user_path
 from vccm_cmg.files.recordings import load_recording
 from vccm_cmg.gyroscope.gains import GainSet
 from vccm_cmg.sim.take import Take, Tenure
@@ -102,7 +103,7 @@ def _stem(name: str) -> str:
 
 
 def _spare(output: Path, recordings: list[str]) -> None:
-    same = any(output.resolve() == Path(os.path.realpath(os.path.expanduser(name))) for name in recordings)
+    same = any(output.resolve() == Path(os.path.realpath(user_path(name))) for name in recordings)
     if same or (os.path.exists(output) and is_bag(output)):
         raise InputError(f"{output}: is a recording, which is never overwritten; name another file")
 

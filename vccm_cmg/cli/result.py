@@ -25,11 +25,8 @@ class Result:
             print(json.dumps(_jsonable({**self.data, **({"error": self.failure} if self.failure else {})})))
         for line in () if as_json else self.lines:
             if isinstance(line, str):
-                print(
-                    line.encode(sys.stdout.encoding or "utf-8", "replace").decode(
-                        sys.stdout.encoding or "utf-8"
-                    )
-                )
+                encoding = sys.stdout.encoding or "utf-8"
+                print(line.encode(encoding, "replace").decode(encoding))
             else:
                 from rich.console import Console
 

@@ -5,7 +5,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from vccm_cmg import interfaces
-from vccm_cmg.cli.experiment import add_experiment_arguments, add_output_arguments, finish
+from vccm_cmg.cli.experiment import add_experiment_arguments, finish
+from vccm_cmg.cli.outputs import add_output_arguments
 from vccm_cmg.cli.progress import progress
 from vccm_cmg.cli.result import Result
 from vccm_cmg.cli.status import Status

@@ -24,6 +24,7 @@ from vccm_cmg.errors import InputError, VccmError
 from vccm_cmg.files.atomic import write_text
 from vccm_cmg.files.gains import gains_text
 from vccm_cmg.files.journal import Journal
+from vccm_cmg.files.paths import user_path
 from vccm_cmg.files.scenarios import load_experiment
 from vccm_cmg.files.settings import settings_text, write_settings
 from vccm_cmg.gyroscope.signals import UNIT
@@ -66,7 +67,7 @@ def run(arguments: argparse.Namespace) -> Result:
     spread = Spread.parse({name: getattr(arguments, name) for name in Spread.model_fields})
     experiment = load_experiment(arguments.scenario, arguments.gains, arguments.controller)
     fingerprint = _fingerprint(experiment, spread)
-    folder = Path(arguments.output or f"sweep_{Path(arguments.scenario).stem}_{fingerprint[:6]}")
+    folder = user_path(arguments.output or f"sweep_{Path(arguments.scenario).stem}_{fingerprint[:6]}")
     journal = Journal(folder / "runs.jsonl", fingerprint)
     resumed = sum(index < arguments.runs for index in journal.runs)
     _fill(journal, experiment, spread, arguments)

@@ -48,8 +48,6 @@ class Controller:
     def __init__(
         self, gains: GainSet, name: str | None = None, *, path_points: int = 10, period: float = 0.002
     ) -> None:
-        if not isinstance(gains, GainSet):
-            raise InputError(f"gains must come from load_gains() or synthesize(), not be {gains!r:.60}")
         if not isinstance(path_points, (int, np.integer)) or not 1 <= path_points <= limits.PATH_POINTS:
             raise InputError(
                 f"path_points must be a whole number from 1 to {limits.PATH_POINTS}, not {path_points!r}"

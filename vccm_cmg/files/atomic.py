@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from vccm_cmg.errors import InputError
 from vccm_cmg.files import inputs
-from vccm_cmg.files.text import PathLike
+from vccm_cmg.files.paths import PathLike, user_path
 
 
 @contextmanager
@@ -20,7 +20,7 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
         InputError: naming the file, if it cannot be written.
     """
     inputs.spare(path)
-    target = Path(os.path.realpath(path))
+    target = Path(os.path.realpath(user_path(path)))
     if target.exists() and not target.is_file():
         raise InputError(
             f"{path}: cannot be written: it is {'a folder' if target.is_dir() else 'not a plain file'}"

@@ -8,10 +8,11 @@ import numpy as np
 from vccm_cmg import __version__, limits
 from vccm_cmg.errors import InputError
 from vccm_cmg.files.atomic import write_text
+from vccm_cmg.files.paths import PathLike
 from vccm_cmg.files.sealed import numbers, rising_axes, seal, unseal
 from vccm_cmg.files.settings import plain
 from vccm_cmg.files.shipped import find
-from vccm_cmg.files.text import PathLike, read_text
+from vccm_cmg.files.text import read_text
 from vccm_cmg.gyroscope.design import Design
 from vccm_cmg.gyroscope.gains import GainSet
 from vccm_cmg.vccm.certificate import Certificate
@@ -19,6 +20,7 @@ from vccm_cmg.vccm.schedule import Schedule
 from vccm_cmg.vccm.system import Feedback
 
 FORMAT, VERSION = "vccm_cmg gains", 1
+GainsSource = PathLike | GainSet
 
 
 class Gains(GainSet):
@@ -37,6 +39,10 @@ def load_gains(name: PathLike) -> Gains:
     """
     path = find("gains", name)
     return parse_gains(read_text(path, limits.GAIN_FILE_BYTES), str(path))
+
+
+def as_gains(source: GainsSource) -> GainSet:
+    return source if isinstance(source, GainSet) else load_gains(source)
 
 
 def gains_text(gains: GainSet) -> str:

@@ -1,9 +1,9 @@
 """Hardware configuration files."""
 
 from vccm_cmg.errors import InputError
+from vccm_cmg.files.paths import PathLike
 from vccm_cmg.files.settings import Document
 from vccm_cmg.files.shipped import find
-from vccm_cmg.files.text import PathLike
 from vccm_cmg.hardware.settings import DRIVERS, Hardware
 from vccm_cmg.schema import choose
 

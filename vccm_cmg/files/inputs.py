@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from vccm_cmg.errors import InputError
+from vccm_cmg.files.paths import PathLike, user_path
 
 _READ: ContextVar[set[str] | None] = ContextVar("read", default=None)
 
@@ -20,12 +21,12 @@ def protected() -> Iterator[None]:
         _READ.reset(token)
 
 
-def note(path: str | os.PathLike[str]) -> None:
+def note(path: PathLike) -> None:
     if (read := _READ.get()) is not None:
-        read.add(os.path.realpath(path))
+        read.add(os.path.realpath(user_path(path)))
 
 
-def spare(path: str | os.PathLike[str]) -> None:
+def spare(path: PathLike) -> None:
     """Raise `InputError` if `path` is an input."""
-    if os.path.realpath(path) in (_READ.get() or ()):
+    if os.path.realpath(user_path(path)) in (_READ.get() or ()):
         raise InputError(f"{path}: is an input too; name another file for the output")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vccm_cmg.files.atomic import replacing
-from vccm_cmg.files.text import PathLike
+from vccm_cmg.files.paths import PathLike
 from vccm_cmg.sim.run import Run
 
 _ROWS = 10_000

@@ -1,7 +1,7 @@
 """A run as a MATLAB file."""
 
 from vccm_cmg.files.atomic import replacing
-from vccm_cmg.files.text import PathLike
+from vccm_cmg.files.paths import PathLike
 from vccm_cmg.sim.run import Run
 
 

@@ -5,7 +5,6 @@ no stored matrix and no stored claim about how one depends on a variable.
 """
 
 import math
-import os
 import re
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -16,9 +15,10 @@ import numpy as np
 from vccm_cmg import __version__, limits
 from vccm_cmg.errors import InputError
 from vccm_cmg.files.atomic import write_text
+from vccm_cmg.files.paths import PathLike
 from vccm_cmg.files.sealed import numbers, rising_axes, seal, unseal
 from vccm_cmg.files.settings import plain
-from vccm_cmg.files.text import PathLike, read_text
+from vccm_cmg.files.text import read_text
 from vccm_cmg.vccm.certificate import Certificate
 from vccm_cmg.vccm.schedule import Schedule
 from vccm_cmg.vccm.symbolic.design import Options, PlantDesign
@@ -82,8 +82,6 @@ def load_gains(path: PathLike) -> Gains:
     Raises:
         InputError: naming the file, if it is missing, truncated, altered or from a newer release.
     """
-    if not isinstance(path, (str, os.PathLike)):
-        raise InputError(f"expected the path of a gain file, not {path!r:.60}")
     content = unseal(read_text(path, limits.GAIN_FILE_BYTES), str(path), FORMAT, VERSION)
     try:
         plant = Plant._from_equations(Equations.parse(content["plant"]))

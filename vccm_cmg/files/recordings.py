@@ -1,15 +1,14 @@
 """Read a recording of any kind. None of this needs ROS."""
 
 import os
-from pathlib import Path
 
 from vccm_cmg.errors import InputError
 from vccm_cmg.files.assumed import Fallback
 from vccm_cmg.files.bags.reader import Bag, is_bag
 from vccm_cmg.files.bags.takes import read_takes
 from vccm_cmg.files.log_takes import log_take
+from vccm_cmg.files.paths import PathLike, user_path
 from vccm_cmg.files.tables import read_table
-from vccm_cmg.files.text import PathLike
 from vccm_cmg.gyroscope.signals import SIGNALS
 from vccm_cmg.sim.take import Take
 
@@ -24,7 +23,7 @@ def load_recording(
     Raises:
         InputError: naming the path. For a bag with no states it lists the topics that are there.
     """
-    source, fallback = Path(os.path.expanduser(path)), Fallback(scenario, gains, controller)
+    source, fallback = user_path(path), Fallback(scenario, gains, controller)
     if not str(path) or not os.path.exists(source):
         raise InputError(f"{path}: no such file or folder")
     try:

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from vccm_cmg.errors import InputError
+from vccm_cmg.files.paths import PathLike
 from vccm_cmg.files.settings import Document
 from vccm_cmg.files.shipped import find
-from vccm_cmg.files.text import PathLike
 from vccm_cmg.gyroscope.model import Model
 from vccm_cmg.gyroscope.rig import Rig
 

@@ -5,12 +5,11 @@ from pathlib import Path
 
 from vccm_cmg.control.controller import EMBEDDING_OF
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.gains import load_gains
+from vccm_cmg.files.gains import GainsSource, as_gains, load_gains
 from vccm_cmg.files.rigs import Source, open_with_rig
 from vccm_cmg.files.settings import Document
 from vccm_cmg.files.shipped import shipped
 from vccm_cmg.files.tables import read_table
-from vccm_cmg.files.text import PathLike
 from vccm_cmg.gyroscope.gains import GainSet
 from vccm_cmg.gyroscope.modes import MODES
 from vccm_cmg.reference.table import Table
@@ -62,7 +61,7 @@ def _include_table(document: Document) -> None:
 
 
 def load_experiment(
-    scenario: ScenarioSource, gains: PathLike | GainSet | None = None, controller: str | None = None
+    scenario: ScenarioSource, gains: GainsSource | None = None, controller: str | None = None
 ) -> Experiment:
     """Put an experiment together.
 
@@ -85,12 +84,11 @@ def load_experiment(
     if not gains:
         for_rig = settings.plant == "lab" and embedding != "lpv"
         gains = name = f"{settings.mode}_rig" if for_rig else f"{settings.mode}_{embedding or 'npv'}_l2"
-    loaded = gains if isinstance(gains, GainSet) else load_gains(gains)
-    return Experiment(settings, loaded, controller or "", _name(scenario), name)
+    return Experiment(settings, as_gains(gains), controller or "", _name(scenario), name)
 
 
 def simulate(
-    scenario: ScenarioSource, gains: PathLike | GainSet | None = None, controller: str | None = None
+    scenario: ScenarioSource, gains: GainsSource | None = None, controller: str | None = None
 ) -> Run:
     """Run a shipped scenario, a file or a dictionary offline, with the defaults of `vccm-cmg simulate`.
 

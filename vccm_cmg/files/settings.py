@@ -4,6 +4,7 @@ YAML's own guesses (1e-5 is text, 010 is eight, `no` is false) are skipped: ever
 schema as the text that was typed.
 """
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,7 +15,8 @@ import yaml
 from vccm_cmg import limits
 from vccm_cmg.errors import InputError
 from vccm_cmg.files.atomic import write_text
-from vccm_cmg.files.text import PathLike, read_text
+from vccm_cmg.files.paths import PathLike, user_path
+from vccm_cmg.files.text import read_text
 from vccm_cmg.schema import Key, Schema, Settings
 
 _MOST_VALUES = 1_000_000  # aliases can multiply a small file
@@ -31,7 +33,7 @@ class Document:
 
     @classmethod
     def read(cls, path: PathLike) -> "Document":
-        return cls.from_text(read_text(path, limits.SETTINGS_FILE_BYTES), str(path), Path(path).parent)
+        return cls.from_text(read_text(path, limits.SETTINGS_FILE_BYTES), str(path), user_path(path).parent)
 
     @classmethod
     def from_text(cls, text: str, name: str, folder: Path) -> "Document":
@@ -58,8 +60,10 @@ class Document:
 
     def path(self, written: str) -> Path:
         """Return the file that a path in this document means, also if it has Windows' backslashes."""
-        path = self.folder / Path(written).expanduser()
-        return path if "\\" not in written or path.exists() else self.folder / written.replace("\\", "/")
+        path = self.folder / user_path(written)
+        return (
+            path if "\\" not in written or os.path.exists(path) else self.folder / written.replace("\\", "/")
+        )
 
     def _convert(self, node: yaml.Node, key: Key) -> Any:
         self.lines.setdefault(key, node.start_mark.line + 1)

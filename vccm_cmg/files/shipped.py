@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.text import PathLike
+from vccm_cmg.files.paths import PathLike, user_path
 from vccm_cmg.schema import choose, suggestion
 
 _PACKAGE = Path(__file__).parent.parent
@@ -31,7 +31,7 @@ def find(kind: str, name: PathLike) -> Path:
     if isinstance(name, str):
         with suppress(InputError):
             return known[choose(name, known)]
-    path = Path(os.path.expanduser(name))
+    path = user_path(name)
     if str(name) and os.path.exists(path):
         return path
     if path.suffix or len(path.parts) > 1:

@@ -16,7 +16,8 @@ import numpy as np
 from vccm_cmg import limits
 from vccm_cmg.arrays import Array
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.text import PathLike, read_blocks
+from vccm_cmg.files.paths import PathLike
+from vccm_cmg.files.text import read_blocks
 from vccm_cmg.quantities import UNITS, parse_quantity
 from vccm_cmg.schema import suggestion
 

@@ -3,15 +3,12 @@
 import codecs
 import io
 import logging
-import os
 import stat
 from collections.abc import Iterator
-from pathlib import Path
 
 from vccm_cmg.errors import InputError
 from vccm_cmg.files import inputs
-
-PathLike = str | os.PathLike[str]
+from vccm_cmg.files.paths import PathLike, user_path
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
@@ -38,7 +35,7 @@ def read_text(path: PathLike, limit: int) -> str:
 def read_blocks(path: PathLike, limit: int) -> Iterator[str]:
     """Yield `read_text` in pieces of whole lines, so that a long file is never in memory at once."""
     try:
-        facts = Path(path).stat()
+        facts = user_path(path).stat()
         inputs.note(path)
         if not stat.S_ISREG(facts.st_mode):
             raise InputError(
@@ -46,7 +43,7 @@ def read_blocks(path: PathLike, limit: int) -> Iterator[str]:
             )
         if facts.st_size > limit:
             raise InputError(f"{path}: has {facts.st_size} bytes, above the limit of {limit}")
-        with Path(path).open("rb") as raw:
+        with user_path(path).open("rb") as raw:
             marked = _marked_encoding(raw.read(4096))
             raw.seek(0)
             line = 1

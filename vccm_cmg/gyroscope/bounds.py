@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vccm_cmg.arrays import Array, vector
-from vccm_cmg.errors import InputError
 from vccm_cmg.gyroscope.design import Design
 from vccm_cmg.gyroscope.dynamics import coriolis_entry, inertia_terms
 from vccm_cmg.gyroscope.gains import GainSet
@@ -27,14 +26,7 @@ _PIECES = 48  # of the range of q2
 def performance(
     gains: GainSet, proof: Certificate | None = None, acceleration: ArrayLike = ACCELERATION
 ) -> Performance:
-    """Return the bounds of Theorem 2 and Remark 1 for the gains' VCCM law. None holds for standard LPV.
-
-    Args:
-        proof: the result of `certify`; by default the gains' own. With none, α and α₂ are the grid's.
-        acceleration: the largest |ddq*| of each joint, in rad/s². OM-1's α₁ grows with it.
-    """
-    if not isinstance(gains, GainSet):
-        raise InputError(f"gains must come from load_gains() or synthesize(), not be {gains!r:.60}")
+    """Return the bounds for references up to these accelerations; with no proof, α and α₂ are the grid's."""
     design, limit = gains.design, np.abs(vector(acceleration, 4, "acceleration"))
     if design.mode == "om1":
         sizes = ", ".join(f"{value:g}" for value in limit[:3])

@@ -81,9 +81,6 @@ class HIL:
             self._socket.close()
             self._socket = None
 
-    def is_valid(self) -> bool:
-        return self._socket is not None
-
     def _set(self, name: str, channels: Any, count: int, values: Any, kind: type) -> None:
         self.call(name, _view(channels, count, np.uint32).tolist(), _view(values, count, kind).tolist())
 

@@ -13,6 +13,8 @@ from vccm_cmg.nodes.base import BaseNode
 from vccm_cmg.nodes.diagnostics import ERROR, OK, WARN, Diagnostics
 from vccm_cmg.nodes.link import PlantLink
 
+STOP_CAUSE = "the stop service was called"
+
 
 class SupervisedNode(BaseNode):
     """A subclass sets the attributes below, calls `attend`, and has `arm`, `stop` and `reset` do the work."""
@@ -80,6 +82,3 @@ class SupervisedNode(BaseNode):
             response.message = f"cannot {action.__name__}: {error}"
             self.get_logger().warning(response.message)
         return response
-
-
-STOP_CAUSE = "the stop service was called"

@@ -17,6 +17,7 @@ from rclpy.task import Future
 from vccm_cmg.errors import InputError, JobError, VccmError
 from vccm_cmg.files.designs import load_design
 from vccm_cmg.files.gains import Gains, load_gains
+from vccm_cmg.files.paths import user_path
 from vccm_cmg.files.settings import Document, write_settings
 from vccm_cmg.files.shipped import find
 from vccm_cmg.gyroscope.design import Design
@@ -38,7 +39,7 @@ class SynthesisNode(BaseNode):
     def __init__(self, output_folder: str = "gains", **options: Any) -> None:
         super().__init__("synthesis", **options)
         folder = self.declare_text("output_folder", output_folder, OUTPUT_FOLDER)
-        self._folder = Path(os.path.realpath(os.path.expanduser(folder)))
+        self._folder = Path(os.path.realpath(user_path(folder)))
         if os.path.exists(self._folder) and not self._folder.is_dir():
             raise InputError(f"parameter output_folder: {folder} is not a folder")
         self._time_limit = self.declare_real(

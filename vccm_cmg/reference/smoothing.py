@@ -18,10 +18,8 @@ def smooth(t: Array, values: Array) -> BSpline:
     On dense samples that is a low-pass filter with no lag and the gain 1 / (1 + (frequency / CUTOFF)⁶).
     Through samples that are far apart it is the curve of least jerk.
     """
-    breaks = [t[0]]
-    while (k := np.searchsorted(t, breaks[-1] + _CLOSEST_KNOTS)) < len(t) and t[k] < t[
-        -1
-    ] - _CLOSEST_KNOTS / 2:
+    breaks, last = [t[0]], t[-1] - _CLOSEST_KNOTS / 2
+    while (k := np.searchsorted(t, breaks[-1] + _CLOSEST_KNOTS)) < len(t) and t[k] < last:
         breaks.append(t[k])
     edges = np.array([*breaks, t[-1]])
     knots = np.pad(edges, _DEGREE, mode="edge")

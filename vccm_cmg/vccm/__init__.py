@@ -4,8 +4,9 @@ The names in `__all__` are the public interface. They load on first use, so impo
 neither SymPy nor a solver.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from vccm_cmg.lazy import on_first_use
 
 if TYPE_CHECKING:
     from vccm_cmg.files.plant_gains import Gains, load_gains, synthesize
@@ -35,12 +36,7 @@ __all__ = [
     "synthesize",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(f"vccm_cmg.{home}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = on_first_use(globals(), _HOMES)
 
 
 def __dir__() -> list[str]:

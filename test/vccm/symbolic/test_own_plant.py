@@ -231,12 +231,12 @@ def test_a_wrong_argument_is_named(hard):
         (lambda: vccm.check_feedforward(gains), "plant must be a vccm.Plant"),
         (lambda: vccm.check_feedforward(gains.plant, 3), "at least one pair"),
         (lambda: vccm.performance(gains, [([0, 0], [0])]), "proof must be"),
-        (lambda: vc.performance(gains), "gains must come from"),
+        (lambda: vc.performance(gains), "expected a path or the name"),
         (lambda: vccm.Controller(vc.load_gains("om2_rig")), "gains must come from"),
         (lambda: vccm.Controller(gains, iterations=0), "iterations: must be"),
         (lambda: vccm.simulate(gains, [0, 0], [0, 0, 0], 1), "must be a pair"),
         (lambda: vccm.simulate(gains, [0, 0], ([0, 0], [0]), 1e9), "duration: makes"),
-        (lambda: vccm.load_gains(None), "expected the path"),
+        (lambda: vccm.load_gains(None), "expected a path"),
     ):
         with pytest.raises(InputError, match=message):
             call()

@@ -35,9 +35,7 @@ UNITS = {
     **{f"{group}{joint}": unit for group, unit in _GROUPS.items() for joint in "1234"},
 }
 NAMES = tuple(UNITS)
-DISK, TILT_C, TILT_B, VISCOUS, MOTOR, DRY = map(
-    NAMES.index, ("disk", "tilt_c", "tilt_b", "viscous1", "motor1", "dry1")
-)
+DISK, TILT_C, VISCOUS, MOTOR, DRY = map(NAMES.index, ("disk", "tilt_c", "viscous1", "motor1", "dry1"))
 """Places in a vector of parameters. Joint j has its inertia at j, and its other three at a group's + j."""
 SCALES = (*NAMES[:4], *NAMES[MOTOR:DRY])
 """The parameters that control depends on most. Any of them can fix the scale."""

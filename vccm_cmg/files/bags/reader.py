@@ -15,6 +15,7 @@ import zstandard
 
 from vccm_cmg import limits
 from vccm_cmg.errors import InputError
+from vccm_cmg.files import inputs
 from vccm_cmg.files.bags import cdr, definitions
 from vccm_cmg.files.bags.storage import (
     MCAP_MAGIC,
@@ -55,7 +56,9 @@ class Bag:
 
     def __enter__(self) -> "Bag":
         with ExitStack() as stack:
+            inputs.note(self.path / METADATA)
             for file in self._files():
+                inputs.note(file)
                 self._storages[file.name] = self._open(file, stack)
             self._cleanup = stack.pop_all()
         return self

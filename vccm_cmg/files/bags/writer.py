@@ -15,7 +15,7 @@ from vccm_cmg.errors import InputError, JobError
 from vccm_cmg.files.atomic import write_text
 from vccm_cmg.files.bags.definitions import typestore
 from vccm_cmg.files.bags.reader import METADATA
-from vccm_cmg.files.text import PathLike
+from vccm_cmg.files.paths import PathLike, user_path
 
 _VERSION = 8
 _KEEP_LAST = _RELIABLE = _TRANSIENT_LOCAL = _AUTOMATIC = 1
@@ -29,9 +29,9 @@ def new_bag_folder(name: PathLike) -> Path:
     Raises:
         InputError: if something is there already, or no folder can be made there.
     """
-    if not str(name).strip() or "\0" in str(name):
+    if not str(name).strip():
         raise InputError("the bag needs the name of a new folder")
-    path = Path(os.path.expanduser(name)).absolute()
+    path = user_path(name).absolute()
     if os.path.lexists(path):
         raise InputError(f"{name}: exists already, and a bag is never overwritten; name a new folder")
     parent = next(folder for folder in path.parents if os.path.lexists(folder))
