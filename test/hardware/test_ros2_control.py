@@ -52,6 +52,25 @@ def test_a_rig_behind_ros2_control_tracks_and_gets_zero_effort_when_it_goes_sile
     rig.send(signal.SIGCONT)
 
 
+@pytest.mark.parametrize("number", [signal.SIGHUP, signal.SIGTSTP])
+def test_a_closed_terminal_or_ctrl_z_leaves_no_effort_on(number, probe, spawn, start_node, tmp_path):
+    """No card's watchdog stands behind this driver. An idle bridge sends zeros, so it is armed first."""
+    from std_msgs.msg import Float64MultiArray
+
+    (tmp_path / "run.yaml").write_text(json.dumps(swaying("om1", 0.01)))
+    (tmp_path / "rig.yaml").write_text(json.dumps({"watchdog": 0.8, "ros2_control": NAMES}))
+    spawn(sys.executable, Path(__file__).with_name("ros2_control_rig.py"))
+    for name in ("controller", "reference"):
+        start_node(name, scenario="run.yaml")
+    bridge = start_node("bridge", scenario="run.yaml", driver="ros2_control", config="rig.yaml")
+    efforts = probe.listen(Float64MultiArray, "effort_controller/commands")
+    Panel(probe).arm()
+    probe.until(lambda: efforts and any(efforts[-1].data))
+    assert bridge.stop(number) == 0
+    assert f"the bridge was ended by {number.name}" in bridge.output
+    probe.until(lambda: not any(efforts[-1].data))
+
+
 def test_the_monitors_joint_states_are_not_taken_for_the_rigs(probe, start_node):
     from sensor_msgs.msg import JointState
 

@@ -1,7 +1,6 @@
 """`vccm-cmg commission`."""
 
 import argparse
-import signal
 import sys
 import time
 from collections.abc import Callable
@@ -19,6 +18,7 @@ from vccm_cmg.gyroscope.signals import JOINTS
 from vccm_cmg.hardware.commission import commission
 from vccm_cmg.hardware.driver import Driver
 from vccm_cmg.hardware.emulator import EmulatedDriver, machine_at_rest
+from vccm_cmg.hardware.interrupts import ABRUPT, ENDING, caught
 from vccm_cmg.hardware.pulses import Pulser
 from vccm_cmg.hardware.quanser import open_quanser
 from vccm_cmg.hardware.settings import Hardware
@@ -67,10 +67,9 @@ def run(arguments: argparse.Namespace) -> Result:
 
 
 def _interruptible_sleep(stack: ExitStack) -> Callable[[float], None]:
-    """SIGINT and SIGTERM act between ticks, so that neither can cut the turning off of the motors short."""
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        stack.callback(signal.signal, number, signal.signal(number, lambda n, _: signals.append(n)))
+    """Signals act between ticks, so that none can cut the turning off of the motors short."""
+    signals: list[str] = []
+    stack.enter_context(caught(ENDING + ABRUPT, signals.append))
 
     def wait(seconds: float) -> None:
         time.sleep(seconds)

@@ -22,6 +22,8 @@ except ImportError:  # Humble
 class BaseNode(Node):
     """Each `declare_*` returns the parameter's value, or raises `InputError` that names the parameter."""
 
+    ALSO_ENDED_BY: tuple[str, ...] = ()
+    """Signals that end this node cleanly, besides those that end any."""
     ended_by = ""
     """The name of the signal that has told the process to end."""
 

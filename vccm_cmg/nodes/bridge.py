@@ -11,6 +11,7 @@ from vccm_cmg.hardware.bridge import Bridge
 from vccm_cmg.hardware.driver import Driver
 from vccm_cmg.hardware.emulator import EmulatedDriver, machine_at_rest
 from vccm_cmg.hardware.fitting import on_rig
+from vccm_cmg.hardware.interrupts import ABRUPT
 from vccm_cmg.hardware.quanser import open_quanser
 from vccm_cmg.nodes.link import PlantLink
 from vccm_cmg.nodes.ros2_control import Ros2ControlDriver
@@ -22,6 +23,8 @@ _REPORT_TICKS = 50
 
 class BridgeNode(SupervisedNode):
     """It sends a state every tick in every phase, so that the loop is known to work before it is armed."""
+
+    ALSO_ENDED_BY = ABRUPT
 
     def __init__(self, **options: Any) -> None:
         super().__init__("plant", **options)

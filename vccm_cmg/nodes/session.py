@@ -4,7 +4,6 @@ import gc
 import math
 import os
 import re
-import signal
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
@@ -17,6 +16,7 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.signals import SignalHandlerOptions
 
 from vccm_cmg.errors import InputError
+from vccm_cmg.hardware.interrupts import ENDING, caught
 from vccm_cmg.nodes.base import BaseNode
 from vccm_cmg.nodes.transport import receive_over_udp
 
@@ -34,7 +34,7 @@ _SET_UP_ERRORS = (
 class Session:
     """A context manager that owns a ROS context and its nodes. `arguments` are ROS's (`--ros-args ...`).
 
-    SIGINT and SIGTERM only end `spin`. ROS stays up until every node's `destroy_node` has run, also after
+    A signal to end only ends `spin`. ROS stays up until every node's `destroy_node` has run, also after
     an exception, so that a node can still send a last zero.
     """
 
@@ -47,8 +47,7 @@ class Session:
         os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
         receive_over_udp()
         with ExitStack() as stack:
-            for number in (signal.SIGINT, signal.SIGTERM):
-                stack.callback(signal.signal, number, signal.signal(number, self._interrupt))
+            stack.enter_context(caught(ENDING, self._interrupt))
             stack.callback(gc.unfreeze)
             self.context = rclpy.Context()
             try:
@@ -70,6 +69,7 @@ class Session:
 
     def add(self, kind: type[AnyNode], *arguments: Any, **options: Any) -> AnyNode:
         """Make a node, and refuse parameters that it does not have. `options` go on to rclpy's `Node`."""
+        self._cleanup.enter_context(caught(kind.ALSO_ENDED_BY, self._interrupt))
         node: Any = kind.__new__(kind)
         try:
             node.__init__(*arguments, context=self.context, **options)
@@ -97,10 +97,10 @@ class Session:
         while not (self.interrupted or until() or time.monotonic() > end):
             self.executor.spin_once()
 
-    def _interrupt(self, number: int, _: object) -> None:
+    def _interrupt(self, name: str) -> None:
         self.interrupted = True
         for node in self.nodes:
-            node.ended_by = node.ended_by or signal.Signals(number).name
+            node.ended_by = node.ended_by or name
 
 
 def _refusal(error: Exception) -> InputError:
