@@ -1,6 +1,7 @@
 """The bridge without ROS: one tick reads the rig, asks the supervisor, and drives or turns off."""
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -53,8 +54,12 @@ class Bridge:
         _warm_up(self.supervisor, settings)
         self.read_at = clock()
 
-    def tick(self) -> None:
-        """Afterwards `phase` is the one in which this tick's state was taken, or the fault that it met."""
+    def tick(self, announce: Callable[[], object] = lambda: None) -> None:
+        """Read, decide and drive. `phase` is the one in which the state was taken, or the fault that it met.
+
+        `announce` sends the state. It comes before the card's slow writes, so that the controller works
+        during them; only turning off does not wait for it.
+        """
         supervisor, encoders, now = self.supervisor, self.encoders, self.clock()
         elapsed, self.read_at, self.flowed, self._trouble = now - self.read_at, now, self.current, ""
         if supervisor.phase in ARMED:
@@ -76,9 +81,12 @@ class Bridge:
             self._keep_time(now)
         self.phase = supervisor.phase
         self.current = supervisor.step(encoders.q, encoders.dq, self.gate.current, elapsed)
-        self._drive()
-        if supervisor.phase is Phase.FAULT:
-            self.phase = Phase.FAULT
+        if supervisor.phase in ARMED:
+            announce()
+            self._drive()
+        else:
+            self._drive()
+            announce()
 
     def obstacle(self) -> str:
         """Say what keeps the rig or the loop from being ready; empty if nothing does."""
@@ -98,6 +106,7 @@ class Bridge:
             self._fail(error)
             self._drive()
             self.supervisor.reset()
+            self.phase = Phase.IDLE
             raise
 
     def stop(self) -> None:
@@ -136,6 +145,8 @@ class Bridge:
             except DriverError as error:
                 self._fail(error)
         self.current = np.zeros(4)
+        if self.supervisor.phase is Phase.FAULT:
+            self.phase = Phase.FAULT
         try:
             self.driver.off()
         except DriverError as error:

@@ -27,6 +27,9 @@ class BaseNode(Node):
     ended_by = ""
     """The name of the signal that has told the process to end."""
 
+    urgent: tuple[Any, ...] = ()
+    """The subscriptions and timers of the control loop, which a `Lane` serves."""
+
     def declare_text(self, name: str, default: str, description: str, writable: bool = False) -> str:
         descriptor = ParameterDescriptor(description=description, read_only=not writable)
         return self._declare(name, default, descriptor, "text (put it in quotes)")

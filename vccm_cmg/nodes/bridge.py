@@ -58,9 +58,9 @@ class BridgeNode(SupervisedNode):
             )
             self.link.on_stray = lambda command: self.gate.hear(command.commander, bridge.clock())
             self.attend(name)
-            self.every(scenario.step, self._on_tick)
+            self.urgent = (self.every(scenario.step, self._on_tick),)
             on_failure.pop_all()
-        self._said_ready = False
+        self._said_ready, self._skipped = False, 0
         if not _stays_local():
             self.get_logger().warning("discovery goes beyond this machine: others can command the motors")
         self.get_logger().info(f"{experiment.scenario_name} on the {name} driver: idle, with zero current")
@@ -86,22 +86,24 @@ class BridgeNode(SupervisedNode):
         except JobError as error:
             failure = JobError(f"the motors may still be on: {error}")
         self._publish()
+        self.report()
         self._diagnostics.flush()
         super().destroy_node()
         if failure:
             raise failure
 
     def _on_tick(self) -> None:
-        link = self.link
-        link.drain()
-        missed, skipped = not link.answered, self.bridge.skipped
-        self.bridge.tick()
-        if self.phase is Phase.TRACKING:
-            link.state.missed += missed + self.bridge.skipped - skipped
-        self._publish()
+        self.link.drain()
+        before = self.phase
+        self.bridge.tick(self._publish)
+        if self.phase is not before or self.link.state.tick % _REPORT_TICKS == 0:
+            self._tell(self.phase is not before)
 
     def _publish(self) -> None:
         bridge, link, before = self.bridge, self.link, self.phase
+        if before is Phase.TRACKING:
+            link.state.missed += (not link.answered) + bridge.skipped - self._skipped
+        self._skipped = bridge.skipped
         self.phase = phase = bridge.phase
         if phase is Phase.FAULT and (before is not phase or not link.state.outcome):
             self.conclude("fault", self.supervisor.cause)
@@ -110,8 +112,6 @@ class BridgeNode(SupervisedNode):
         time = bridge.ticks * link.state.step
         link.send(phase, time, bridge.encoders.q, bridge.encoders.dq, bridge.flowed)
         self.gate.sent(link.state.tick, bridge.read_at)
-        if phase is not before or link.state.tick % _REPORT_TICKS == 0:
-            self._tell(phase is not before)
 
     def _tell(self, changed: bool) -> None:
         obstacle = self.bridge.obstacle() if self.phase is Phase.IDLE else ""

@@ -48,9 +48,11 @@ class ControllerNode(BaseNode):
 
         self._commands = self.create_publisher(msg.Command, topics.COMMAND, topics.SEND)
         self._statuses = self.create_publisher(msg.ControllerStatus, topics.CONTROLLER_STATUS, topics.LATCHED)
-        self.create_subscription(msg.State, topics.STATE, self._on_state, topics.NEWEST)
-        self.create_subscription(msg.Reference, topics.REFERENCE, self._on_reference, topics.NEWEST)
-        self.every(1 / status_rate, self._report)
+        self.urgent = (
+            self.create_subscription(msg.State, topics.STATE, self._on_state, topics.NEWEST),
+            self.create_subscription(msg.Reference, topics.REFERENCE, self._on_reference, topics.NEWEST),
+            self.every(1 / status_rate, self._report),
+        )
         self.add_on_set_parameters_callback(self._on_parameters)
 
     def _use(self, gains: GainSet, name: str, law: str) -> None:

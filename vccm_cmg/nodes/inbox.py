@@ -27,7 +27,7 @@ class Inbox:
         callback: Callable[[Any], None] | None = None,
     ) -> None:
         self._kind, self._raw, self._depth = kind, raw, qos.depth
-        self._subscription = node.create_subscription(
+        self.subscription = node.create_subscription(
             kind,
             topic,
             callback or (lambda _: None),
@@ -35,13 +35,13 @@ class Inbox:
             callback_group=None if callback else _Unscheduled(),
             raw=raw,
         )
-        self.topic: str = self._subscription.topic_name
+        self.topic: str = self.subscription.topic_name
 
     def take(self) -> Iterator[tuple[Any, dict[str, int]]]:
         """Yield what has arrived, each with the middleware's facts about it."""
         for _ in range(self._depth):
-            with self._subscription.handle:
-                taken = self._subscription.handle.take_message(self._kind, self._raw)
+            with self.subscription.handle:
+                taken = self.subscription.handle.take_message(self._kind, self._raw)
             if not taken:
                 return
             yield taken

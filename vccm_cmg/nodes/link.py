@@ -43,7 +43,7 @@ class PlantLink:
         self._decimated_due, self._polled, self._beat = False, polled, -math.inf
         self._states = node.create_publisher(State, topics.STATE, topics.SEND)
         self._decimated = node.create_publisher(State, topics.STATE_DECIMATED, topics.SEND)
-        self._commands = Inbox(
+        self.commands = Inbox(
             node, Command, topics.COMMAND, topics.RECENT, callback=None if polled else self._receive
         )
 
@@ -86,7 +86,7 @@ class PlantLink:
 
     def drain(self) -> None:
         """Take the commands that have arrived. The executor would run a timer that is due before them."""
-        for command, _ in self._commands.take():
+        for command, _ in self.commands.take():
             self._receive(command)
 
     def _receive(self, command: Command) -> None:

@@ -40,6 +40,7 @@ class PlantNode(SupervisedNode):
         self.link.on_stray = lambda command: self.gate.hear(command.commander, self._now)
         self._ticker = self.every(scenario.step, self._on_tick)
         self._ticker.cancel()
+        self.urgent = (self.link.commands.subscription, self._ticker)
         self.every(_WAITING_PERIOD, self._on_wait)
         self.attend("simulation", services=options.get("start_parameter_services", not lockstep))
         self.get_logger().info(f"{experiment.scenario_name}: waiting for the controller and the reference")

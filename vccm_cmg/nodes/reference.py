@@ -3,8 +3,6 @@
 from array import array
 from typing import Any
 
-import numpy as np
-
 from vccm_cmg.files.hardware import load_config
 from vccm_cmg.hardware.fitting import with_limits
 from vccm_cmg.msg import Reference, State
@@ -38,8 +36,11 @@ class ReferenceNode(BaseNode):
         self._goals = GoalServer(self, self._live) if goals else None
         self._last_time = experiment.scenario.ticks * experiment.scenario.step
         self.gate = RecorderGate(self)
+        self._block = Reference()
         self._blocks = self.create_publisher(Reference, topics.REFERENCE, topics.SEND_NEWEST)
-        self.create_subscription(State, topics.STATE_DECIMATED, self._on_state, topics.NEWEST)
+        self.urgent = (
+            self.create_subscription(State, topics.STATE_DECIMATED, self._on_state, topics.NEWEST),
+        )
 
     def destroy_node(self) -> None:
         if self._goals:
@@ -50,15 +51,14 @@ class ReferenceNode(BaseNode):
         topics.check_plant(
             state, self.experiment.scenario.mode, f"the scenario {self.experiment.scenario_name} is"
         )
-        if not 0 <= state.time < np.inf or self.gate.closed():
+        if not 0 <= state.time < 1e9 or self.gate.closed():
             return
         if state.run != self._run:
             self._run = state.run
             self._live.restart()
-        times = (round(state.time / state.step) + np.arange(topics.block_length(state.step))) * state.step
-        # Past the scenario's end a reference need not be possible, so its last sample stands in.
-        samples = self._live.sample(np.minimum(times, self._last_time))
-        block = Reference(run=state.run, tick=state.tick, time=state.time, step=state.step)
+        first, count, block = round(state.time / state.step), topics.block_length(state.step), self._block
+        samples = self._live.block(first, count, state.step, self._last_time)
+        block.run, block.tick, block.time, block.step = state.run, state.tick, state.time, state.step
         for name in ("q", "dq", "ddq", "current"):
             setattr(block, name, array("d", getattr(samples, name).tobytes()))
         topics.stamp(block)

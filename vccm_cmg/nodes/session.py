@@ -6,23 +6,25 @@ import os
 import re
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, nullcontext, suppress
 from typing import Any, TypeVar
 
 import rclpy
 from rclpy.exceptions import NameValidationException
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.signals import SignalHandlerOptions
 
 from vccm_cmg.errors import InputError
 from vccm_cmg.hardware.interrupts import ENDING, caught
 from vccm_cmg.nodes.base import BaseNode
+from vccm_cmg.nodes.lane import Lane
 from vccm_cmg.nodes.transport import receive_over_udp
 
 AnyNode = TypeVar("AnyNode", bound=BaseNode)
 
 _WAKE_PERIOD = 0.1  # s; Python runs signal handlers only between the executor's waits
+_SERVICE_PERIOD = 0.02  # s between the executor's passes, where nodes have urgent entities
 _SET_UP_ERRORS = (
     NameValidationException,
     rclpy_implementation.RCLError,
@@ -93,9 +95,28 @@ class Session:
 
     def spin(self, until: Callable[[], object] = lambda: False, seconds: float = math.inf) -> None:
         """Run callbacks until a signal comes, `until()` is true or the time is up, to within 0.1 s."""
-        end = time.monotonic() + seconds
-        while not (self.interrupted or until() or time.monotonic() > end):
-            self.executor.spin_once()
+        end, served = time.monotonic() + seconds, -math.inf
+        urgent = [entity for node in self.executor.get_nodes() for entity in node.urgent]
+        with closing(Lane(urgent, self.context)) if urgent else nullcontext() as lane:
+            while not (self.interrupted or until() or time.monotonic() > end):
+                if not lane:
+                    self.executor.spin_once()
+                    continue
+                lane.run_once(_SERVICE_PERIOD)
+                if time.monotonic() - served >= _SERVICE_PERIOD:  # just after a tick, where there is time
+                    served = time.monotonic()
+                    self._serve_the_rest()
+
+    def _serve_the_rest(self) -> None:
+        """Run each callback that is ready now. `spin_once` would not tell when that is done."""
+        while True:
+            try:
+                task, _, _ = self.executor.wait_for_ready_callbacks(timeout_sec=0)
+            except TimeoutException:
+                return
+            task()
+            if error := task.exception():
+                raise error
 
     def _interrupt(self, name: str) -> None:
         self.interrupted = True

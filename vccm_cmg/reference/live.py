@@ -16,6 +16,7 @@ from vccm_cmg.reference.worker import Worker
 
 LEAD = 0.3  # s from the last sample that was handed out to the start of a new move
 _AVERAGED = 0.25  # s of measured momentum; one sample carries the speed estimate's noise
+_BLOCKS_AHEAD = 8
 
 
 class Splice(NamedTuple):
@@ -31,6 +32,7 @@ class LiveReference:
     def __init__(self, setting: Setting, trajectory: Trajectory) -> None:
         self.setting, self._original = setting, trajectory
         self._worker: Worker | None = None
+        self._ahead, self._ahead_first, self._ahead_source = Reference(), 0, tuple[object, ...]()
         self.restart()
 
     def restart(self) -> None:
@@ -39,10 +41,19 @@ class LiveReference:
         self._states: deque[tuple[float, Array, Array]] = deque()
         self.withdraw()
 
-    def sample(self, t: Array) -> Reference:
-        """Return samples at rising times. No later goal changes them."""
-        self._promised = max(self._promised, t[-1])
-        return self._chain.sample(t)
+    def block(self, first: int, count: int, step: float, end: float) -> Reference:
+        """Return `count` ticks from tick `first`. No later goal changes them.
+
+        Past the time `end` a reference need not be possible, so the sample at `end` stands in.
+        Many samples cost little more than a few, so blocks are cut from a longer stretch.
+        """
+        source, offset = (self._chain, step, end), first - self._ahead_first
+        if source != self._ahead_source or not 0 <= offset <= len(self._ahead.packed) - count:
+            times = np.minimum((first + np.arange(_BLOCKS_AHEAD * count)) * step, end)
+            self._ahead, self._ahead_source = self._chain.sample(times), source
+            self._ahead_first, offset = first, 0
+        self._promised = max(self._promised, min((first + count - 1) * step, end))
+        return self._ahead[offset : offset + count]
 
     def observe(self, time: float, q: Array, dq: Array) -> None:
         """Take note of a measured state."""
