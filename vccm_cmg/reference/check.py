@@ -39,7 +39,7 @@ class Coverage:
         if self.covered:
             return "covered by the guarantee, on the exact model and while the state stays in the region"
         if self.extent == "inside_region":
-            return f"covered only inside the region, and {self.reasons[0]}"
+            return f"covered inside the region; {self.reasons[0]}"
         if self.extent == "at_rest":
             return "within the limits; the proved rate covers it at rest, not while it moves"
         return f"not covered by the guarantee: {'; '.join(self.reasons)}"
@@ -78,8 +78,8 @@ def check(
         reasons.append("contraction cannot be proved for these gains between their grid points")
     extent = "none" if reasons else "at_rest" if moves else "all" if leap is None else "inside_region"
     if leap is not None and not reasons:
-        where = f"after the jump at t = {leap:.4g} s" if leap else "from a start so far off the reference"
-        reasons.append(f"the proof cannot keep the state inside {where}")
+        where = f"after the jump at t = {leap:.4g} s" if leap else "from this start"
+        reasons.append(f"the state is not proved to stay inside {where}")
     if moves:
         reasons.append("in om2 the proved bounds are for a reference at rest")
     return Coverage(not reasons, extent, not worst, peak, tuple(reasons))
