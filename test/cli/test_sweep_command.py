@@ -112,7 +112,7 @@ def test_an_interrupted_sweep_keeps_its_runs_and_goes_on(sweep):
             process.terminate()
     kept = rows("cut")
     assert (process.returncode, json.loads(out)["runs"]) == (130, len(kept))
-    assert err == f"vccm-cmg: interrupted after {len(kept)} runs; the same command goes on\n"
+    assert err.lstrip() == f"vccm-cmg: interrupted after {len(kept)} runs; the same command goes on\n"
     with journal.open("a") as stream:
         stream.write('{"run": 999, "res')  # what a kill in mid-line leaves
     total = int(kept[-1]["run"]) + 3

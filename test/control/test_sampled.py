@@ -9,7 +9,7 @@ from vccm_cmg.gyroscope.design import Sampling
 
 @pytest.mark.parametrize("embedding", ["npv", "lpv"])
 @pytest.mark.parametrize(
-    ("delay", "cutoff"), [(1, 30), (4, 30), (1, 8), (12, None), (0, None), (0, 2), (30, None)]
+    ("delay", "cutoff"), [(1, 30), (6, 30), (1, 8), (12, None), (0, None), (0, 2), (30, None)]
 )
 def test_the_check_agrees_with_the_nonlinear_simulation(embedding, delay, cutoff):
     """With one K on a tiny region the frozen loop is the true linearisation, so the rates agree."""
