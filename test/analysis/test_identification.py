@@ -3,15 +3,18 @@ import itertools
 import numpy as np
 import pytest
 from identification import ESSENTIAL, off_rig, on_rig, truth
+from scipy.interpolate import CubicSpline
 
 import vccm_cmg as vc
 from vccm_cmg.analysis.identification.estimate import identify
 from vccm_cmg.analysis.identification.log import Log
 from vccm_cmg.analysis.identification.parameters import SUMS, parameters_of, rig_with
+from vccm_cmg.control.supervisor import Phase
 from vccm_cmg.errors import JobError
 from vccm_cmg.files.scenarios import load_experiment
 from vccm_cmg.gyroscope.model import Model
 from vccm_cmg.gyroscope.rig import Rig
+from vccm_cmg.sim.take import Take
 
 SEED = 1
 SLOW = {"amplitude": 0.6, "frequency": 0.02}
@@ -182,3 +185,18 @@ def test_a_faulty_log_is_refused_with_the_likely_cause(om1):
             identify([om1._replace(**changes)], Rig())
     with pytest.raises(JobError, match=r"no recording has 1\.8 s"):
         identify([rows(om1, om1.t < 1)], Rig())
+
+
+@pytest.mark.parametrize("read_at", ["stamps", "ticks"])
+def test_a_bag_is_timed_by_its_stamps_for_a_rig_and_by_its_ticks_for_a_simulator(read_at):
+    run = record("om1_excite")
+    late = run.t + np.random.default_rng(SEED).uniform(0, 0.0015, len(run.t))
+    states = {
+        "time": run.t,
+        "stamp": 10**18 + np.rint(1e9 * late).astype(np.int64),
+        "phase": np.full(len(run.t), Phase.TRACKING),
+        "q": CubicSpline(run.t, run.q)(late) if read_at == "stamps" else run.q,
+        "dq": run.dq,
+        "current": np.roll(run.current, 1, axis=0),
+    }
+    accurate(Log.of(Take("bag", run.experiment, states, None)))

@@ -46,6 +46,9 @@ def test_a_rig_behind_ros2_control_tracks_and_gets_zero_effort_when_it_goes_sile
     assert last.q[0] > 10 * math.pi
     assert last.q[1:3] == pytest.approx([0.1 * math.sin(math.pi / 2 * last.time)] * 2, abs=0.07)
     assert any(efforts[-1].data)
+    stamps = np.array([state.header.stamp.sec * 10**9 + state.header.stamp.nanosec for state in states])
+    turned, speed = np.diff([state.q[0] for state in states]), np.array([state.dq[0] for state in states[1:]])
+    assert turned == pytest.approx(speed * np.diff(stamps) / 1e9, rel=0.05)  # the rig's period is not ours
     rig.send(signal.SIGSTOP)
     assert "the states on /joint_states are stale" in panel.reach("fault")
     probe.until(lambda: list(efforts[-1].data) == [0, 0, 0])

@@ -25,7 +25,7 @@ class Encoders:
     """Unwraps, zeroes and differentiates the samples, and finds a jump.
 
     Attributes:
-        q: the joints' angles; `dq` their estimated speeds.
+        q: the joints' angles; `dq` their estimated speeds; `time` the driver's, when they were read.
         moved: the change of `q` in the last new sample, over `elapsed` seconds.
         fault: why the angles can no longer be trusted. It stays, as the zero is lost.
     """
@@ -35,7 +35,7 @@ class Encoders:
         self._wrap = wrap * np.abs(self._scale)
         self.q, self.dq, self.moved = np.zeros(4), np.zeros(4), np.zeros(4)
         self.samples, self.elapsed, self.fault = 0, 0.0, ""
-        self._raw, self._time, self._latest, self._doubt = np.zeros(4), 0.0, -math.inf, 0.0
+        self._raw, self.time, self._latest, self._doubt = np.zeros(4), 0.0, -math.inf, 0.0
         self._unbroken = -_SETTLING
         self._quickest, self._disk_anchor = math.inf, (0.0, 0.0, 0.0)
 
@@ -52,15 +52,15 @@ class Encoders:
             return False
         instant = sample.earliest + doubt / 2
         if self.samples:
-            change, forecast = raw - self._raw, self.dq * (instant - self._time)
+            change, forecast = raw - self._raw, self.dq * (instant - self.time)
             forecast[1:] = 0.0  # only the disk can go half way round between samples
             self.moved = change - self._wrap * np.rint((change - forecast) / self._wrap)
-            self.elapsed = max(instant - self._time, 1e-6)
+            self.elapsed = max(instant - self.time, 1e-6)
             self._follow(doubt + self._doubt)
         else:
             self.q = np.add(self._settings.offsets, 0.0 if self._settings.zero_at_start else raw)
         self._follow_disk(instant, doubt)
-        self._raw, self._time, self._latest, self._doubt = raw, instant, sample.latest, doubt
+        self._raw, self.time, self._latest, self._doubt = raw, instant, sample.latest, doubt
         self.samples += 1
         return True
 

@@ -1,6 +1,7 @@
 """The bridge: the plant node with a rig behind it, under the same name and with the same topics."""
 
 import os
+import time
 from contextlib import ExitStack
 from typing import Any
 
@@ -13,6 +14,7 @@ from vccm_cmg.hardware.emulator import EmulatedDriver, machine_at_rest
 from vccm_cmg.hardware.fitting import on_rig
 from vccm_cmg.hardware.interrupts import ABRUPT
 from vccm_cmg.hardware.quanser import open_quanser
+from vccm_cmg.hardware.stamps import Stamper
 from vccm_cmg.nodes.link import PlantLink
 from vccm_cmg.nodes.ros2_control import Ros2ControlDriver
 from vccm_cmg.nodes.setups import describe_plant
@@ -60,7 +62,7 @@ class BridgeNode(SupervisedNode):
             self.attend(name)
             self.urgent = (self.every(scenario.step, self._on_tick),)
             on_failure.pop_all()
-        self._said_ready, self._skipped = False, 0
+        self._said_ready, self._skipped, self._stamper = False, 0, Stamper()
         if not _stays_local():
             self.get_logger().warning("discovery goes beyond this machine: others can command the motors")
         self.get_logger().info(f"{experiment.scenario_name} on the {name} driver: idle, with zero current")
@@ -109,8 +111,9 @@ class BridgeNode(SupervisedNode):
             self.conclude("fault", self.supervisor.cause)
         elif phase is Phase.IDLE and before in ARMED:
             self.conclude(*(("done", "") if bridge.finished else ("stopped", STOP_CAUSE)))
-        time = bridge.ticks * link.state.step
-        link.send(phase, time, bridge.encoders.q, bridge.encoders.dq, bridge.flowed)
+        encoders = bridge.encoders
+        stamp = self._stamper.stamp(encoders.time, time.time_ns(), phase in ARMED)
+        link.send(phase, bridge.ticks * link.state.step, encoders.q, encoders.dq, bridge.flowed, stamp)
         self.gate.sent(link.state.tick, bridge.read_at)
 
     def _tell(self, changed: bool) -> None:

@@ -52,14 +52,16 @@ class PlantLink:
         state = self.state
         state.run, state.missed, state.outcome, state.cause = topics.new_id(), 0, "", ""
 
-    def send(self, phase: Phase, time: float, q: Array, dq: Array, current: Array) -> None:
+    def send(
+        self, phase: Phase, time: float, q: Array, dq: Array, current: Array, stamp: int | None = None
+    ) -> None:
         """Send the next tick's state. `current` is what has flowed since the last one."""
         self.send_decimated(self._decimated_due)
         state = self.state
         changed = state.phase != phase
         state.tick, state.phase, state.time = state.tick + 1, int(phase), float(time)
         state.q[:], state.dq[:], state.current[:] = q, dq, current
-        topics.stamp(state)
+        topics.stamp(state, stamp)
         self.answered = False
         self._states.publish(state)
         # The decimated copy waits for the answer, so that its readers do not compete with the controller.

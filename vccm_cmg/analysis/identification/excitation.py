@@ -55,7 +55,7 @@ def require_sound(free: Fit, error: Array, modes: Collection[Mode]) -> None:
         raise JobError(
             f"the model leaves {np.nanmax(error):.0%} of the torque on {_BODIES[np.nanargmax(error)]} "
             "unexplained; check the mode, the encoders' zeros and units, "
-            "that angles and currents share one clock, and that nothing touched the rig"
+            "that t is when each angle was read, and that nothing touched the rig"
         )
     relative = free.uncertainty() / np.maximum(np.abs(free.values), 1e-300)
     missing = [
