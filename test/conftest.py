@@ -33,7 +33,7 @@ def spawn(ros_domain, tmp_path):
 
     yield start
     for process in started:
-        process.send_to_group(signal.SIGINT)  # a killed node would leave its shared memory behind
+        process.send_to_group(signal.SIGINT)
     for process in started:
         process.close()
 

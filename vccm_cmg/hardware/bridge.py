@@ -67,7 +67,7 @@ class Bridge:
             if elapsed > self.gate.timeout:
                 supervisor.trip(
                     f"the bridge was held up for {1000 * elapsed:.0f} ms, past its watchdog: it was frozen, "
-                    "the machine is busy, or another subscriber blocked it"
+                    "or the machine is busy"
                 )
         try:
             if encoders.update(self.driver.read()) and supervisor.phase in ARMED:

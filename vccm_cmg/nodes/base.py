@@ -1,7 +1,9 @@
 """What every node shares: parameters that are checked and described, and timers on a steady clock."""
 
 from collections.abc import Callable
-from typing import Any
+from contextlib import nullcontext
+from typing import Any, ClassVar
+from weakref import WeakSet
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.clock import Clock, ClockType
@@ -10,6 +12,7 @@ from rclpy.node import Node
 
 from vccm_cmg.errors import InputError
 from vccm_cmg.nodes.choice import CHOICES, choose_experiment
+from vccm_cmg.nodes.transport import without_shared_memory
 from vccm_cmg.schema import suggestion
 from vccm_cmg.sim.experiment import Experiment
 
@@ -29,6 +32,13 @@ class BaseNode(Node):
 
     urgent: tuple[Any, ...] = ()
     """The subscriptions and timers of the control loop, which a `Lane` serves."""
+
+    _connected: ClassVar[WeakSet[Any]] = WeakSet()  # the contexts that have their DDS participant
+
+    def __init__(self, name: str, *, context: Any, **options: Any) -> None:
+        with nullcontext() if context in self._connected else without_shared_memory():
+            super().__init__(name, context=context, **options)
+        self._connected.add(context)
 
     def declare_text(self, name: str, default: str, description: str, writable: bool = False) -> str:
         descriptor = ParameterDescriptor(description=description, read_only=not writable)

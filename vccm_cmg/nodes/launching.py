@@ -11,7 +11,6 @@ from launch_ros.actions import Node
 from vccm_cmg.files.hardware import load_config
 from vccm_cmg.hardware.fitting import on_rig
 from vccm_cmg.nodes.choice import CHOICES, checked_namespace, choose_experiment
-from vccm_cmg.nodes.transport import receive_over_udp
 from vccm_cmg.nodes.watching import WATCHING, bag_folder, watchers
 from vccm_cmg.schema import choose
 
@@ -29,7 +28,6 @@ def describe(arguments: Arguments, actions: Callable[[dict[str, str]], list[Any]
     """
 
     def start(context: LaunchContext) -> list[Any]:
-        receive_over_udp()  # also for the recorder and the viewers
         return actions({name: context.launch_configurations[name] for name in arguments})
 
     declared = [

@@ -19,7 +19,6 @@ from vccm_cmg.errors import InputError
 from vccm_cmg.hardware.interrupts import ENDING, caught
 from vccm_cmg.nodes.base import BaseNode
 from vccm_cmg.nodes.lane import Lane
-from vccm_cmg.nodes.transport import receive_over_udp
 
 AnyNode = TypeVar("AnyNode", bound=BaseNode)
 
@@ -47,7 +46,6 @@ class Session:
 
     def __enter__(self) -> "Session":
         os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
-        receive_over_udp()
         with ExitStack() as stack:
             stack.enter_context(caught(ENDING, self._interrupt))
             stack.callback(gc.unfreeze)
