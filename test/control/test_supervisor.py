@@ -137,3 +137,11 @@ def test_a_spin_up_that_fails_ends_the_run_with_its_cause(changes, words):
     run = simulate(from_rest("om1", **changes))
     assert run.outcome == "fault"
     assert words in run.cause
+
+
+def test_om2_is_not_armed_with_the_frame_far_from_its_start():
+    supervisor = Supervisor(MODES["om2"], Limits(), armed=False)
+    with pytest.raises(JobError, match=r"q4 = -0\.60 rad .* to within 0\.5 rad of 0"):
+        supervisor.arm(np.array([0, 0, 0, -0.6]), np.zeros(4))
+    supervisor.arm(np.array([0, 0, 0, -0.4]), np.zeros(4))
+    assert supervisor.phase is Phase.SPIN_UP

@@ -19,7 +19,8 @@ and since a gimbal last moved; then the four angles of that moment."""
 HAND_OVER = 0.3  # s over which the controller's command takes the place of the hold's
 SETTLING_TIME = 10.0  # s allowed after the hold's plan has ended
 _STILL_TIME, _STILL_ANGLE = 0.4, 0.03
-_ARRIVED = (1.5, 0.1, 0.1, 0.5)  # (dq1, q2, q3, q4); the frame has no motor to bring it nearer
+FRAME_SLACK = 0.5  # rad from its start at which the frame may be handed over; no motor can bring it nearer
+_ARRIVED = (1.5, 0.1, 0.1, FRAME_SLACK)  # (dq1, q2, q3, q4)
 _LOST = (15.0, 0.5, 0.5, 0.5)
 
 

@@ -9,6 +9,7 @@ from vccm_cmg.control.guard import (
     ANCHOR,
     CAUSE,
     CLIPPED,
+    FRAME_SLACK,
     PHASE,
     SETTLING_TIME,
     SIGNAL,
@@ -105,11 +106,16 @@ class Supervisor:
         """Begin the spin-up from this state.
 
         Raises:
-            JobError: unless it is idle and the state is within the limits.
+            JobError: unless it is idle, the state is within the limits, and the frame is near its start.
         """
         self.require_idle()
         if problem := self._describe(*violation(self.guard.motion, q, dq)):
             raise JobError(problem)
+        if abs(q[3] - self._goal[3]) > FRAME_SLACK:
+            raise JobError(
+                f"the frame stands at q4 = {q[3]:.2f} rad and has no motor; "
+                f"turn it by hand to within {FRAME_SLACK:g} rad of {self._goal[3]:g}"
+            )
         self._begin(Phase.SPIN_UP, q, dq, self._goal)
 
     def stop(self, q: Array, dq: Array) -> None:
