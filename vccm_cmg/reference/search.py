@@ -148,7 +148,9 @@ class Search:
                 best, least = z, merit
             if settled and (excess <= _TOLERANCE or abs(excess - before) < _TOLERANCE / 10):
                 break
-            if abs(change[-1]) < 0.3 * radius:
+            if z[-1] < math.log(self.shortest) + 0.01:  # only the shape is left to find
+                radius = min(0.4 * radius, 0.1)
+            elif abs(change[-1]) < 0.3 * radius:
                 radius *= 0.4
             elif change[-1] > 0.9 * radius:  # the trust region is all that keeps the move too short
                 radius = min(2 * radius, 0.4)
