@@ -9,7 +9,9 @@ from scipy.io import loadmat
 
 import vccm_cmg as vc
 from vccm_cmg.files.scenarios import load_experiment
-from vccm_cmg.reports import comparison
+from vccm_cmg.reports import comparison, figures
+from vccm_cmg.reports.bands import hold_against
+from vccm_cmg.reports.traces import trace
 
 LAWS = ["standard_lpv", "lpv_vccm", "npv_vccm", "lqr"]
 SHORT = "mode: om2\nduration: 2\nreference: {type: steps, q4: 0.2}\n"
@@ -19,7 +21,9 @@ def test_all_four_share_the_given_design(cli, tmp_path):
     design = {"mode": "om2", "input_weights": [2, 1], "region": {"dq1": [35, 55]}}
     vc.synthesize({**design, "embedding": "lpv"}).save(tmp_path / "mine.json")
     (tmp_path / "s.yaml").write_text(SHORT)
-    status, data, _ = cli("compare s.yaml --gains mine.json --csv d.csv --mat d.mat --report r.html --json")
+    status, data, _ = cli(
+        "compare s.yaml --gains mine.json --csv d.csv --mat d.mat --report r.html --no-tube --json"
+    )
     assert (status, list(data["controllers"]), data["not_run"]) == (0, LAWS, {})
     assert data["controllers"]["npv_vccm"]["cost"] == pytest.approx(
         vc.simulate("s.yaml", vc.synthesize(design)).cost
@@ -42,6 +46,22 @@ def test_a_run_that_diverges_is_a_result_with_its_time(cli, tmp_path):
     assert status == 0
     assert "LQR: diverged at 0." in out
     assert "LQR, diverged at 0." in (tmp_path / "p.svg").read_text(encoding="utf-8")
+
+
+def test_a_tube_that_does_not_close_does_not_set_the_scale():
+    scenario = {
+        "mode": "om1",
+        "duration": 1,
+        "reference": {"type": "steps", "q2": 0.1},
+        "uncertainty": {"load": 9},
+    }
+    run, tube = vc.simulate(scenario), vc.verify(scenario)
+    plain, bands = trace(run, "run", "a test"), hold_against(run, tube)
+    limits = [
+        figures.draw([each], [["q2"]], "").axes[0].get_ylim() for each in (plain, replace(plain, bands=bands))
+    ]
+    assert not tube.proved
+    assert bands.curves["q2"][2].max() > limits[0][1] == limits[1][1]
 
 
 def test_a_law_without_gains_is_left_out_with_the_reason():
@@ -84,4 +104,7 @@ def test_a_remark_that_several_laws_share_is_made_once(cli, tmp_path):
     )
     out = cli("compare sway.yaml")[1]
     assert out.count("condition C2") == 1
-    assert "LPV-VCCM, NPV-VCCM: No guarantee covers this run: the feed-forward cannot hold" in out
+    assert (
+        "LPV-VCCM, NPV-VCCM: The certificate's rate does not cover this run: the feed-forward cannot hold"
+        in out
+    )

@@ -69,14 +69,14 @@ def test_the_envelope_pauses_outside_the_region_and_under_a_load(gains):
 def test_no_envelope_is_drawn_where_the_proof_does_not_apply(scenario, name, law, reason):
     found = assess(vc.simulate(scenario, name, law))
     assert np.isnan(found.envelope).all()
-    assert found.verdict().startswith("No guarantee covers this run")
+    assert found.verdict().startswith("The certificate's rate does not cover this run")
     assert reason in found.verdict()
 
 
 def test_a_callers_caveat_removes_the_envelope(gains):
     assert (
         assess(vc.simulate(STEPS, gains), "a real rig").verdict()
-        == "No guarantee covers this run: a real rig."
+        == "The certificate's rate does not cover this run: a real rig."
     )
 
 

@@ -62,11 +62,11 @@ class Guarantee:
     def verdict(self) -> str:
         """Say in plain words how much of the run is covered, and why the rest is not."""
         if self.rate is None:
-            return f"No guarantee covers this run: {'; '.join(self.gaps)}."
+            return f"The certificate's rate does not cover this run: {'; '.join(self.gaps)}."
         text = f"The proved rate of {at_least(self.rate)} /s, for continuous time, covers "
         if self.gaps:
             covered, span = self.covered[:-1] @ np.diff(self.t), self.t[-1] - self.t[0]
-            text += f"{covered:.4g} s of {span:.4g} s. No guarantee covers the rest: {'; '.join(self.gaps)}."
+            text += f"{covered:.4g} s of {span:.4g} s. It does not cover the rest: {'; '.join(self.gaps)}."
         else:
             text += "the whole run."
         if self.excess:

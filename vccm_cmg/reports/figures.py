@@ -157,7 +157,10 @@ def _panel(axes: Axes, name: str, traces: Sequence[Trace], colours: Sequence[str
 def _band(axes: Axes, name: str, bands: Bands, colour: str) -> dict[str, Any]:
     keys: dict[str, Any] = {}
     if name in bands.curves:
+        extent = axes.dataLim.frozen()
         axes.fill_between(*bands.curves[name], color=colour, zorder=1, **_BAND)
+        if bands.data and not bands.data["proved"]:  # a tube that does not close would flatten the runs
+            axes.dataLim.set(extent)
         keys["proved tube"] = Patch(color=colour, **_BAND)
     if bands.left_at is not None:
         axes.axvline(bands.left_at, **_LEFT)
