@@ -5,7 +5,9 @@ standard error; standard output carries only the result.
 """
 
 import argparse
+import atexit
 import contextlib
+import gc
 import importlib
 import os
 import sys
@@ -70,6 +72,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny; threads only get in the way
     os.environ.pop("MPLBACKEND", None)  # no window opens, and Matplotlib does not import with one it lacks
+    if argv is None:
+        atexit.register(gc.freeze)  # collecting the libraries as Python ends would take half a second
     try:
         arguments = _parser(words).parse_args(words)
         with contextlib.redirect_stdout(sys.stderr), inputs.protected():
