@@ -85,9 +85,10 @@ def time_echo(namespace: str) -> tuple[list[float], int]:
 
 
 def time_loop(namespace: str) -> tuple[list[float], int]:
-    from vccm_cmg.msg import Command, State
+    from vccm_cmg.msg import State
     from vccm_cmg.nodes.plant import PlantNode
     from vccm_cmg.ros.session import Session
+    from vccm_cmg.ros.wire import CommandFields, StateFields
 
     arguments = [
         "--ros-args",
@@ -103,12 +104,12 @@ def time_loop(namespace: str) -> tuple[list[float], int]:
     sent: dict[int, int] = {}
     trips: list[float] = []
 
-    def note(message: State | Command) -> None:
-        if isinstance(message, Command):
+    def note(message: StateFields | CommandFields) -> None:
+        if isinstance(message, CommandFields):
             if message.tick in sent:
                 trips.append((time.time_ns() - sent.pop(message.tick)) / 1e9)
         elif message.phase == State.TRACKING:
-            sent[message.tick] = message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
+            sent[message.tick] = message.stamp
 
     with (
         child("-m", "vccm_cmg.nodes", "controller", *arguments),

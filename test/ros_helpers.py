@@ -16,6 +16,7 @@ PATIENCE = 90.0
 """Seconds to wait for something that must happen. It is long so that a loaded machine passes too."""
 
 _DOMAINS = range(30, 100)  # their ports lie below the kernel's ephemeral ones
+_DIES_WITH_PARENT = ("setpriv", "--pdeathsig", "KILL")  # or a killed test would leave nodes with priority
 
 
 @contextmanager
@@ -39,7 +40,7 @@ class Process:
         self.command, self._log = [str(word) for word in command], log
         with log.open("w") as stream:
             self.popen = subprocess.Popen(
-                self.command,
+                [*_DIES_WITH_PARENT, *self.command],
                 cwd=folder,
                 stdin=subprocess.DEVNULL,
                 stdout=stream,

@@ -11,6 +11,7 @@ from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from ros_helpers import PATIENCE
 
+from vccm_cmg.ros.polled_subscription import PolledSubscription
 from vccm_cmg.ros.transport import choose_transport
 
 
@@ -40,6 +41,12 @@ class Probe(Node):
         """Return a list that fills with the topic's messages. By default none is lost."""
         messages = []
         self.create_subscription(kind, topic, messages.append, qos or QoSProfile(depth=100_000))
+        return messages
+
+    def store(self, kind, topic):
+        """Like `listen`, for a fast topic: the messages stay serialised, and come five times a second."""
+        messages, inbox = [], PolledSubscription(self, kind, topic, QoSProfile(depth=5000), raw=True)
+        self.create_timer(0.2, lambda: messages.extend(data for data, _ in inbox.take()))
         return messages
 
     def until(self, condition, seconds=PATIENCE):

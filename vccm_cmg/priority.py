@@ -6,9 +6,12 @@ import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from pathlib import Path
+from typing import BinaryIO
 
 DEFAULT = 50
 """The priority that ros2_control asks for too."""
+WAKE_LATENCY = "/dev/cpu_dma_latency"
 _CURRENT, _FUTURE, _ON_FAULT = 1, 2, 4
 
 
@@ -39,6 +42,14 @@ def lock_memory() -> None:
     _require_linux()
     if ctypes.CDLL(None, use_errno=True).mlockall(_CURRENT | _FUTURE | _ON_FAULT):
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+
+
+def keep_cores_awake() -> BinaryIO:
+    """Keep idle cores from sleeping until the returned file is closed. Waking one can take milliseconds."""
+    _require_linux()
+    request = Path(WAKE_LATENCY).open("r+b", buffering=0)  # noqa: SIM115
+    request.write(bytes(4))  # 0 µs
+    return request
 
 
 def threads() -> set[int]:

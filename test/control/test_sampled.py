@@ -53,7 +53,7 @@ def test_the_check_agrees_with_the_nonlinear_simulation(embedding, delay, cutoff
 
 
 def test_gains_that_the_sampled_loop_cannot_carry_are_refused():
-    slow = load_design("om1_rig").changed(certified=False, sampling={"frequency": 50, "delay": 2})
+    slow = load_design("om1_rig").changed(certified=False, grid=2, sampling={"frequency": 50, "delay": 2})
     with pytest.raises(
         vc.InfeasibleError, match=r"unstable at 50 Hz with 2 samples of delay.*Lower max_rate"
     ):

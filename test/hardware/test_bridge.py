@@ -120,7 +120,7 @@ def test_a_local_loop_acts_in_the_same_tick_and_ends_a_failure_within_20_ms(loca
     bench.bridge.law = lambda *_: np.array([0.1, 0.01, 0.02, 0])
     heard = []
     bench.wait(bench.step)
-    bench.bridge.tick(lambda: heard.append(bench.card.current.tolist()))
+    bench.bridge.tick(announce=lambda: heard.append(bench.card.current.tolist()))
     assert heard == [pytest.approx([0.1, 0.01, 0.02, 0])], "the state goes out after the write"
     began = bench.time
     if name == "limit":

@@ -114,7 +114,7 @@ def test_offsets_add_to_the_angle_at_start_or_to_the_reported_one(zero_at_start,
     keys = {"offsets": [0, 0.1, 0, 0], "encoder_signs": [1, -1, 1, 1], "gear_ratios": [1, 2, 1, 1]}
     encoders = Encoders(Hardware(zero_at_start=zero_at_start, **keys), np.full(4, 100.0))
     for instant, reading in enumerate((1.0, 1.1)):
-        encoders.update(Sample(np.array([0, reading, 0, 0]), instant, instant))
+        encoders.update(Sample((0.0, reading, 0.0, 0.0), instant, instant))
     assert encoders.q[1] == pytest.approx(angle)
 
 

@@ -1,4 +1,4 @@
-"""Planned moves through the nodes. Lockstep makes them independent of the machine's load."""
+"""Planned moves through the nodes. Long steps and watchdog times let a loaded machine keep up."""
 
 import json
 import sys
@@ -15,6 +15,8 @@ from vccm_cmg.action import Move
 from vccm_cmg.files.scenarios import load_scenario
 from vccm_cmg.files.settings import write_settings
 from vccm_cmg.msg import Command, State
+from vccm_cmg.ros import topics
+from vccm_cmg.ros.wire import decode_command
 
 
 class Goal:
@@ -40,16 +42,16 @@ def test_goals_take_over_are_refused_and_are_canceled_without_a_jump(tmp_path, s
     scenario = tmp_path / "live.yaml"
     lab = {"limits": {"current": 1, "dq4": 0.55}}
     settings = {"mode": "om2", "duration": 1000, "plant": "lab", "lab": lab, "reference": {"type": "steps"}}
-    scenario.write_text(json.dumps(settings))
+    scenario.write_text(json.dumps({**settings, "step": 0.004}))
     reference, client = start_node("reference", scenario=scenario), ActionClient(probe, Move, "move")
     probe.until(client.server_is_ready)
     status, result = Goal(probe, client, q4=1).end()
     assert (status, result.message) == (GoalStatus.STATUS_ABORTED, "the plant is silent")
     assert "cvxpy" not in "".join(part.path for part in psutil.Process(reference.pid).memory_maps())
 
-    commands, states = probe.listen(Command, "command"), probe.listen(State, "state_decimated")
+    commands, states = probe.store(Command, "command"), probe.listen(State, "state_decimated", topics.NEWEST)
     start_node("controller", scenario=scenario)
-    start_node("plant", scenario=scenario, lockstep=True)
+    start_node("plant", scenario=scenario, watchdog=2)
     probe.until(lambda: states and states[-1].time > 0.3)
 
     first = Goal(probe, client, q4=4, dq1=50)
@@ -74,10 +76,10 @@ def test_goals_take_over_are_refused_and_are_canceled_without_a_jump(tmp_path, s
     assert status == GoalStatus.STATUS_SUCCEEDED
     assert result.q[3] == pytest.approx(target, abs=0.05)
 
-    rows = {command.tick: [command.q_ref[3], *command.dq_ref, *command.current_ref] for command in commands}
+    rows = {c.tick: [c.q_ref[3], *c.dq_ref, *c.current_ref] for c in map(decode_command, commands)}
     steps = np.array([np.subtract(rows[tick + 1], row) for tick, row in rows.items() if tick + 1 in rows])
     assert len(steps) > 1000
-    assert (np.abs(steps).max(axis=0) < [0.002, 0.04, 0.012, 1e-12, 0.012, 0.1, 0.1, 1e-12, 1e-12]).all()
+    assert (np.abs(steps).max(axis=0) < [0.004, 0.08, 0.024, 1e-12, 0.024, 0.2, 0.2, 1e-12, 1e-12]).all()
 
     (planner,) = psutil.Process(reference.pid).children()
     assert reference.stop() == 0

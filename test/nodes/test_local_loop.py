@@ -3,6 +3,7 @@
 import os
 import signal
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -23,11 +24,17 @@ def levels(pid):
     return [os.sched_getparam(thread.id).sched_priority for thread in sorted(psutil.Process(pid).threads())]
 
 
+def keeps_awake(pid):
+    return priority.WAKE_LATENCY in map(os.path.realpath, Path(f"/proc/{pid}/fd").iterdir())
+
+
 def test_the_bridge_runs_the_gains_that_it_is_handed_and_its_bag_replays(tmp_path):
     scenario = swaying("om2", 0.01)
     with LiveRig(scenario, loop="local", observed=True, watchdog=0.8, on_fault="hold", **SETTINGS) as rig:
         panel, nodes = rig.panel, rig.nodes
         setups = rig.probe.listen(ControllerSetup, "controller_setup")
+        panel.reach("idle")
+        assert not keeps_awake(nodes["bridge"].pid)
         assert rig.track() == ""
         panel.reach("the bridge runs the law", node="/controller")
 
@@ -36,7 +43,8 @@ def test_the_bridge_runs_the_gains_that_it_is_handed_and_its_bag_replays(tmp_pat
             **dict.fromkeys(nodes, 0),
             **({"bridge": 50, "reference": 46} if granted else {}),
         }
-        assert (49 in levels(nodes["bridge"].pid)) == granted
+        assert (50 in levels(nodes["bridge"].pid)[1:]) == granted
+        assert keeps_awake(nodes["bridge"].pid) == (granted and os.access(priority.WAKE_LATENCY, os.W_OK))
         helpers = [child for node in nodes.values() for child in psutil.Process(node.pid).children()]
         assert {level for child in helpers for level in levels(child.pid)} == {0}
 

@@ -1,4 +1,4 @@
-"""Nodes in separate processes, in lockstep, against the offline simulator."""
+"""Nodes in lockstep, in one process and in several, against the offline simulator."""
 
 import itertools
 from pathlib import Path
@@ -22,11 +22,30 @@ SCENARIOS = {
 }
 
 
+PLANTS = {"standard_lpv": "ideal", "lpv_vccm": "ideal", "npv_vccm": "lab"}
+"""By law. The last has the laboratory's noise, delay and limits too."""
+
+
+@pytest.mark.parametrize("law", PLANTS)
 @pytest.mark.parametrize("mode", SCENARIOS)
-def test_three_rigs_in_three_namespaces_each_equal_their_offline_run(mode, tmp_path, start_node, probe):
-    """One rig for each law. The last has the laboratory's noise, delay and limits too."""
+def test_each_law_in_each_mode_equals_its_offline_run(mode, law, ros_domain):
+    scenario = {**SCENARIOS[mode], "plant": PLANTS[law]}
+    with private_session() as session:
+        live = Loop(session, load_experiment(scenario, controller=law), realtime=False).run()
+    assert_same(live, vc.simulate(scenario, controller=law))
+
+
+def assert_same(live, offline):
+    assert (live.outcome, len(live.t)) == ("done", 201)
+    for name, column in offline.columns().items():
+        np.testing.assert_allclose(live.columns()[name], column, rtol=0, atol=1e-9, err_msg=name)
+    np.testing.assert_allclose(live.command, offline.command, rtol=0, atol=1e-9)
+    assert live.cost == pytest.approx(offline.cost, abs=1e-9)
+
+
+def test_three_rigs_in_three_namespaces_each_equal_their_offline_run(tmp_path, start_node, probe):
     rigs = {}
-    for law, plant in (("standard_lpv", "ideal"), ("lpv_vccm", "ideal"), ("npv_vccm", "lab")):
+    for mode, (law, plant) in zip(("om2", "om1", "om2"), PLANTS.items(), strict=True):
         scenario = tmp_path / f"{law}.yaml"
         scenario.write_text(yaml.safe_dump({**SCENARIOS[mode], "plant": plant}))
         choice = {"namespace": law, "scenario": scenario, "controller": law}
@@ -49,12 +68,8 @@ def test_three_rigs_in_three_namespaces_each_equal_their_offline_run(mode, tmp_p
         for message in states + commands:
             logbook.note(message)
         live = logbook.run(load_experiment(choice["scenario"], controller=law))
-        offline = vc.simulate(choice["scenario"], controller=law)
-        assert (live.outcome, len(live.t), states[-1].missed) == ("done", 201, 0)
-        for name, column in offline.columns().items():
-            np.testing.assert_allclose(live.columns()[name], column, rtol=0, atol=1e-9, err_msg=name)
-        np.testing.assert_allclose(live.command, offline.command, rtol=0, atol=1e-9)
-        assert live.cost == pytest.approx(offline.cost, abs=1e-9)
+        assert_same(live, vc.simulate(choice["scenario"], controller=law))
+        assert states[-1].missed == 0
         costs.add(live.cost)
         assert [node.stop() for node in nodes] == [0, 0, 0]
         assert not any("Traceback" in node.output for node in nodes)
@@ -66,9 +81,8 @@ def test_lost_commands_change_nothing_and_do_not_step_the_weighting_filters_twic
     gains = vc.synthesize(design.changed(certified=False, current_limit=None))
     with private_session() as session:
         loop = Loop(session, load_experiment(SCENARIOS["om1"], gains), realtime=False)
-        publisher = next(p for p in loop.controller.publishers if p.msg_type is Command)
-        publish, sent = publisher.publish, itertools.count(1)
-        publisher.publish = lambda command: next(sent) % 40 and publish(command)
+        publish, sent = loop.controller._commands, itertools.count(1)
+        loop.controller._commands = lambda command: next(sent) % 40 and publish(command)
         live = loop.run()
     assert next(sent) > len(live.t) + 5
     np.testing.assert_array_equal(live.command, vc.simulate(SCENARIOS["om1"], gains).command)

@@ -146,10 +146,10 @@ def test_real_time_shows_its_status_and_records_from_the_first_sample(scenario, 
 
 
 def test_the_recorder_node_follows_a_change_of_gains_and_law(scenario, start_node, probe, tmp_path):
-    choice = {"scenario": scenario(duration=600), "gains": "om1_rig"}
+    choice = {"scenario": scenario(duration=600, step=0.005), "gains": "om1_rig"}
     states = probe.listen(State, "state_decimated", topics.NEWEST)
     recorder = start_node("recorder", folder="bag")
-    plant = start_node("plant", lockstep=True, **choice)
+    plant = start_node("plant", **choice)
     start_node("controller", **choice), start_node("reference", wait_for_recorder=True, **choice)
     probe.until(lambda: states and states[-1].time > 0.1)
     assert probe.set("controller", gains="om1_lpv_l2", controller="standard_lpv").successful

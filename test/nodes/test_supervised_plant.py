@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from live_rig import Panel
 
+from vccm_cmg.control.supervisor import Phase
 from vccm_cmg.errors import JobError
 from vccm_cmg.files.scenarios import load_experiment
 from vccm_cmg.sim.loop import simulate
@@ -51,13 +52,13 @@ def test_a_lab_plant_latches_a_lost_controller_and_runs_again_only_when_armed(lo
     plant.reset()
     tick, first_run = state.tick, state.run
     spin(loop, probe, lambda: state.tick > tick + 6)
-    assert (state.phase, state.current.any()) == (state.IDLE, False)
+    assert (state.phase, state.current.any()) == (Phase.IDLE, False)
     plant.arm()
-    spin(loop, probe, lambda: state.phase == state.TRACKING)
+    spin(loop, probe, lambda: state.phase == Phase.TRACKING)
     assert state.run != first_run
     plant.stop()
     spin(loop, probe, lambda: state.outcome)
-    assert (state.outcome, state.phase) == ("stopped", state.IDLE)
+    assert (state.outcome, state.phase) == ("stopped", Phase.IDLE)
     assert abs(state.dq[0]) < 0.5
 
 

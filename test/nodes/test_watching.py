@@ -80,10 +80,10 @@ def test_a_namespace_moves_the_streaming_layout():
 
 
 def test_a_real_run_has_all_that_the_layouts_show(tmp_path, start_node, probe):
-    scenario = {"mode": "om1", "duration": 600, "step": 0.01, "reference": SINE, "rig": RIG}
+    scenario = {"mode": "om1", "duration": 600, "step": 0.02, "reference": SINE, "rig": RIG}
     (path := tmp_path / "s.yaml").write_text(yaml.safe_dump(scenario))
     states = probe.listen(State, "lab/state")
-    monitor = start_node("monitor", namespace="lab")
+    monitor = start_node("monitor", namespace="lab", rate=8)
     plant, *_ = (
         start_node(name, namespace="lab", scenario=path) for name in ("plant", "controller", "reference")
     )

@@ -55,8 +55,7 @@ def test_a_rig_behind_ros2_control_tracks_and_gets_zero_effort_when_it_goes_sile
     rig.send(signal.SIGCONT)
 
 
-@pytest.mark.parametrize("number", [signal.SIGHUP, signal.SIGTSTP])
-def test_a_closed_terminal_or_ctrl_z_leaves_no_effort_on(number, probe, spawn, start_node, tmp_path):
+def test_a_closed_terminal_or_ctrl_z_leaves_no_effort_on(probe, spawn, start_node, tmp_path):
     """No card's watchdog stands behind this driver. An idle bridge sends zeros, so it is armed first."""
     from std_msgs.msg import Float64MultiArray
 
@@ -65,14 +64,15 @@ def test_a_closed_terminal_or_ctrl_z_leaves_no_effort_on(number, probe, spawn, s
     spawn(sys.executable, Path(__file__).with_name("ros2_control_rig.py"))
     for name in ("controller", "reference"):
         start_node(name, scenario="run.yaml")
-    bridge = start_node("bridge", scenario="run.yaml", driver="ros2_control", config="rig.yaml")
     efforts = probe.listen(Float64MultiArray, "effort_controller/commands")
-    Panel(probe).arm()
-    probe.until(lambda: efforts and any(efforts[-1].data))
-    assert bridge.stop(number) == 0
-    assert "it is unchecked whether an active controller applies the efforts" in bridge.output
-    assert f"the bridge was ended by {number.name}" in bridge.output
-    probe.until(lambda: not any(efforts[-1].data))
+    for number in (signal.SIGHUP, signal.SIGTSTP):
+        bridge = start_node("bridge", scenario="run.yaml", driver="ros2_control", config="rig.yaml")
+        Panel(probe).arm()
+        probe.until(lambda: efforts and any(efforts[-1].data))
+        assert bridge.stop(number) == 0
+        assert "it is unchecked whether an active controller applies the efforts" in bridge.output
+        assert f"the bridge was ended by {number.name}" in bridge.output
+        probe.until(lambda: not any(efforts[-1].data))
 
 
 def test_the_monitors_joint_states_are_not_taken_for_the_rigs(probe, start_node):
@@ -81,7 +81,7 @@ def test_the_monitors_joint_states_are_not_taken_for_the_rigs(probe, start_node)
     joints, panel = probe.listen(JointState, "joint_states"), Panel(probe)
     start_node("bridge", driver="ros2_control", watchdog=2)
     start_node("monitor")
-    probe.until(lambda: len(joints) > 60)
+    probe.until(lambda: len(joints) > 30)
     assert joints[-1].name == list(JOINTS)
     assert "/joint_states are stale: no message has come" in panel.call("arm").message
 

@@ -69,7 +69,7 @@ class CommandFilter:
         """Take an object with the fields of a `Command`, and tell whether it is now the newest good one."""
         if not self.hear(command.commander, now):
             return False
-        if self.enforced and not math.isfinite(sum(command.current.tolist())):
+        if self.enforced and not math.isfinite(sum(map(float, command.current))):
             self._offend("a command is not finite", now)
         elif not self.tick < command.tick <= self._newest:
             self.disordered += 1

@@ -2,12 +2,12 @@
 
 import time
 from collections.abc import Callable
+from operator import mul
 
 import numpy as np
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.control.command_filter import CommandFilter
-from vccm_cmg.control.estimator import estimate_speed
 from vccm_cmg.control.supervisor import ARMED, Phase, Supervisor
 from vccm_cmg.errors import JobError
 from vccm_cmg.hardware.driver import Clock, Driver, DriverError
@@ -16,13 +16,12 @@ from vccm_cmg.hardware.settings import Hardware
 from vccm_cmg.sim.experiment import Experiment
 
 
-def _warm_up(supervisor: Supervisor, settings: Hardware) -> None:
+def _warm_up(supervisor: Supervisor) -> None:
     """Compile the kernels of a tick, which would otherwise hold up the first ones."""
     zero = np.zeros(4)
     spare = Supervisor(supervisor.mode, None, armed=False)
     spare.arm(zero, zero)
     spare.step(zero, zero, zero)
-    estimate_speed(zero.copy(), zero, zero, settings.velocity_filter, supervisor.period)
 
 
 class Bridge:
@@ -50,19 +49,21 @@ class Bridge:
         self.command_filter = CommandFilter(self.supervisor, settings.watchdog)
         self.encoders = Encoders(settings, driver.wrap)
         self._watch = FreezeWatch(settings, experiment.gains.design.rig, experiment.gains.mode.locked)
-        self._signs = np.array(settings.motor_signs, dtype=np.float64)
+        self._signs = settings.motor_signs
         self.flowed, self.current = np.zeros(4), np.zeros(4)
         self.ticks = self.skipped = 0
         self.finished, self.phase = False, Phase.IDLE
         self._trouble, self._began = "the rig has not been read yet", 0.0
-        _warm_up(self.supervisor, settings)
+        _warm_up(self.supervisor)
         self.read_at = clock()
 
-    def tick(self, announce: Callable[[], object] = lambda: None) -> None:
+    def tick(
+        self, listen: Callable[[], object] = lambda: None, announce: Callable[[], object] = lambda: None
+    ) -> None:
         """Read, decide and drive. `phase` is the one in which the state was taken, or the fault that it met.
 
-        `announce` sends the state. It comes before the card's slow writes, so that the controller works
-        during them; only turning off does not wait for it, nor does a local loop.
+        `listen` takes in commands, and `announce` sends the state. Both come between the card's slow calls,
+        which leaves the controller those for its work. Only turning off and a local loop write first.
         """
         supervisor, encoders, now = self.supervisor, self.encoders, self.clock()
         elapsed, self.read_at, self.flowed, self._trouble = now - self.read_at, now, self.current, ""
@@ -80,6 +81,7 @@ class Bridge:
             self._fail(error)
         if encoders.fault:
             supervisor.trip(encoders.fault)
+        listen()
         self.command_filter.check(now)
         if supervisor.phase is Phase.TRACKING:
             self._keep_time(now)
@@ -152,7 +154,7 @@ class Bridge:
     def _drive(self) -> None:
         if self.supervisor.phase in ARMED:
             try:
-                self.driver.write(self.current * self._signs)
+                self.driver.write(map(mul, self.current.tolist(), self._signs))
                 return
             except DriverError as error:
                 self._fail(error)

@@ -7,7 +7,6 @@ line that floats leaves the amplifier on.
 
 import math
 import time
-from operator import mul
 
 import numpy as np
 
@@ -62,6 +61,7 @@ class Card:
         self._presets, self._modes = [0] * encoders, [1] * encoders
         self._volts, self._levels = [0.0] * card.analog_outputs, [0] * card.digital_outputs
         self._driven: set[int] = set()
+        self._enabled = True
         self._analog_expiry: set[int] = set()
         self._digital_expiry: dict[int, int] = {}
         self.deadline, self._timeout, self.expired = math.inf, math.inf, False
@@ -85,9 +85,13 @@ class Card:
 
     def read_encoder(self, channels: list[int]) -> list[int]:
         _require(channels, len(self._modes), -124)
-        half = 1 << (self.card.counter_bits - 1)
-        turned = self._turned()
-        return [(turned[channel] + self._presets[channel] + half) % (2 * half) - half for channel in channels]
+        self._integrate()
+        half, turned = 1 << (self.card.counter_bits - 1), self._presets.copy()
+        for channel, angle, counts in zip(
+            self.card.encoder_channels, self.machine.state.tolist(), self._counts, strict=False
+        ):
+            turned[channel] += round(angle * counts * self._modes[channel] / 4)
+        return [(turned[channel] + half) % (2 * half) - half for channel in channels]
 
     def set_encoder_counts(self, channels: list[int], counts: list[int]) -> None:
         for channel, now, count in zip(channels, self.read_encoder(channels), counts, strict=True):
@@ -107,19 +111,19 @@ class Card:
             raise HILError(-4)
         most = self.card.max_voltage
         for channel, value in () if self.expired else zip(channels, volts, strict=True):
-            self._volts[channel] = min(max(value, -most), most)
+            self._volts[channel] = value if -most <= value <= most else math.copysign(most, value)
         self._amplify()
 
     def write_digital(self, channels: list[int], levels: list[int]) -> None:
         _require(channels, len(self._levels), -139)
         for channel, level in () if self.expired else zip(channels, levels, strict=True):
             self._levels[channel] = int(level != 0)
-        self._amplify()
+        self._switch()
 
     def set_digital_directions(self, inputs: list[int], outputs: list[int]) -> None:
         _require(inputs + outputs, len(self._levels), -139)
         self._driven = (self._driven - set(inputs)) | set(outputs)
-        self._amplify()
+        self._switch()
 
     def watchdog_set_analog_expiration_state(self, channels: list[int], volts: list[float]) -> None:
         _require(channels, len(self._volts), -133)
@@ -161,31 +165,29 @@ class Card:
 
     def watchdog_clear(self) -> None:
         self.expired = False
-        self._amplify()
+        self._switch()
 
     def _expire(self) -> None:
         self.expired, self.deadline = True, math.inf
         for channel in self._analog_expiry:
             self._volts[channel] = 0.0
+        self._switch()
+
+    def _switch(self) -> None:
+        """Let the enable lines act."""
+        self._enabled = True
+        for channel, running in zip(self.card.enable_channels, self.card.enable_levels, strict=True):
+            level = self._levels[channel] if channel in self._driven else _TRISTATE
+            level = self._digital_expiry.get(channel, level) if self.expired else level
+            self._enabled &= level in (running, _TRISTATE)
         self._amplify()
 
     def _amplify(self) -> None:
         self._integrate()
-        card, enabled = self.card, True
-        for channel, running in zip(card.enable_channels, card.enable_levels, strict=True):
-            level = self._levels[channel] if channel in self._driven else _TRISTATE
-            level = self._digital_expiry.get(channel, level) if self.expired else level
-            enabled &= level in (running, _TRISTATE)
-        volts = [self._volts[channel] * enabled for channel in card.output_channels]
-        self.current = np.array(list(map(mul, self._amps, volts)))
-
-    def _turned(self) -> list[int]:
-        self._integrate()
-        turned = [0] * len(self._modes)
-        counts = map(mul, self.machine.state.tolist(), self._counts)
-        for channel, count in zip(self.card.encoder_channels, counts, strict=True):
-            turned[channel] = round(count * self._modes[channel] / 4)
-        return turned
+        volts, outputs = self._volts, self.card.output_channels
+        self.current = np.array(
+            [amps * volts[k] * self._enabled for amps, k in zip(self._amps, outputs, strict=True)]
+        )
 
     def _integrate(self) -> None:
         if (span := self.time - self._integrated) > 0:

@@ -1,6 +1,6 @@
 """What the bridge needs of a driver. Signs, gearing and zeroing are applied outside it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple, Protocol
 
 from vccm_cmg.arrays import Array
@@ -16,7 +16,7 @@ class DriverError(JobError):
 class Sample(NamedTuple):
     """Four encoder angles in rad, taken at some instant from `earliest` to `latest` on the driver's clock."""
 
-    angles: Array
+    angles: tuple[float, ...]
     earliest: float
     latest: float
 
@@ -40,7 +40,7 @@ class Driver(Protocol):
     def on(self) -> None:
         """Get ready to drive."""
 
-    def write(self, current: Array) -> None:
+    def write(self, current: Iterable[float]) -> None:
         """Drive four currents in A. While on, call it every tick."""
 
     def off(self) -> None:

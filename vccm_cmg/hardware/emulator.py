@@ -11,7 +11,6 @@ import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from vccm_cmg.gyroscope.rig import Rig
 from vccm_cmg.hardware import hil
@@ -24,7 +23,7 @@ from vccm_cmg.sim.integrator import Machine
 from vccm_cmg.sim.plant import SimulatedPlant
 from vccm_cmg.sim.scenario import Scenario
 
-_LONGEST_WAIT = 0.01  # s
+_LONGEST_WAIT_MS, _LAG = 10, 0.01
 
 
 def machine_at_rest(scenario: Scenario, rig: Rig, wiring: Hardware) -> Machine:
@@ -40,43 +39,47 @@ def serve(card: Card, path: str) -> None:
         listener.bind(path)
         listener.listen()
         print("ready", flush=True)
-        sources: list[Any] = [listener, sys.stdin]
-        owners: list[Any] = []
-        told = False
-        while sys.stdin in sources or card.deadline < math.inf:
-            ready = select.select(sources, (), (), min(max(card.deadline - card.clock(), 0), _LONGEST_WAIT))[
-                0
-            ]
-            card.advance(_LONGEST_WAIT)
+        waiting, connections = select.poll(), dict[int, socket.socket]()
+        for source in (listener, sys.stdin):
+            waiting.register(source, select.POLLIN)
+        owners: list[socket.socket] = []
+        told, wanted = False, True
+        while wanted or card.deadline < math.inf:
+            ready = waiting.poll(_LONGEST_WAIT_MS)
+            card.advance(_LAG)
             if card.expired and not told:
                 print("emulated card: the watchdog expired, and the outputs are zero", file=sys.stderr)
             told = card.expired
-            for source in ready:
-                if source is listener:
-                    sources.append(listener.accept()[0])
-                elif source is sys.stdin:
-                    sources.remove(source)
-                elif not _answer(card, source, owners):
-                    sources.remove(source)
-                    owners = [owner for owner in owners if owner is not source]
-                    source.close()
+            for number, _ in ready:
+                if caller := connections.get(number):
+                    if not _answer(card, caller, owners):
+                        owners = [owner for owner in owners if owner is not caller]
+                        waiting.unregister(number)
+                        connections.pop(number).close()
+                elif number == listener.fileno():
+                    caller = listener.accept()[0]
+                    connections[caller.fileno()] = caller
+                    waiting.register(caller, select.POLLIN)
+                else:
+                    wanted = False
+                    waiting.unregister(number)
 
 
-def _answer(card: Card, caller: socket.socket, owners: list[Any]) -> bool:
+def _answer(card: Card, caller: socket.socket, owners: list[socket.socket]) -> bool:
     """Serve one call, and tell whether the caller is still there."""
     try:
-        name, *arguments = hil.receive(caller)
-        reply = [0, None]
+        name, arguments = hil.receive(caller)
+        code, result = 0, None
         if name != "open":
             try:
-                reply[1] = getattr(card, name)(*arguments)
+                result = getattr(card, name)(*arguments)
             except HILError as error:
-                reply[0] = error.error_code
+                code = error.error_code
         elif owners:
-            reply[0] = -1073
+            code = -1073
         else:
             owners.append(caller)
-        hil.send(caller, reply)
+        hil.send(caller, (code, result))
     except OSError:
         return False
     return True

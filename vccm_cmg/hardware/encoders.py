@@ -28,7 +28,7 @@ class Encoders:
 
     Attributes:
         q: the joints' angles; `dq` their estimated speeds; `time` the driver's, when they were read.
-        moved: the change of `q` in the last new sample, over `elapsed` seconds.
+        motion: `q`, `dq`, and the change of `q` in the last new sample, over `elapsed` seconds.
         fault: why the angles can no longer be trusted. It stays, as the zero is lost.
     """
 
@@ -36,11 +36,11 @@ class Encoders:
         self._settings, self._table = settings, np.zeros((4, 4))
         self._table[_SCALE] = np.divide(settings.encoder_signs, settings.gear_ratios)
         self._table[_WRAP], self._table[_ANCHOR, 3] = wrap * np.abs(self._table[_SCALE]), math.inf
-        self._motion = np.zeros((3, 4))
-        self.q, self.dq, self.moved = self._motion
+        self.motion = np.zeros((3, 4))
+        self.q, self.dq = self.motion[:2]
         self.samples, self.elapsed, self.fault = 0, 0.0, ""
         self.time, self._latest, self._doubt, self._unbroken = 0.0, -math.inf, 0.0, -_SETTLING
-        _follow(self._table.copy(), np.zeros((3, 4)), np.zeros(4), 0, 0.0, 0.0, 0.0, 0.0, 1.0)  # compile
+        _follow(self._table.copy(), np.zeros((3, 4)), (0.0,) * 4, 0, 0.0, 0.0, 0.0, 0.0, 1.0)  # compile
 
     def update(self, sample: Sample) -> bool:
         """Take a sample, and tell whether it was new.
@@ -49,11 +49,11 @@ class Encoders:
             DriverError: if it is not finite.
         """
         (angles, earliest, latest), settings = sample, self._settings
-        if not math.isfinite(sum(angles.tolist())):
+        if not math.isfinite(sum(angles)):
             raise DriverError(f"the position of {JOINTS[np.isfinite(angles).argmin()]} is not finite")
         if latest <= self._latest:
             return False
-        doubt, motion = float(latest - earliest), self._motion.copy()
+        doubt, motion = float(latest - earliest), self.motion.copy()
         instant = earliest + doubt / 2
         if self.samples:
             self.elapsed = max(instant - self.time, 1e-6)
@@ -63,11 +63,11 @@ class Encoders:
             )
         times = instant, self.elapsed, doubt, self._doubt
         joint = _follow(self._table, motion, angles, self.samples, *times, float(settings.velocity_filter))
-        self._motion, self.q, self.dq, self.moved = motion, motion[0], motion[1], motion[2]
+        self.motion, self.q, self.dq = motion, motion[0], motion[1]
         if self.samples > 1:
             self._unbroken = self._unbroken + 1 if self.elapsed <= settings.watchdog else -_SETTLING
         if joint >= 0 and self._unbroken >= 0 and not self.fault:
-            what = f"jumped by {self.moved[joint]:.3g} rad" if self.moved[joint] else "is frozen"
+            what = f"jumped by {motion[2, joint]:.3g} rad" if motion[2, joint] else "is frozen"
             self.fault = f"the encoder of {JOINTS[joint]} {what}"
         self.time, self._latest, self._doubt = instant, latest, doubt
         self.samples += 1
@@ -78,7 +78,7 @@ class Encoders:
 def _follow(
     table: Array,
     motion: Array,
-    angles: Array,
+    angles: tuple[float, ...],
     samples: int,
     instant: float,
     elapsed: float,
@@ -131,11 +131,8 @@ class FreezeWatch:
     def check(self, encoders: Encoders, current: Array) -> None:
         """Take the encoders' new sample and the current that led to it, and set their `fault`."""
         elapsed, settings = max(encoders.elapsed, 1e-6), self._settings
-        count_speed = (1 - filter_memory(settings.velocity_filter, elapsed)) / elapsed
-        state = encoders.q, encoders.dq, encoders.moved, current
-        joint = _frozen(
-            self._rig, self._locked, self._unseen, *state, settings.friction_current, count_speed, elapsed
-        )
+        sizes = settings.friction_current, settings.velocity_filter, elapsed
+        joint = _frozen(self._rig, self._locked, self._unseen, encoders.motion, current, *sizes)
         if joint >= 0 and not encoders.fault:
             encoders.fault = f"the encoder of {JOINTS[joint]} is frozen, or the joint is blocked"
 
@@ -150,15 +147,14 @@ def _frozen(
     rig: Array,
     locked: int,
     unseen: Array,
-    q: Array,
-    dq: Array,
-    moved: Array,
+    motion: Array,
     current: Array,
     friction: float,
-    count_speed: float,
+    cutoff: float,
     elapsed: float,
 ) -> int:
-    speed, travel, count = unseen[0], unseen[1], unseen[2]
+    q, dq, moved, speed, travel, count = motion[0], motion[1], motion[2], unseen[0], unseen[1], unseen[2]
+    count_speed = (1 - filter_memory(cutoff, elapsed)) / elapsed
     zero, doubt, found = np.zeros(4), np.zeros(4), -1
     expected = acceleration(rig, locked, q, dq, current, zero)
     static, unloaded = static_terms(rig, q[1], q[2]), acceleration(rig, locked, q, zero, zero, zero)

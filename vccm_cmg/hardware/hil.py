@@ -3,39 +3,38 @@
 import marshal
 import socket
 import struct
+from array import array
 from typing import Any
-
-import numpy as np
 
 from vccm_cmg.hardware.card import HILError
 
 __all__ = ["HIL", "HILError"]
 
+_UINT32, _INT32, _INT8, _FLOAT64 = "Iibd"
 _PATIENCE = struct.pack("ll", 2, 0)  # 2 s; Python's own timeout would double the system calls
 
 
-def send(connection: socket.socket, message: list[Any]) -> None:
-    body = marshal.dumps(message)
-    connection.sendall(len(body).to_bytes(4, "big") + body)
+def send(connection: socket.socket, message: tuple[Any, ...]) -> None:
+    connection.sendall(marshal.dumps(message))
 
 
 def receive(connection: socket.socket) -> Any:
     """Return the other side's one message. Each side waits for an answer before it sends again."""
-    data = b""
-    while len(data) < 4 + int.from_bytes(data[:4], "big"):
-        if not (more := connection.recv(1 << 16 if data else 400)):
-            raise ConnectionResetError
-        data += more
-    return marshal.loads(data[4:])
+    data = connection.recv(400)  # enough for the calls of a tick
+    while True:
+        try:
+            return marshal.loads(data)
+        except EOFError:
+            if not (more := connection.recv(1 << 20)):
+                raise ConnectionResetError from None
+            data += more
 
 
-def _view(buffer: Any, count: int, kind: type) -> Any:
+def _view(buffer: Any, count: int, code: str) -> memoryview:
     """The vendor's calls refuse lists and take any buffer's bytes on trust. Here a wrong one is an error."""
-    if buffer is None and count == 0:
-        return np.zeros(0, kind)
-    view = buffer if type(buffer) is np.ndarray else np.asarray(memoryview(buffer))
-    if view.dtype != kind or view.ndim != 1 or len(view) < count or not view.flags.c_contiguous:
-        raise TypeError(f"expected a buffer of {count} {kind.__name__}, found {view.size} {view.dtype}")
+    view = memoryview(array(code) if buffer is None else buffer)
+    if view.format != code or view.strides != (view.itemsize,) or len(view) < count:
+        raise TypeError(f"expected a buffer of {count} {code!r}, found {view.shape} {view.format!r}")
     return view[:count]
 
 
@@ -69,7 +68,7 @@ class HIL:
         if self._socket is None:
             raise HILError(-88)
         try:
-            send(self._socket, [name, *arguments])
+            send(self._socket, (name, arguments))
             code, result = receive(self._socket)
         except OSError:
             self.close()
@@ -83,34 +82,34 @@ class HIL:
             self._socket.close()
             self._socket = None
 
-    def _set(self, name: str, channels: Any, count: int, values: Any, kind: type) -> None:
-        self.call(name, _view(channels, count, np.uint32).tolist(), _view(values, count, kind).tolist())
+    def _set(self, name: str, channels: Any, count: int, values: Any, code: str) -> None:
+        self.call(name, _view(channels, count, _UINT32).tolist(), _view(values, count, code).tolist())
 
     def read_encoder(self, channels: Any, num_channels: int, buffer: Any) -> None:
-        counts = _view(buffer, num_channels, np.int32)
-        counts[:] = self.call("read_encoder", _view(channels, num_channels, np.uint32).tolist())
+        counts = _view(buffer, num_channels, _INT32)
+        counts[:] = array(_INT32, self.call("read_encoder", _view(channels, num_channels, _UINT32).tolist()))
 
     def write_analog(self, channels: Any, num_channels: int, buffer: Any) -> None:
-        self._set("write_analog", channels, num_channels, buffer, np.float64)
+        self._set("write_analog", channels, num_channels, buffer, _FLOAT64)
 
     def write_digital(self, channels: Any, num_channels: int, buffer: Any) -> None:
-        self._set("write_digital", channels, num_channels, buffer, np.int8)
+        self._set("write_digital", channels, num_channels, buffer, _INT8)
 
     def set_digital_directions(self, inputs: Any, num_inputs: int, outputs: Any, num_outputs: int) -> None:
-        groups = _view(inputs, num_inputs, np.uint32), _view(outputs, num_outputs, np.uint32)
+        groups = _view(inputs, num_inputs, _UINT32), _view(outputs, num_outputs, _UINT32)
         self.call("set_digital_directions", *(group.tolist() for group in groups))
 
     def set_encoder_counts(self, channels: Any, num_channels: int, counts: Any) -> None:
-        self._set("set_encoder_counts", channels, num_channels, counts, np.int32)
+        self._set("set_encoder_counts", channels, num_channels, counts, _INT32)
 
     def set_encoder_quadrature_mode(self, channels: Any, num_channels: int, modes: Any) -> None:
-        self._set("set_encoder_quadrature_mode", channels, num_channels, modes, np.int32)
+        self._set("set_encoder_quadrature_mode", channels, num_channels, modes, _INT32)
 
     def watchdog_set_analog_expiration_state(self, channels: Any, num_channels: int, voltages: Any) -> None:
-        self._set("watchdog_set_analog_expiration_state", channels, num_channels, voltages, np.float64)
+        self._set("watchdog_set_analog_expiration_state", channels, num_channels, voltages, _FLOAT64)
 
     def watchdog_set_digital_expiration_state(self, channels: Any, num_channels: int, states: Any) -> None:
-        self._set("watchdog_set_digital_expiration_state", channels, num_channels, states, np.int32)
+        self._set("watchdog_set_digital_expiration_state", channels, num_channels, states, _INT32)
 
     def watchdog_start(self, timeout: float) -> None:
         self.call("watchdog_start", float(timeout))

@@ -3,13 +3,14 @@
 import importlib
 import math
 import time
+from array import array
+from collections.abc import Iterable
 from contextlib import suppress
-from operator import truediv
+from operator import mul, truediv
 from typing import Any
 
 import numpy as np
 
-from vccm_cmg.arrays import Array
 from vccm_cmg.control.command_filter import timeout
 from vccm_cmg.errors import InputError
 from vccm_cmg.hardware.driver import Clock, DriverError, Sample
@@ -38,14 +39,17 @@ class QuanserDriver:
     ) -> None:
         self._settings, self._timeout, self._error = settings, timeout(watchdog), sdk.HILError
         self._clock, self._is_off, self._caveat = clock, False, ""
-        self._count_angle = math.tau / np.array(settings.counts_per_turn)
-        self.wrap = self._count_angle * 2.0**settings.counter_bits  # also right for any wider counter
-        self._encoders, self._outputs, self._enables = (
-            np.array(channels, dtype=np.uint32)
-            for channels in (settings.encoder_channels, settings.output_channels, settings.enable_channels)
+        self._count_angle = [math.tau / counts for counts in settings.counts_per_turn]
+        self.wrap = (
+            np.array(self._count_angle) * 2.0**settings.counter_bits
+        )  # also right for any wider counter
+        self._encoders, self._outputs = (
+            array("I", settings.encoder_channels),
+            array("I", settings.output_channels),
         )
+        self._enables = np.array(settings.enable_channels, dtype=np.uint32)
         self._running = np.array(settings.enable_levels, dtype=np.int8)
-        self._counts = np.zeros(4, dtype=np.int32)
+        self._counts = array("i", [0] * 4)  # a tick uses plain arrays, which cost less than NumPy's
         try:
             self._card = sdk.HIL(settings.card, settings.identifier)
         except sdk.HILError as error:
@@ -104,7 +108,7 @@ class QuanserDriver:
         earliest = self._clock()
         self._call("read_encoder", self._encoders, 4, self._counts)
         latest = self._clock()
-        return Sample(self._counts * self._count_angle, earliest, latest)
+        return Sample(tuple(map(mul, self._counts, self._count_angle)), earliest, latest)
 
     def on(self) -> None:
         self.off()
@@ -112,18 +116,18 @@ class QuanserDriver:
         self._call("watchdog_start", self._timeout)
         self._enable(True)
 
-    def write(self, current: Array) -> None:
+    def write(self, current: Iterable[float]) -> None:
         if not self._call("watchdog_reload"):
             raise DriverError(
                 f"the card's watchdog expired: the bridge was held up for over {1000 * self._timeout:g} ms"
             )
         most, volts = (
             self._settings.max_voltage,
-            map(truediv, current.tolist(), self._settings.amplifier_gain),
+            array("d", map(truediv, current, self._settings.amplifier_gain)),
         )
-        self._call(
-            "write_analog", self._outputs, 4, np.array([min(max(each, -most), most) for each in volts])
-        )
+        if max(map(abs, volts)) > most:
+            volts = array("d", [min(max(each, -most), most) for each in volts])
+        self._call("write_analog", self._outputs, 4, volts)
 
     def off(self) -> None:
         """If a step fails, the watchdog is left running, so that the card zeroes its outputs itself."""

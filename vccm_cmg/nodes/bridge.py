@@ -124,10 +124,8 @@ class BridgeNode(SupervisedNode):
             raise failure
 
     def _on_tick(self) -> None:
-        if not self._local:
-            self.link.drain()
         before = self.phase
-        self.bridge.tick(self._publish)
+        self.bridge.tick(self.link.drain, self._publish)
         if self._local:
             if (turn := self.link.state.tick % self._round) == 0:
                 self._local.take_reference()

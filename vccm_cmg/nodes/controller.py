@@ -19,17 +19,18 @@ from vccm_cmg.errors import InputError, VccmError
 from vccm_cmg.method.certificate import Certificate
 from vccm_cmg.method.gains import certify, false_claim
 from vccm_cmg.ros import topics
-from vccm_cmg.ros.decoding import StateFields, decode_state
 from vccm_cmg.ros.diagnostics import ERROR, OK, WARN, Diagnostics
 from vccm_cmg.ros.law_loader import LawLoader, LoadedLaw
 from vccm_cmg.ros.node import BaseNode
 from vccm_cmg.ros.polled_subscription import PolledSubscription
 from vccm_cmg.ros.real_time import RealTime
 from vccm_cmg.ros.setup_publishers import ControllerDescriber
+from vccm_cmg.ros.wire import CommandFields, StateFields, decode_state, encode_command
 from vccm_cmg.sim.experiment import Experiment
 
 _SHOWN = ("commander", "controller", "gains", "proved", "inside_region", "answered", "compute_time")
 _SETUP_PATIENCE = 5.0  # s
+_ANSWERING = msg.ControllerStatus.ANSWERING
 
 
 class ControllerNode(BaseNode):
@@ -47,10 +48,12 @@ class ControllerNode(BaseNode):
         status_rate = self.declare_real("status_rate", 10, "Status messages a second.", 0.1, 100)
         self._real_time = RealTime(self, "controller")
         self._loader = LawLoader(experiment.scenario.mode, experiment.scenario.step, self._path_points)
-        self._command = msg.Command(commander=topics.new_id())
-        self._status = msg.ControllerStatus(commander=self._command.commander, mode=self._loader.mode)
-        self._describer = ControllerDescriber(self, self._command.commander)
-        self._hand_over = ControllerDescriber(self, self._command.commander, topics.LOCAL_GAINS)
+        commander = topics.new_id()
+        self._command = CommandFields(0, 0, commander, np.zeros(4), 0, b"")
+        self._status = msg.ControllerStatus(commander=commander, mode=self._loader.mode)
+        self._activity, self._answered, self._compute_time = self._status.NO_STATE, 0, 0.0
+        self._describer = ControllerDescriber(self, commander)
+        self._hand_over = ControllerDescriber(self, commander, topics.LOCAL_GAINS)
         self._proof: Certificate | None = None
         self._local, self._unproved, self._block = False, False, NewestBlock()
         self._use(self._loader.of_gains(experiment.gains, experiment.gains_name, experiment.law))
@@ -61,8 +64,8 @@ class ControllerNode(BaseNode):
         self._phase, self._report_due = msg.State.IDLE, False
         self._diagnostics = Diagnostics(self, "", lambda: {key: getattr(self._status, key) for key in _SHOWN})
 
-        self._commands = self.create_publisher(msg.Command, topics.COMMAND, topics.SEND)
-        self._statuses = self.create_publisher(msg.ControllerStatus, topics.CONTROLLER_STATUS, topics.LATCHED)
+        self._commands = self.create_sender(msg.Command, topics.COMMAND, topics.SEND, raw=True)
+        self._statuses = self.create_sender(msg.ControllerStatus, topics.CONTROLLER_STATUS, topics.LATCHED)
         self.urgent = (
             self._subscribe(topics.STATE),
             self.create_subscription(msg.Reference, topics.REFERENCE, self._on_reference, topics.NEWEST),
@@ -155,7 +158,7 @@ class ControllerNode(BaseNode):
         if "gains" in new:
             self._proof, self._unproved = None, True
         self._use(loaded)
-        self._statuses.publish(self._status)
+        self._statuses(self._status)
         self.serve_urgent()
         self._log_law()
         self.serve_urgent()
@@ -183,7 +186,7 @@ class ControllerNode(BaseNode):
                 self._on_state(self._unanswered)
 
     def _on_state(self, state: StateFields) -> None:
-        start, command, status = time.perf_counter(), self._command, self._status
+        start, last, status = time.perf_counter(), self._command, self._status
         if state.mode != self._loader.mode or state.step != self._loader.step:
             topics.check_plant(state, self._loader.mode, f"the gains {status.gains} are")
             self._real_time.give_up()
@@ -191,21 +194,20 @@ class ControllerNode(BaseNode):
             self._use(self._loader.of_gains(self.controller.gains, status.gains, self.controller.name))
         self._real_time.give_up() if state.lockstep or self._local else self._real_time.take()
         if self._local:
-            status.activity, self._unanswered = status.ANSWERING, None
+            self._activity, self._unanswered = _ANSWERING, None
             self._seen.append(state)
             return
-        if (state.run, state.tick) == (command.run, command.tick):  # the filters must not step twice
-            self._commands.publish(command)
-            return
-        if state.run == command.run and state.tick < command.tick:  # overtaken on its way
+        if state.run == last.run and state.tick <= last.tick:  # sent again, or overtaken on its way
+            if state.tick == last.tick:  # the filters must not step twice
+                self._commands(encode_command(last))
             return
         reference = self._block.sample(state.run, state.time, state.phase, state.lockstep)
         self._unanswered = state if reference is None else None
         if reference is None:
-            status.activity = max(status.activity, status.NO_REFERENCE)
+            self._activity = max(self._activity, status.NO_REFERENCE)
             self._seen.append(state)
             return
-        if state.run != command.run or state.time == 0:
+        if state.run != last.run or state.time == 0:
             self.controller.reset()
         if not math.isfinite(sum(state.q.tolist() + state.dq.tolist())):
             self.get_logger().warning(
@@ -213,28 +215,28 @@ class ControllerNode(BaseNode):
             )
             return
         controller = self.controller
-        command.current[:] = laws.command(
-            controller.law, state.q, state.dq, reference, controller.filter_state
+        current = laws.command(controller.law, state.q, state.dq, reference, controller.filter_state)
+        self._command = CommandFields(
+            state.run, state.tick, last.commander, current.tolist(), self._block.tick, reference.tobytes()
         )
-        command.run, command.tick, command.reference_tick = state.run, state.tick, self._block.tick
-        command.q_ref[:], command.dq_ref[:], command.ddq_ref[:], command.current_ref[:] = reference
-        topics.stamp(command)
-        self._commands.publish(command)
-        status.compute_time = max(status.compute_time, time.perf_counter() - start)
-        status.activity, status.answered = status.ANSWERING, status.answered + 1
+        self._commands(encode_command(self._command))
+        self._compute_time = max(self._compute_time, time.perf_counter() - start)
+        self._activity, self._answered = _ANSWERING, self._answered + 1
         self._seen.append(state)
         if self._report_due:
             self._report()
 
     def _on_report_time(self) -> None:
         """While states come, report just after an answer, when the next state is furthest off."""
-        if self._report_due or self._local or self._status.activity != self._status.ANSWERING:
+        if self._report_due or self._local or self._activity != _ANSWERING:
             self._report()
         else:
             self._report_due = True
 
     def _report(self) -> None:
         status, seen, self._report_due = self._status, self._seen, False
+        status.activity, status.answered = self._activity, self._answered
+        status.compute_time = self._compute_time
         if self._prover:
             self._prove(self._prover)
         if seen:
@@ -249,8 +251,8 @@ class ControllerNode(BaseNode):
         if self._diagnostics.update(level, message) and level == ERROR:
             self.get_logger().error(message)
         topics.stamp(status)
-        self._statuses.publish(status)
-        status.activity, status.compute_time, self._seen = status.NO_STATE, 0.0, []
+        self._statuses(status)
+        self._activity, self._compute_time, self._seen = status.NO_STATE, 0.0, []
 
     def _health(self) -> tuple[bytes, str]:
         status = self._status

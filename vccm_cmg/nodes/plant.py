@@ -8,12 +8,12 @@ import numpy as np
 from vccm_cmg.arrays import Array
 from vccm_cmg.control.command_filter import CommandFilter, simulated_watchdog
 from vccm_cmg.control.supervisor import Phase
-from vccm_cmg.msg import Command
 from vccm_cmg.ros.parameters import LOCKSTEP
 from vccm_cmg.ros.plant_link import PlantLink
 from vccm_cmg.ros.real_time import RealTime
 from vccm_cmg.ros.setup_publishers import describe_plant
 from vccm_cmg.ros.supervised_node import STOP_CAUSE, SupervisedNode
+from vccm_cmg.ros.wire import CommandFields
 from vccm_cmg.sim.experiment import Experiment
 from vccm_cmg.sim.integrator import DIVERGED_SPEED
 
@@ -76,7 +76,7 @@ class PlantNode(SupervisedNode):
         self.phase, self._running = Phase.IDLE, False
         self._answers = self._tick_last_seen = 0
 
-    def _on_command(self, command: Command) -> None:
+    def _on_command(self, command: CommandFields) -> None:
         newest = self.command_filter.offer(command, self._now)
         if self._running:
             answered = newest and command.tick == self.link.state.tick

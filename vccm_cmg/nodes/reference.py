@@ -19,6 +19,7 @@ from vccm_cmg.ros.move_action import GoalServer
 from vccm_cmg.ros.node import BaseNode
 from vccm_cmg.ros.real_time import RealTime
 from vccm_cmg.ros.wait_for_recorder import WaitForRecorder
+from vccm_cmg.ros.wire import StateFields, decode_state
 from vccm_cmg.schema import choose
 from vccm_cmg.sim.experiment import Experiment
 
@@ -55,10 +56,10 @@ class ReferenceNode(BaseNode):
         self._last_time = experiment.scenario.ticks * experiment.scenario.step
         self.wait_for_recorder = WaitForRecorder(self)
         self._block, self._real_time = Reference(), RealTime(self, "reference")
-        self._blocks = self.create_publisher(Reference, topics.REFERENCE, topics.SEND_NEWEST)
+        self._blocks = self.create_sender(Reference, topics.REFERENCE, topics.SEND_NEWEST)
         self._due = -math.inf
         self.urgent = (
-            self.create_subscription(State, topics.STATE_DECIMATED, self._on_state, topics.NEWEST),
+            self.create_subscription(State, topics.STATE_DECIMATED, self._on_state, topics.NEWEST, raw=True),
         )
 
     def destroy_node(self) -> None:
@@ -72,7 +73,8 @@ class ReferenceNode(BaseNode):
                 f"the bridge's loop is {plants.data}, so it may prove other moves; give this node the same"
             )
 
-    def _on_state(self, state: State) -> None:
+    def _on_state(self, data: bytes) -> None:
+        state = decode_state(data)
         topics.check_plant(
             state, self.experiment.scenario.mode, f"the scenario {self.experiment.scenario_name} is"
         )
@@ -88,12 +90,12 @@ class ReferenceNode(BaseNode):
             self._live.observe(state.time, state.q, state.dq)
             self._goals.update(state)
 
-    def _answer(self, state: State) -> None:
+    def _answer(self, state: StateFields) -> None:
         first, count = round(state.time / state.step), block_length(state.step, state.lockstep)
         samples, block = self._live.block(first, count, state.step, self._last_time), self._block
         block.run, block.tick, block.time, block.step = state.run, state.tick, state.time, state.step
         for name in ("q", "dq", "ddq", "current"):
             setattr(block, name, array("d", getattr(samples, name).tobytes()))
         topics.stamp(block)
-        self._blocks.publish(block)
+        self._blocks(block)
         self._due = time.monotonic() + min(_USED * count * state.step, _LONGEST_PAUSE)

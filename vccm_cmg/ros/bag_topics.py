@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 from vccm_cmg.recording.bags.definitions import COMMAND, CONTROLLER_SETUP, PLANT_SETUP, STATE
 
-_BACKLOG = 20_000  # messages that may wait for the disk: 40 s at 500 Hz
+_BACKLOG = 5000
+"""Messages that may wait for the disk: 10 s at 500 Hz. Fast DDS holds no more: with a greater depth, a full
+reader refuses new ones and has them sent again and again, at the loop's cost."""
 
 
 class BagTopic(NamedTuple):

@@ -64,6 +64,7 @@ def profile(addresses: Sequence[str], peers: Sequence[str]) -> bytes:
     defaults = _default_participants(root) or [
         SubElement(profiles, "participant", profile_name=_NAME, is_default_profile="true")
     ]
+    _spare_the_timer_thread(root, profiles)
     rtps = _part(defaults[-1], "rtps")
     _add(rtps, "userTransports/transport_id", _NAME)
     _add(rtps, "useBuiltinTransports", "false")
@@ -86,10 +87,31 @@ def naming(path: Path) -> dict[str, str]:
     """Return the environment in which Fast DDS reads this profile and no other."""
     new, old = _FILE_VARIABLES
     environment = {new: str(path), old: str(path), "SKIP_DEFAULT_XML_FILE": "1"}
-    with suppress(metadata.PackageNotFoundError):
-        if int(metadata.version("rclpy").partition(".")[0]) >= _KILTED:
-            environment[old] = ""  # Fast DDS 2 knows only this name, and Kilted warns about it
+    if _rclpy_version() >= _KILTED:
+        environment[old] = ""  # Fast DDS 2 knows only this name, and Kilted warns about it
     return environment
+
+
+def _rclpy_version() -> int:
+    """Return the major version, or 0 if it is not known."""
+    with suppress(metadata.PackageNotFoundError):
+        return int(metadata.version("rclpy").partition(".")[0])
+    return 0
+
+
+def _spare_the_timer_thread(root: Element, profiles: Element) -> None:
+    """A reliable writer starts a timer for each message, unless one is running. By default it lasts no time.
+
+    Meanwhile the message cannot be asked for again; but a reader waits 5 ms before it asks.
+    """
+    own = any(root.findall(f".//{kind}[@is_default_profile='true']") for kind in ("data_writer", "publisher"))
+    if (version := _rclpy_version()) and not own:
+        writer = SubElement(profiles, "data_writer", profile_name=_NAME, is_default_profile="true")
+        duration = _add(
+            writer, f"times/{'nack_supression_duration' if version >= _KILTED else 'nackSupressionDuration'}"
+        )
+        _add(duration, "sec", "0")
+        _add(duration, "nanosec", "4500000")
 
 
 def _users_files() -> list[Path]:

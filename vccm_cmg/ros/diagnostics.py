@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.duration import Duration
+from rclpy.qos import QoSProfile
 
 from vccm_cmg.ros import topics
 from vccm_cmg.ros.node import BaseNode
@@ -19,7 +20,8 @@ class Diagnostics:
 
     def __init__(self, node: BaseNode, hardware: str, values: Callable[[], Mapping[str, object]]) -> None:
         self._status = DiagnosticStatus(name=node.get_fully_qualified_name(), hardware_id=hardware)
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._send = node.create_sender(DiagnosticArray, "/diagnostics", QoSProfile(depth=10))
+        *_, self._publisher = node.publishers
         self._array, self._values, self._sent = DiagnosticArray(status=[self._status]), values, -math.inf
 
     def update(self, level: bytes, message: str) -> bool:
@@ -34,7 +36,7 @@ class Diagnostics:
             for pair in status.values:
                 pair.value = str(values[pair.key])
             topics.stamp(self._array)
-            self._publisher.publish(self._array)
+            self._send(self._array)
         return news
 
     def flush(self) -> None:

@@ -6,12 +6,13 @@ from vccm_cmg.control import laws
 from vccm_cmg.control.blocks import NewestBlock
 from vccm_cmg.errors import InputError, VccmError
 from vccm_cmg.files.settings import settings_text
-from vccm_cmg.msg import Command, ControllerSetup, Reference, State
+from vccm_cmg.msg import Command, ControllerSetup, Reference
 from vccm_cmg.ros import topics
 from vccm_cmg.ros.law_loader import LawLoader, LoadedLaw
 from vccm_cmg.ros.node import BaseNode
 from vccm_cmg.ros.polled_subscription import PolledSubscription
 from vccm_cmg.ros.setup_publishers import ControllerDescriber
+from vccm_cmg.ros.wire import CommandFields, StateFields, encode_command
 from vccm_cmg.sim.experiment import Experiment
 from vccm_cmg.verification.proof import PATH_POINTS
 
@@ -24,8 +25,8 @@ class LocalLoop:
         obstacle: why the rig must not be armed with it; empty if it may.
     """
 
-    def __init__(self, node: BaseNode, experiment: Experiment, state: State) -> None:
-        """`state` is the message that the bridge sends each tick."""
+    def __init__(self, node: BaseNode, experiment: Experiment, state: StateFields) -> None:
+        """`state` is what the bridge sends each tick."""
         self._node, self._state, scenario = node, state, experiment.scenario
         self._loader = LawLoader(scenario.mode, scenario.step, PATH_POINTS)
         self._expected = self._loader.of_gains(experiment.gains, experiment.gains_name, experiment.law)
@@ -36,9 +37,9 @@ class LocalLoop:
         self._offer: ControllerSetup | None = None
         self._source, self._block = 0, NewestBlock()
         self._answer: tuple[Array, Array] | None = None
-        self._command = Command(commander=topics.new_id())
-        self._describer = ControllerDescriber(node, self._command.commander)
-        self._commands = node.create_publisher(Command, topics.COMMAND, topics.SEND)
+        self._commander = topics.new_id()
+        self._describer = ControllerDescriber(node, self._commander)
+        self._commands = node.create_sender(Command, topics.COMMAND, topics.SEND, raw=True)
         self._blocks = PolledSubscription(node, Reference, topics.REFERENCE, topics.NEWEST)
         self._offers = PolledSubscription(node, ControllerSetup, topics.LOCAL_GAINS, topics.LATCHED)
         self._reader = Background(niceness=0)
@@ -56,17 +57,15 @@ class LocalLoop:
         self._answer = current, reference
         return current
 
-    def report(self) -> Command | None:
+    def report(self) -> CommandFields | None:
         """Publish and return the command for the state that was just sent, if there is one."""
         if not self._answer:
             return None
-        command, (current, reference), self._answer = self._command, self._answer, None
-        command.run, command.tick = self._state.run, self._state.tick
-        command.reference_tick = self._block.tick
-        command.current[:] = current
-        command.q_ref[:], command.dq_ref[:], command.ddq_ref[:], command.current_ref[:] = reference
-        topics.stamp(command)
-        self._commands.publish(command)
+        state, (current, reference), self._answer = self._state, self._answer, None
+        command = CommandFields(
+            state.run, state.tick, self._commander, current.tolist(), self._block.tick, reference.tobytes()
+        )
+        self._commands(encode_command(command))
         return command
 
     def take_reference(self) -> None:

@@ -16,6 +16,7 @@ from vccm_cmg.msg import State
 from vccm_cmg.reference.live import LiveReference, Splice
 from vccm_cmg.ros import topics
 from vccm_cmg.ros.node import BaseNode
+from vccm_cmg.ros.wire import StateFields
 from vccm_cmg.schema import choose
 
 _ARRIVED = {"rad": 0.05, "rad/s": 1.0}
@@ -37,7 +38,7 @@ class GoalServer:
 
     def __init__(self, node: BaseNode, live: LiveReference) -> None:
         self._node, self._live = node, live
-        self._state, self._heard, self._told = State(), -math.inf, -math.inf
+        self._state, self._heard, self._told = StateFields("", 0.0, False), -math.inf, -math.inf
         self._planning: _Job | None = None
         self._moving: _Job | None = None
         self._watch = node.every(1.0, self._check_silence)
@@ -55,7 +56,7 @@ class GoalServer:
         self._live.close()
         self._server.destroy()
 
-    def update(self, state: State) -> None:
+    def update(self, state: StateFields) -> None:
         """Carry the goals on; call it with each state, once its block has been sent."""
         new_run, self._state, self._heard = state.run != self._state.run, state, time.monotonic()
         if not (self._planning or self._moving):

@@ -8,7 +8,9 @@ from typing import Any, ClassVar
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import ParameterException
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 
 from vccm_cmg import priority
 from vccm_cmg.errors import InputError
@@ -107,6 +109,25 @@ class BaseNode(Node):
     def create_publisher(self, *arguments: Any, **options: Any) -> Any:
         options.setdefault("event_callbacks", PublisherEventCallbacks(use_default_callbacks=False))
         return super().create_publisher(*arguments, **options)
+
+    def create_sender(
+        self, kind: type, topic: str, qos: QoSProfile, raw: bool = False
+    ) -> Callable[[Any], None]:
+        """Return a function that publishes on a topic whose next message will do in place of a lost one.
+
+        Fast DDS can refuse a message while it repeats old ones to a reader that lags, which must not end a
+        loop. With `raw`, the messages are serialised already.
+        """
+        handle = self.create_publisher(kind, topic, qos).handle
+        publish = handle.publish_raw if raw else handle.publish
+
+        def send(message: Any) -> None:
+            try:
+                publish(message)
+            except rclpy_implementation.RCLError as error:
+                self.get_logger().warning(f"a message on {topic} was lost: {error}", throttle_duration_sec=5)
+
+        return send
 
     def create_subscription(self, *arguments: Any, **options: Any) -> Any:
         options.setdefault("event_callbacks", SubscriptionEventCallbacks(use_default_callbacks=False))

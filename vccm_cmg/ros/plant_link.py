@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable
-from time import monotonic
+from time import monotonic, time_ns
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.control.supervisor import Phase
 from vccm_cmg.msg import Command, State
 from vccm_cmg.ros import topics
-from vccm_cmg.ros.decoding import decode_command
 from vccm_cmg.ros.node import BaseNode
 from vccm_cmg.ros.polled_subscription import PolledSubscription
+from vccm_cmg.ros.wire import CommandFields, StateFields, decode_command, encode_state
 
 
 class PlantLink:
@@ -33,22 +33,23 @@ class PlantLink:
         mode: str,
         step: float,
         lockstep: bool,
-        on_command: Callable[[Command], object],
+        on_command: Callable[[CommandFields], object],
         polled: bool = False,
         local: bool = False,
     ) -> None:
-        self.state = State(run=topics.new_id(), mode=mode, step=float(step), lockstep=lockstep)
+        self.state = StateFields(mode, float(step), lockstep, run=topics.new_id())
         self.answered = False
-        self.listeners: list[Callable[[State | Command], None]] = []
-        self.on_stray: Callable[[Command], object] = lambda command: None
-        self._on_command = on_command
+        self.listeners: list[Callable[[StateFields | CommandFields], None]] = []
+        self.on_stray: Callable[[CommandFields], object] = lambda command: None
+        self._on_command, self._sent = on_command, b""
         self._decimation = topics.decimation(step, lockstep)
         self._decimated_due, self._polled, self._beat = False, polled, -math.inf
-        self._states = node.create_publisher(State, topics.STATE, topics.SEND)
-        self._decimated = node.create_publisher(State, topics.STATE_DECIMATED, topics.SEND)
+        self._states = node.create_sender(State, topics.STATE, topics.SEND, raw=True)
+        self._decimated = node.create_sender(State, topics.STATE_DECIMATED, topics.SEND, raw=True)
+        self._local = local
         if not local:
             self.commands = PolledSubscription(
-                node, Command, topics.COMMAND, topics.RECENT, polled, None if polled else self.receive
+                node, Command, topics.COMMAND, topics.RECENT, True, None if polled else self._on_bytes
             )
 
     def new_run(self) -> None:
@@ -60,48 +61,48 @@ class PlantLink:
         self, phase: Phase, time: float, q: Array, dq: Array, current: Array, stamp: int | None = None
     ) -> None:
         """Send the next tick's state. `current` is what has flowed since the last one."""
-        self.send_decimated(self._decimated_due)
+        if self._decimated_due:
+            self.send_decimated()
         state = self.state
         changed = state.phase != phase
-        state.tick, state.phase, state.time = state.tick + 1, int(phase), float(time)
-        state.q[:], state.dq[:], state.current[:] = q, dq, current
-        topics.stamp(state, stamp)
-        self.answered = False
-        self._states.publish(state)
-        # The decimated copy waits for the answer, so that its readers do not compete with the controller.
-        self._decimated_due = changed or state.tick % self._decimation == 0
-        if self._polled:
-            now = monotonic()
-            self._decimated_due = False
-            if changed or now - self._beat > (self._decimation - 0.5) * state.step:
-                self._beat = now
-                self.send_decimated()
+        state.tick, state.phase, state.time = state.tick + 1, phase, time
+        state.q, state.dq, state.current, state.stamp = q, dq, current, stamp or time_ns()
+        self.answered, self._sent = False, encode_state(state)
+        self._states(self._sent)
+        if not self._polled:  # the copy waits for the answer, so that its readers do not delay that
+            self._decimated_due = changed or state.tick % self._decimation == 0
+        elif (now := monotonic()) - self._beat > (self._decimation - 0.5) * state.step or changed:
+            self._beat = now
+            self.send_decimated()
         for listener in self.listeners:
             listener(state)
 
     def send_again(self) -> None:
         """Repeat the last state, in case it or its answer was lost."""
-        self._states.publish(self.state)
+        self._states(self._sent)
         self.send_decimated()
 
-    def send_decimated(self, wanted: bool = True) -> None:
+    def send_decimated(self) -> None:
         """Send the last state on the decimated topic now. A plant that ticks slowly does so every tick."""
-        if wanted:
-            self._decimated_due = False
-            self._decimated.publish(self.state)
+        self._decimated_due = False
+        self._decimated(self._sent)
 
     def drain(self) -> None:
-        """Take the commands that have arrived. A tick calls this first, so that it acts on the newest."""
-        for command, _ in self.commands.take():
-            self.receive(decode_command(command) if self._polled else command)
+        """Take the commands that have arrived. A tick calls this just before it acts."""
+        for data, _ in () if self._local else self.commands.take():
+            self._on_bytes(data)
 
-    def receive(self, command: Command) -> None:
+    def _on_bytes(self, data: bytes) -> None:
+        self.receive(decode_command(data))
+
+    def receive(self, command: CommandFields) -> None:
         if command.run != self.state.run:
             self.on_stray(command)
             return
         if command.tick == self.state.tick:
             self.answered = True
-            self.send_decimated(self._decimated_due)
+            if self._decimated_due:
+                self.send_decimated()
         for listener in self.listeners:
             listener(command)
         self._on_command(command)

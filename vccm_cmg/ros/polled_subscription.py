@@ -37,14 +37,13 @@ class PolledSubscription:
             callback_group=None if callback else Unscheduled(),
             raw=raw,
         )
+        self._take = self.subscription.handle.take_message
         self.topic: str = self.subscription.topic_name
 
     def take(self) -> Iterator[tuple[Any, dict[str, int]]]:
         """Yield what has arrived, each with the middleware's facts about it."""
         for _ in range(self._depth):
-            with self.subscription.handle:
-                taken = self.subscription.handle.take_message(self._kind, self._raw)
-            if not taken:
+            if not (taken := self._take(self._kind, self._raw)):
                 return
             yield taken
 

@@ -3,14 +3,15 @@
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from typing import ClassVar
+from typing import BinaryIO, ClassVar
 
 from vccm_cmg import priority
 from vccm_cmg.ros.node import BaseNode
 from vccm_cmg.ros.parameters import REAL_TIME
 
 _BELOW = {"plant": 0, "controller": 2, "reference": 4}
-"""How far each node's loop runs below `priority`. Its middleware's threads run one lower still."""
+"""How far each node's loop runs below `priority`. Its middleware's threads run at the same level: one lower,
+and the loop would interrupt the thread that wakes it, only to wait for that thread's locks."""
 _REMEDY = {
     "real-time priority": "add the line `USER - rtprio 99` to /etc/security/limits.conf and log in again "
     "(in Docker: --cap-add=sys_nice --ulimit rtprio=99)",
@@ -37,7 +38,9 @@ class RealTime:
         self._wanted = self.asked and max(self.asked - _BELOW[role], 1)
         self._lock = node.declare_flag("lock_memory", False, REAL_TIME["lock_memory"])
         self.core = node.declare_count("cpu", -1, REAL_TIME["cpu"], -1, (os.cpu_count() or 1) - 1)
-        node.on_destroy.append(self.give_up)
+        self._awake: BinaryIO | None = None
+        self._may_wake = True
+        node.on_destroy += [self.give_up, lambda: self.stay_awake(False)]
 
     def keep_to_one_core(self) -> None:
         """Choose a core if the user has not, and the loop can have it ahead of other work."""
@@ -64,6 +67,20 @@ class RealTime:
             self.warning = "; ".join(refusals)
             self._node.get_logger().warning(self.warning)
 
+    def stay_awake(self, wanted: bool) -> None:
+        """Keep the cores from sleeping between ticks, or let them again. Only a loop with priority does."""
+        if self._awake and not wanted:
+            self._awake.close()
+            self._awake = None
+        elif wanted and self._may_wake and not self._awake and RealTime._holder and RealTime._holder.level:
+            try:
+                self._awake = priority.keep_cores_awake()
+            except OSError as error:
+                self._may_wake = False
+                self._node.get_logger().info(
+                    f"idle cores may sleep, which can delay ticks ({priority.WAKE_LATENCY}: {error.strerror})"
+                )
+
     def give_up(self) -> None:
         if RealTime._holder is self:
             RealTime._holder = None
@@ -75,4 +92,4 @@ class RealTime:
             self.level = level
             for thread in BaseNode.middleware_threads & priority.threads():  # every message passes them
                 with suppress(ProcessLookupError):
-                    priority.set_priority(level and max(level - 1, 1), thread)
+                    priority.set_priority(level, thread)

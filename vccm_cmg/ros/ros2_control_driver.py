@@ -6,6 +6,7 @@ The controller there keeps its last command for ever, so nothing zeroes the curr
 import math
 import time
 from array import array
+from collections.abc import Iterable
 
 import numpy as np
 from rclpy.duration import Duration
@@ -43,7 +44,7 @@ class Ros2ControlDriver:
             self._watch = ControllerWatch(node, self._commands.topic_name, names.controller_manager)
         except NameValidationException as error:
             raise InputError(f"ros2_control: {' '.join(str(error).split()[:-1])}") from None
-        self._sample, self._problem = Sample(np.zeros(4), 0.0, 0.0), "no message has come"
+        self._sample, self._problem = Sample((0.0,) * 4, 0.0, 0.0), "no message has come"
         self._stamp = self._first = 0  # ns
         self._taken, self._delay, self._driving = -math.inf, math.inf, False
 
@@ -75,7 +76,7 @@ class Ros2ControlDriver:
         if now - instant - self._delay > self._timeout:
             self._problem = f"they come more than {1000 * self._timeout:g} ms late"
             return
-        self._sample = Sample(np.array([positions[name] for name in self._settings.joints]), instant, instant)
+        self._sample = Sample(tuple(positions[name] for name in self._settings.joints), instant, instant)
         self._taken, self._problem = now, f"none has come for {1000 * self._timeout:g} ms"
 
     def obstacle(self) -> str:
@@ -89,10 +90,10 @@ class Ros2ControlDriver:
             raise DriverError(obstacle)
         self._driving = True
 
-    def write(self, current: Array) -> None:
+    def write(self, current: Iterable[float]) -> None:
         if hindrance := self._hindrance():
             raise DriverError(hindrance)
-        self._send(current)
+        self._send(np.fromiter(current, float))
 
     def off(self) -> None:
         """Zeros go out every time, which also ends an effort that an earlier bridge left behind."""

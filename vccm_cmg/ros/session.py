@@ -100,11 +100,9 @@ class Session:
             for node in nodes:
                 node.serve_urgent = partial(wait_set.run_once, period)
             while not (self.interrupted or until() or time.monotonic() > end):
-                if not any(node.urgent for node in nodes):
+                if not wait_set.run_once(period):
                     self.executor.spin_once(_WAKE_PERIOD)
-                    continue
-                wait_set.run_once(period)
-                if time.monotonic() - served >= period:  # just after a tick, where there is time
+                elif time.monotonic() - served >= period:  # just after a tick, where there is time
                     served = time.monotonic()
                     if any(map(executor_has_work, nodes)):
                         self._serve_the_rest()

@@ -7,7 +7,7 @@ from typing import Any
 from std_srvs.srv import Trigger
 
 from vccm_cmg.control.command_filter import WATCHDOG_RANGE, CommandFilter
-from vccm_cmg.control.supervisor import Phase, Supervisor
+from vccm_cmg.control.supervisor import ARMED, Phase, Supervisor
 from vccm_cmg.errors import JobError
 from vccm_cmg.ros.diagnostics import ERROR, OK, WARN, Diagnostics
 from vccm_cmg.ros.node import BaseNode
@@ -64,6 +64,7 @@ class SupervisedNode(BaseNode):
 
     def report(self, obstacle: str = "") -> bool:
         """Call this a few times a second and when the phase changes. It tells whether there was news."""
+        self.real_time.stay_awake(self.phase in ARMED)
         phase = self.phase.name.lower()
         if self.phase is Phase.FAULT:
             return self._diagnostics.update(ERROR, f"fault: {self.supervisor.cause}")

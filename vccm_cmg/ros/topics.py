@@ -42,10 +42,10 @@ def new_id() -> int:
     return 1 + secrets.randbelow(2**31 - 1)
 
 
-def stamp(message: Any, nanoseconds: int | None = None) -> None:
-    """Put a system time into the header; by default now, at a fraction of the cost of the node's clock."""
+def stamp(message: Any) -> None:
+    """Put the system time into the header, at a fraction of the cost of the node's clock."""
     moment = message.header.stamp
-    moment.sec, moment.nanosec = divmod(nanoseconds or time.time_ns(), 10**9)
+    moment.sec, moment.nanosec = divmod(time.time_ns(), 10**9)
 
 
 def check_plant(state: Any, mode: str, subject: str) -> None:

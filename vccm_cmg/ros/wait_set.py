@@ -6,12 +6,15 @@ than the control law and the message together. This keeps one wait set for the f
 
 import time
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any
 
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.timer import Timer
 
-_REST, _LONGEST_DEBT = 0.2, 0.004  # the least sleep for each second of work, and the seconds that may be owed
+_REST = 0.2  # the least sleep for each second of work
+_LONGEST_DEBT, _PAYMENT = 0.03, 0.004  # s of that sleep which may be owed, and s paid back at a time
+_URGENT = attrgetter("urgent")
 
 
 class LoopWaitSet:
@@ -23,47 +26,55 @@ class LoopWaitSet:
         self._build()
 
     def _build(self) -> None:
-        self._urgent = [node.urgent for node in self._nodes]
+        self._urgent = list(map(_URGENT, self._nodes))
         entities = [each for urgent in self._urgent for each in urgent]
-        self._timers = [each for each in entities if isinstance(each, Timer)]
-        self._subscriptions = [each for each in entities if not isinstance(each, Timer)]
+        self._timers = [(each.handle, each.callback) for each in entities if isinstance(each, Timer)]
+        self._subscriptions = [(each.handle, each) for each in entities if not isinstance(each, Timer)]
         sizes = len(self._subscriptions), 0, len(self._timers), 0, 0, 0
         self._wait_set = rclpy_implementation.WaitSet(*sizes, self._context.handle)
 
-    def run_once(self, seconds: float) -> None:
-        """Wait at most this long, and run what is ready: messages first, as a tick should see them."""
-        if self._urgent != [node.urgent for node in self._nodes]:
+    def run_once(self, seconds: float) -> bool:
+        """Wait at most this long, and run what is ready: messages first, as a tick should see them.
+
+        With nothing urgent it returns False at once.
+        """
+        if self._urgent != list(map(_URGENT, self._nodes)):
             self.close()
             self._build()
         if self._subscriptions:
             self._wait_for_messages(seconds)
-        else:  # the middleware's wait costs several times a plain sleep
-            due = (timer.handle.time_until_next_call() for timer in self._timers)
-            self._sleep(max(min([seconds, *(each / 1e9 for each in due if each is not None)]), 0))
-        for timer in self._timers:
-            if timer.handle.is_timer_ready():
-                timer.handle.call_timer()
-                timer.callback()
+        elif self._timers:  # the middleware's wait costs several times a plain sleep
+            for timer, _ in self._timers:
+                if (due := timer.time_until_next_call()) is not None and due < 1e9 * seconds:
+                    seconds = due / 1e9 if due > 0 else 0.0
+            self._sleep(seconds)
+        else:
+            return False
+        for timer, callback in self._timers:
+            if timer.is_timer_ready():
+                timer.call_timer()
+                callback()
+        return True
 
     def _sleep(self, seconds: float) -> None:
         """A loop that cannot keep up skips ticks to rest. Linux would stop it for 50 ms at a time instead."""
         self._owed = max(self._owed + _REST * (time.monotonic() - self._woke) - seconds, 0.0)
         if self._owed > _LONGEST_DEBT:
-            seconds, self._owed = seconds + _LONGEST_DEBT, 0.0
+            seconds, self._owed = seconds + _PAYMENT, _LONGEST_DEBT - _PAYMENT
         time.sleep(seconds)
         self._woke = time.monotonic()
 
     def _wait_for_messages(self, seconds: float) -> None:
         wait_set = self._wait_set
         wait_set.clear_entities()
-        for subscription in self._subscriptions:
-            wait_set.add_subscription(subscription.handle)
-        for timer in self._timers:
-            wait_set.add_timer(timer.handle)
+        for handle, _ in self._subscriptions:
+            wait_set.add_subscription(handle)
+        for timer, _ in self._timers:
+            wait_set.add_timer(timer)
         wait_set.wait(round(1e9 * seconds))
-        for place, subscription in enumerate(self._subscriptions):
+        for place, (handle, subscription) in enumerate(self._subscriptions):
             if wait_set.is_ready("subscription", place) and (
-                taken := subscription.handle.take_message(subscription.msg_type, subscription.raw)
+                taken := handle.take_message(subscription.msg_type, subscription.raw)
             ):
                 subscription.callback(taken[0])
 
