@@ -19,12 +19,30 @@ sys.path.append(str(Path(__file__).parents[1] / "test"))
 from live_rig import LiveRig
 
 from vccm_cmg import priority
+from vccm_cmg.control.supervisor import Phase
 from vccm_cmg.files.scenarios import load_scenario
 from vccm_cmg.files.settings import plain
 from vccm_cmg.hardware.card import Card
+from vccm_cmg.recording.load import load_recording
+from vccm_cmg.recording.recorded_run import RecordedRun
 
 STEPS = {"topics": 0.002, "local": 0.001}
-SWITCHES = 4
+SWITCHES, AROUND = 4, 10  # changes of gains, and the ticks that are looked at on each side of one
+
+
+def waits(recorded: RecordedRun) -> str:
+    """Compare the ticks around each change of gains with as many at other times."""
+
+    def longest(row: int) -> float:
+        near = slice(row - AROUND, row + AROUND)
+        return np.diff(recorded.answer_stamp[near][recorded.answered[near]]).max() / 1e6
+
+    changes = [span.first for span in recorded.spans[1:]]
+    tracked = np.flatnonzero(recorded.states["phase"] == Phase.TRACKING)
+    usual = np.percentile([longest(row) for row in tracked[AROUND : changes[0] : 2 * AROUND]], [50, 90])
+    found = ", ".join(f"{longest(row):.1f}" for row in changes)
+    elsewhere = f"elsewhere a median of {usual[0]:.1f} ms, and nine in ten under {usual[1]:.1f} ms"
+    return f"{found} ms around the changes of gains; {elsewhere}"
 
 
 def measure(board: Scoreboard, loop: str, level: int, arguments: argparse.Namespace) -> None:
@@ -33,6 +51,9 @@ def measure(board: Scoreboard, loop: str, level: int, arguments: argparse.Namesp
     cpu = max(os.sched_getaffinity(0)) if level else -1  # as the driver `emulated` chooses
     options = {"card": Card, "sdk": "timed_card", "loop": loop, "priority": level, "observed": True}
     with LiveRig(scenario, **options, cpu=cpu, watchdog=watchdog) as rig:
+        from vccm_cmg.msg import ControllerSetup
+        from vccm_cmg.ros import topics
+
         panel = rig.panel
         panel.arm()
         panel.reach("tracking", "fault")
@@ -49,27 +70,32 @@ def measure(board: Scoreboard, loop: str, level: int, arguments: argparse.Namesp
                 before = counts()
                 with bare_loop(step, level) as bare:
                     rig.probe.spin_for(seconds - 0.5)
-                    (ticks, missed), floor = counts() - before, 100 * bare()[0]
-            share = 100 * missed / max(ticks, 1)
+                    (ticks, missed), (late, pause) = counts() - before, bare()
+            share, floor = 100 * missed / max(ticks, 1), 100 * late
             what = f"{name}, {count} busy processes"
             figure = f"{missed:.0f} of {ticks:.0f} ticks missed, {share:.2f}%; the bare loop {floor:.2f}%"
-            if panel.message() != "tracking":
-                board.check(what, f"{figure}; {panel.message()}", "no fault", not level)
-            elif not level:
-                board.report(what, figure)
+            figure += f", and it once stood for {1000 * pause:.0f} ms"
+            if not level:
+                board.report(what, f"{figure}; then {panel.message()}")
+            elif panel.message() != "tracking":
+                board.check(what, f"{figure}; {panel.message()}", "no fault", False)
             elif loop == "topics":
                 board.check(what, figure, "at most 0.5%", share <= 0.5)
             else:
                 board.check(what, figure, "at most 0.5 points above the bare loop", share <= floor + 0.5)
         if level:
-            before = counts()
+            setups = rig.probe.listen(ControllerSetup, topics.CONTROLLER_SETUP)
+            rig.probe.spin_for(0.5)
             for gains in itertools.islice(itertools.cycle(["om1_npv_l2", "om1_rig"]), SWITCHES):
                 assert rig.probe.set("controller", gains=gains).successful
+                rig.probe.until(lambda gains=gains: setups and setups[-1].gains_name == gains)
                 rig.probe.spin_for(0.3)
-            ticks, missed = counts() - before
-            figure = f"{missed:.0f} of {ticks:.0f} ticks missed; then {panel.message()}"
-            board.report(f"{name}, {SWITCHES} changes of gains", figure)
         rig.nodes["bridge"].stop()
+        if level:
+            rig.nodes["recorder"].stop()
+            board.report(
+                f"{name}, the longest wait for a command", waits(load_recording(rig.folder / "bag")[-1])
+            )
         if loop == "local" and level:
             median, tail = 1e3 * np.percentile(np.fromfile(rig.folder / TIMES), [50, 99])
             figure = f"median {median:.3f} ms, 99th percentile {tail:.3f} ms"
