@@ -15,9 +15,10 @@ pytestmark = pytest.mark.skipif(
 LAUNCH = ("ros2", "launch", "vccm_cmg", "hardware.launch.py")
 
 
-def test_it_starts_idle_on_this_machine_only_and_ctrl_c_ends_it_with_a_cause(spawn, probe, tmp_path):
+@pytest.mark.parametrize("loop", ["topics", "local"])
+def test_it_starts_idle_on_this_machine_only_and_ctrl_c_ends_it_with_a_cause(loop, spawn, probe, tmp_path):
     (tmp_path / "slow.yaml").write_text("watchdog: 1 s\nfriction_current: 3\nquanser: {}\n")
-    words = ("driver:=emulated", "mode:=om2", "config:=slow.yaml")
+    words = ("driver:=emulated", "mode:=om2", "config:=slow.yaml", f"loop:={loop}")
     process, panel = spawn("env", "ROS_AUTOMATIC_DISCOVERY_RANGE=OFF", *LAUNCH, *words), Panel(probe)
     process.wait_for("om2_planned on the emulated driver: idle")
     process.wait_for("ready; to start: ros2 service call /arm")
