@@ -23,7 +23,7 @@ from vccm_cmg.sim.integrator import Machine
 from vccm_cmg.sim.plant import SimulatedPlant
 from vccm_cmg.sim.scenario import Scenario
 
-_LONGEST_WAIT_MS, _LAG = 10, 0.01
+_LONGEST_WAIT = 0.01  # s
 
 
 def machine_at_rest(scenario: Scenario, rig: Rig, wiring: Hardware) -> Machine:
@@ -45,8 +45,8 @@ def serve(card: Card, path: str) -> None:
         owners: list[socket.socket] = []
         told, wanted = False, True
         while wanted or card.deadline < math.inf:
-            ready = waiting.poll(_LONGEST_WAIT_MS)
-            card.advance(_LAG)
+            ready = waiting.poll(1000 * _LONGEST_WAIT)
+            card.advance(_LONGEST_WAIT)
             if card.expired and not told:
                 print("emulated card: the watchdog expired, and the outputs are zero", file=sys.stderr)
             told = card.expired

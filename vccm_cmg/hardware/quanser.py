@@ -40,13 +40,9 @@ class QuanserDriver:
         self._settings, self._timeout, self._error = settings, timeout(watchdog), sdk.HILError
         self._clock, self._is_off, self._caveat = clock, False, ""
         self._count_angle = [math.tau / counts for counts in settings.counts_per_turn]
-        self.wrap = (
-            np.array(self._count_angle) * 2.0**settings.counter_bits
-        )  # also right for any wider counter
-        self._encoders, self._outputs = (
-            array("I", settings.encoder_channels),
-            array("I", settings.output_channels),
-        )
+        self.wrap = np.multiply(self._count_angle, 2.0**settings.counter_bits)  # right for any wider counter
+        self._encoders = array("I", settings.encoder_channels)
+        self._outputs = array("I", settings.output_channels)
         self._enables = np.array(settings.enable_channels, dtype=np.uint32)
         self._running = np.array(settings.enable_levels, dtype=np.int8)
         self._counts = array("i", [0] * 4)  # a tick uses plain arrays, which cost less than NumPy's
@@ -121,13 +117,9 @@ class QuanserDriver:
             raise DriverError(
                 f"the card's watchdog expired: the bridge was held up for over {1000 * self._timeout:g} ms"
             )
-        most, volts = (
-            self._settings.max_voltage,
-            array("d", map(truediv, current, self._settings.amplifier_gain)),
-        )
-        if max(map(abs, volts)) > most:
-            volts = array("d", [min(max(each, -most), most) for each in volts])
-        self._call("write_analog", self._outputs, 4, volts)
+        most, volts = self._settings.max_voltage, map(truediv, current, self._settings.amplifier_gain)
+        limited = array("d", [min(max(each, -most), most) for each in volts])
+        self._call("write_analog", self._outputs, 4, limited)
 
     def off(self) -> None:
         """If a step fails, the watchdog is left running, so that the card zeroes its outputs itself."""
