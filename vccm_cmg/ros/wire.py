@@ -19,7 +19,6 @@ from vccm_cmg.msg import Command, State
 _LITTLE_ENDIAN, _EMPTY = b"\0\1", 1  # a string's length counts its final zero
 _HEADER = "<2s2xiII4x"  # the encoding, the stamp and the frame's name
 _COMMAND = struct.Struct(f"{_HEADER}I4xQI4x4dQ128s")
-_STATE_START = struct.Struct(f"{_HEADER}I4xQdB7x32s32s32sQ")
 _STATE = struct.Struct(f"{_HEADER}I4xQdB7x96sQ")
 _REFERENCE = ("q_ref", "dq_ref", "ddq_ref", "current_ref")
 _zeros = partial(np.zeros, 4)
@@ -78,19 +77,9 @@ def decode_command(data: bytes) -> Any:
 
 def encode_state(state: StateFields) -> bytes:
     sec, nanosec = divmod(state.stamp, 1_000_000_000)
-    arrays = state.q.tobytes(), state.dq.tobytes(), state.current.tobytes()
-    start = _STATE_START.pack(
-        _LITTLE_ENDIAN,
-        sec,
-        nanosec,
-        _EMPTY,
-        state.run,
-        state.tick,
-        state.time,
-        state.phase,
-        *arrays,
-        state.missed,
-    )
+    arrays = state.q.tobytes() + state.dq.tobytes() + state.current.tobytes()
+    header = _LITTLE_ENDIAN, sec, nanosec, _EMPTY
+    start = _STATE.pack(*header, state.run, state.tick, state.time, state.phase, arrays, state.missed)
     return start + _encode_end(state.mode, state.step, state.lockstep, state.outcome, state.cause)
 
 
