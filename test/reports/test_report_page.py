@@ -38,7 +38,7 @@ class Page(HTMLParser):
 @pytest.fixture(scope="module")
 def shown():
     """Runs of both modes: one long with a one-sample spike, and one that ends at its first sample."""
-    run = vc.simulate({"mode": "om1", "duration": 250, "description": ODD, "reference": {"type": "sine"}})
+    run = vc.simulate({"mode": "om1", "duration": 400, "description": ODD, "reference": {"type": "sine"}})
     current = run.current.copy()
     current[123_457, 0] = 77
     fault = {"mode": "om2", "plant": "lab", "initial": {"q2": 1.5, "dq1": 45}, "reference": {"type": "steps"}}

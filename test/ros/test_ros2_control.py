@@ -81,7 +81,7 @@ def test_the_monitors_joint_states_are_not_taken_for_the_rigs(probe, start_node)
     joints, panel = probe.listen(JointState, "joint_states"), Panel(probe)
     start_node("bridge", driver="ros2_control", watchdog=2)
     start_node("monitor")
-    probe.until(lambda: len(joints) > 30)
+    probe.until(lambda: len(joints) > 60)
     assert joints[-1].name == list(JOINTS)
     assert "/joint_states are stale: no message has come" in panel.call("arm").message
 
