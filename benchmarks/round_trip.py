@@ -22,6 +22,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import UInt32
 
+from vccm_cmg.ros.discovery import stop_discovery
 from vccm_cmg.ros.transport import choose_transport
 
 PERIOD, TICKS, ROUNDS, PATIENCE = 0.002, 5000, 3, 120.0
@@ -78,6 +79,7 @@ def time_echo(namespace: str) -> tuple[list[float], int]:
             if time.monotonic() > end:
                 sys.exit("the echo did not answer")
             executor.spin_once()
+    stop_discovery(node)
     node.destroy_node()
     context.try_shutdown()
     measured = range(next(iter(trips)) + 100, next(iter(trips)) + 100 + TICKS)

@@ -11,6 +11,7 @@ from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from ros_helpers import PATIENCE
 
+from vccm_cmg.ros.discovery import stop_discovery
 from vccm_cmg.ros.polled_subscription import PolledSubscription
 from vccm_cmg.ros.transport import choose_transport
 
@@ -34,6 +35,7 @@ class Probe(Node):
 
     def __exit__(self, *_):
         self._spinner.shutdown(0)
+        stop_discovery(self)
         self.destroy_node()
         self.context.try_shutdown()
 

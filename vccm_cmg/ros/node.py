@@ -14,6 +14,7 @@ from rclpy.qos import QoSProfile
 
 from vccm_cmg import priority
 from vccm_cmg.errors import InputError
+from vccm_cmg.ros.discovery import stop_discovery
 from vccm_cmg.ros.parameters import CHOICES, choose_experiment
 from vccm_cmg.ros.transport import Transport
 from vccm_cmg.schema import suggestion
@@ -48,6 +49,8 @@ class BaseNode(Node):
         with transport.connecting() if first else nullcontext():
             super().__init__(name, **options)
         BaseNode.middleware_threads |= priority.threads() - others
+        if first:  # and so the last to go
+            self.on_destroy.append(lambda: stop_discovery(self))
 
     def destroy_node(self) -> None:
         while self.on_destroy:
