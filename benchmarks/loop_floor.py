@@ -2,7 +2,7 @@
 
 A `local` tick is the emulated card's three calls and nothing else. A `topics` tick also sends one number
 through rclpy to a process that sends it back. There is no law, supervisor, reference, monitor or recorder.
-Priority, cores and the way of waiting are those of the nodes.
+Priority and the way of waiting are those of the nodes.
 """
 
 import argparse
@@ -24,7 +24,7 @@ from ros_helpers import Process, claim_domain
 from vccm_cmg import priority
 from vccm_cmg.files.scenarios import load_scenario
 from vccm_cmg.gyroscope.rig import Rig
-from vccm_cmg.hardware.emulator import EmulatedDriver, machine_at_rest
+from vccm_cmg.hardware.emulator import machine_at_rest, open_emulated
 from vccm_cmg.hardware.settings import Hardware
 from vccm_cmg.ros import topics
 from vccm_cmg.ros.node import BaseNode
@@ -48,12 +48,11 @@ class EmptyLoop(BaseNode):
     def __init__(self, loop: str, **options) -> None:
         super().__init__("empty", **options)
         self.step, self.echoed, self.real_time = STEPS[loop], loop == "topics", RealTime(self, "plant")
-        self.real_time.keep_to_one_core()
         settings, machine = (
             Hardware(watchdog=2),
             machine_at_rest(load_scenario("om1_demo"), Rig(), Hardware()),
         )
-        self.driver = EmulatedDriver(settings, settings, machine, self.real_time.asked, self.real_time.core)
+        self.driver = open_emulated(settings, settings, machine)
         self.on_destroy.append(self.driver.close)
         self.send = self.create_sender(UInt32, "ping", topics.NEWEST, raw=True)
         self.answers = PolledSubscription(self, UInt32, "pong", topics.RECENT, raw=True)
@@ -99,7 +98,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--duration", type=float, default=30, help="seconds for each figure (default: 30)")
     parser.add_argument("--echo", action="store_true", help=argparse.SUPPRESS)
-    arguments, cores = parser.parse_args(), os.sched_getaffinity(0)
+    arguments = parser.parse_args()
     if arguments.echo:
         return echo()
     if not priority.permitted(priority.DEFAULT + 1):
@@ -108,7 +107,6 @@ def main() -> None:
         os.environ.update(ROS_DOMAIN_ID=str(domain), ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
         for loop in STEPS:
             measure(Scoreboard(), loop, arguments.duration, Path(folder))
-            os.sched_setaffinity(0, cores)
     return None
 
 

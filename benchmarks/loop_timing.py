@@ -6,7 +6,6 @@ and the emulated card. A tick is missed if the bridge skipped it, or its command
 
 import argparse
 import itertools
-import os
 import sys
 from pathlib import Path
 
@@ -22,7 +21,6 @@ from vccm_cmg import priority
 from vccm_cmg.control.supervisor import Phase
 from vccm_cmg.files.scenarios import load_scenario
 from vccm_cmg.files.settings import plain
-from vccm_cmg.hardware.card import Card
 from vccm_cmg.recording.load import load_recording
 from vccm_cmg.recording.recorded_run import RecordedRun
 
@@ -48,9 +46,8 @@ def waits(recorded: RecordedRun) -> str:
 def measure(board: Scoreboard, loop: str, level: int, arguments: argparse.Namespace) -> None:
     step, seconds, watchdog = STEPS[loop] * arguments.slower, arguments.duration, arguments.watchdog
     scenario = plain(load_scenario("om1_planned").changed(step=step, duration=4 * seconds + 120))
-    cpu = max(os.sched_getaffinity(0)) if level else -1  # as the driver `emulated` chooses
-    options = {"card": Card, "sdk": "timed_card", "loop": loop, "priority": level, "observed": True}
-    with LiveRig(scenario, **options, cpu=cpu, watchdog=watchdog) as rig:
+    options = {"card": None, "sdk": "timed_card", "loop": loop, "priority": level, "observed": True}
+    with LiveRig(scenario, **options, cpu=arguments.cpu, watchdog=watchdog) as rig:
         from vccm_cmg.msg import ControllerSetup
         from vccm_cmg.ros import topics
 
@@ -111,6 +108,7 @@ def main() -> None:
         "--watchdog", type=float, default=0.2, help="long, so that a poor run is measured too"
     )
     parser.add_argument("--slower", type=float, default=1, help="lengthen the steps, for a slow machine")
+    parser.add_argument("--cpu", type=int, default=-1, help="the bridge's core (default: any)")
     parser.add_argument("--loop", nargs="+", choices=STEPS, default=STEPS)
     parser.add_argument("--priority", nargs="+", type=int, default=[priority.DEFAULT, 0])
     arguments, board = parser.parse_args(), Scoreboard()

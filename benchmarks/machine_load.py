@@ -1,24 +1,20 @@
 """What runs beside a real-time benchmark: busy processes, and a bare timer loop as the machine's floor."""
 
-import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-_CORES = list(map(str, os.sched_getaffinity(0)))  # before a loop in this process keeps to one
 _BUSY = """
 import os, sys
 parent = os.getppid()
 os.nice(int(sys.argv[1]))
-os.sched_setaffinity(0, map(int, sys.argv[2:]))
 while os.getppid() == parent:
     sum(range(9999))
 """
 _BARE = """
 import os, select, sys, time
 period, level = float(sys.argv[1]), int(sys.argv[2])
-os.sched_setaffinity(0, map(int, sys.argv[3:]))
 if level:
     os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(level))
 last, ticks, late, pause = time.monotonic(), 0, 0, 0.0
@@ -36,7 +32,7 @@ def busy(count: int, niceness: int = 0) -> Iterator[None]:
     """Keep `count` processes computing."""
     with ExitStack() as stack:
         for _ in range(count):
-            command = [sys.executable, "-c", _BUSY, str(niceness), *_CORES]
+            command = [sys.executable, "-c", _BUSY, str(niceness)]
             stack.callback(stack.enter_context(subprocess.Popen(command)).kill)
         yield
 
@@ -48,7 +44,7 @@ def bare_loop(period: float, priority: int) -> Iterator[Callable[[], list[float]
     It counts as the bridge does: a gap of n periods, to the nearest, is n - 1 late ticks. With `priority` it
     runs above the nodes, so that they cannot make it look worse.
     """
-    command = [sys.executable, "-c", _BARE, str(period), str(priority and priority + 1), *_CORES]
+    command = [sys.executable, "-c", _BARE, str(period), str(priority and priority + 1)]
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
     ) as loop:

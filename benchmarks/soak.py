@@ -1,11 +1,10 @@
 """Thirty minutes of tracking at 500 Hz beside two busy processes, with the default watchdog and limits.
 
-The bridge with its Quanser driver, the controller, the reference generator and the emulated card each have
-a process. A tick is missed if its command has not come by the next one, or if the bridge skipped it.
+The bridge with the driver `emulated`, the controller and the reference generator each have a process.
+A tick is missed if its command has not come by the next one, or if the bridge skipped it.
 """
 
 import argparse
-import os
 import sys
 from pathlib import Path
 
@@ -19,7 +18,6 @@ from live_rig import LiveRig
 from vccm_cmg import priority
 from vccm_cmg.files.scenarios import load_scenario
 from vccm_cmg.files.settings import plain
-from vccm_cmg.hardware.card import Card
 from vccm_cmg.hardware.settings import LOOPS
 
 GROWTH = 5.0  # MB
@@ -34,16 +32,15 @@ def main() -> None:
     add("--watchdog", type=float, default=0.05, help="seconds (default: 0.05)")
     add("--busy", type=int, default=2, help="busy processes (default: 2)")
     add("--niceness", type=int, default=0, help="theirs (default: 0)")
-    add("--cpu", type=int, default=max(os.sched_getaffinity(0)), help="the core of the bridge and the card")
+    add("--cpu", type=int, default=-1, help="the bridge's core (default: any)")
     arguments = parser.parse_args()
     scenario = load_scenario("om1_demo").changed(duration=arguments.duration, step=arguments.step)
     board = Scoreboard()
     level = priority.DEFAULT * priority.permitted(priority.DEFAULT + 1)
     options = {"loop": arguments.loop, "cpu": arguments.cpu, "watchdog": arguments.watchdog}
-    with LiveRig(plain(scenario), Card, priority=level, **options) as rig:
+    with LiveRig(plain(scenario), None, priority=level, **options) as rig:
         panel = rig.panel
         processes = {name: psutil.Process(node.pid) for name, node in rig.nodes.items()}
-        processes["card"] = psutil.Process(rig.card_process.process.pid)
 
         def megabytes_at(share: float) -> dict[str, float]:
             def there() -> bool:

@@ -1,12 +1,15 @@
-"""The emulated card's `HIL`, which also times the program between a reading and the next write."""
+"""The driver `emulated`'s card for a `LiveRig`. It also times the bridge from a reading to the next write."""
 
 import time
 from array import array
 from pathlib import Path
 from typing import Any
 
+from vccm_cmg.files.scenarios import load_experiment
 from vccm_cmg.hardware import hil
-from vccm_cmg.hardware.hil import HILError
+from vccm_cmg.hardware.card import Card, HILError
+from vccm_cmg.hardware.emulator import machine_at_rest
+from vccm_cmg.hardware.settings import Hardware
 
 __all__ = ["HIL", "HILError"]
 
@@ -18,7 +21,9 @@ class HIL(hil.HIL):
 
     def __init__(self, *arguments: Any) -> None:
         self._times, self._since, self._reloaded = array("d"), 0.0, False
-        super().__init__(*arguments)
+        experiment, wiring = load_experiment("scenario.yaml"), Hardware()
+        machine = machine_at_rest(experiment.scenario, experiment.gains.design.rig, wiring)
+        super().__init__(Card(wiring, machine), *arguments)
 
     def read_encoder(self, *arguments: Any) -> None:
         super().read_encoder(*arguments)

@@ -94,22 +94,19 @@ def _refuse(*_):
     raise HILError(-4)
 
 
-class DirectHIL(hil.HIL):
-    """Its calls go straight to a card in this process."""
-
-    def __init__(self, card, before, *_):
-        super().__init__()
-        self.card, self.before = card, before
+class WatchedHIL(hil.HIL):
+    def __init__(self, before, *arguments):
+        super().__init__(*arguments)
+        self.before = before
 
     def call(self, name, *arguments):
         self.before(name)
-        self.card.advance()
-        return getattr(self.card, name)(*arguments)
+        return super().call(name, *arguments)
 
 
 def sdk_for(card, before=lambda name: None):
     """Return a stand-in for the vendor's module. `before` hears of each call."""
-    return SimpleNamespace(HIL=partial(DirectHIL, card, before), HILError=HILError)
+    return SimpleNamespace(HIL=partial(WatchedHIL, before, card), HILError=HILError)
 
 
 class Bench:

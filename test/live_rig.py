@@ -1,6 +1,6 @@
-"""The bridge, the controller, the reference generator and the emulated card, each in a process of its own.
+"""The bridge, the controller and the reference generator, each in a process of its own, on an emulated card.
 
-The bridge runs its real Quanser driver: a package named `quanser` hands it the emulated card's `HIL`.
+The bridge runs its real Quanser driver: a package named `quanser` hands it the card's `HIL`.
 """
 
 import json
@@ -15,12 +15,12 @@ from pathlib import Path
 from unittest import mock
 
 from bench_card import BenchCard, off_since
+from remote_card import HIL, CardProcess
 from ros_helpers import Process, claim_domain
 
 from vccm_cmg import interfaces
 from vccm_cmg.files.scenarios import load_experiment
-from vccm_cmg.hardware import hil
-from vccm_cmg.hardware.emulator import CardProcess, machine_at_rest
+from vccm_cmg.hardware.emulator import machine_at_rest
 from vccm_cmg.hardware.settings import Hardware
 
 LIMITS = {"q2": 0.3, "q3": 0.3, "q4": 0.3, "dq1": 40, "dq2": 3, "dq3": 3, "dq4": 3}
@@ -83,13 +83,17 @@ class Panel:
 
 
 class LiveRig(ExitStack):
-    """`settings` are the hardware configuration's. If `observed`, the monitor and the recorder run too."""
+    """`settings` are the hardware configuration's. If `observed`, the monitor and the recorder run too.
+
+    A card of the class `card` gets a process of its own. With None, the bridge has the driver `emulated`,
+    or the card that the module `sdk` brings.
+    """
 
     def __init__(
         self,
         scenario,
         card=BenchCard,
-        sdk=hil.__name__,
+        sdk="",
         loop="topics",
         priority=50,
         observed=False,
@@ -98,12 +102,13 @@ class LiveRig(ExitStack):
     ):
         super().__init__()
         self.scenario, self.settings, self.nodes, self._started = scenario, settings, {}, 0
-        self._kind, self._sdk, self._observed = card, sdk, observed
+        self._kind, self._sdk, self._observed = card, sdk or "remote_card", observed
+        driver = "quanser" if card or sdk else "emulated"
         shared = {"scenario": "scenario.yaml", "priority": priority}
         self._parameters = {
             "controller": shared,
             "reference": {**shared, "wait_for_recorder": observed},
-            "bridge": {**shared, "config": "config.yaml", "loop": loop, "cpu": cpu},
+            "bridge": {**shared, "driver": driver, "config": "config.yaml", "loop": loop, "cpu": cpu},
             "monitor": {},
             "recorder": {"folder": "bag"},
         }
@@ -141,15 +146,17 @@ class LiveRig(ExitStack):
         (folder / "scenario.yaml").write_text(json.dumps(self.scenario))
         for name in ("controller", "reference", *["monitor", "recorder"] * self._observed):
             self.start(name)
-        experiment, wiring = load_experiment(self.scenario), Hardware.parse(self.settings)
-        machine = machine_at_rest(experiment.scenario, experiment.gains.design.rig, wiring)
-        bridge = self._parameters["bridge"]
-        self.card_process = CardProcess(wiring, machine, self._kind, bridge["priority"], bridge["cpu"])
-        self.callback(self.card_process.close)
-        self._card = hil.HIL()
-        self._card.connect(self.card_process.path)
-        self.callback(self._card.close)
-        config = {"proof": "skip", **self.settings, "quanser": {"identifier": self.card_process.path}}
+        path = str(folder / "card")
+        if self._kind:
+            experiment, wiring = load_experiment(self.scenario), Hardware.parse(self.settings)
+            machine = machine_at_rest(experiment.scenario, experiment.gains.design.rig, wiring)
+            bridge = self._parameters["bridge"]
+            self.callback(
+                CardProcess(path, self._kind, wiring, machine, bridge["priority"], bridge["cpu"]).close
+            )
+            self._card = HIL("", path)
+            self.callback(self._card.close)
+        config = {"proof": "skip", **self.settings, "quanser": {"identifier": path}}
         (folder / "config.yaml").write_text(json.dumps(config))
         self.start("bridge")
         self.probe = self.enter_context(Probe())

@@ -13,9 +13,8 @@ from vccm_cmg.files.scenarios import load_scenario
 from vccm_cmg.gyroscope.rig import Rig
 from vccm_cmg.hardware.card import Card, HILError
 from vccm_cmg.hardware.driver import DriverError, Sample
-from vccm_cmg.hardware.emulator import EmulatedDriver, machine_at_rest
+from vccm_cmg.hardware.emulator import machine_at_rest, open_emulated
 from vccm_cmg.hardware.encoders import Encoders
-from vccm_cmg.hardware.hil import HIL
 from vccm_cmg.hardware.quanser import QuanserDriver, open_quanser
 from vccm_cmg.hardware.settings import Hardware, Quanser
 
@@ -118,22 +117,20 @@ def test_offsets_add_to_the_angle_at_start_or_to_the_reported_one(zero_at_start,
     assert encoders.q[1] == pytest.approx(angle)
 
 
-def test_the_emulated_driver_has_a_card_in_another_process_that_opens_only_once():
-    settings = Hardware(watchdog=2)
-    driver = EmulatedDriver(settings, settings, machine())
-    try:
-        with pytest.raises(HILError) as caught:
-            HIL("q8_usb", driver._process.path)
-        assert caught.value.get_error_message() == "the card is open already"
-        driver.on()
-        driver.write(np.array([1.0, 0, 0, 0]))
-        time.sleep(0.2)
-        assert driver.read().angles[0] > 0.2
-        driver._process.process.kill()
-        with pytest.raises(DriverError, match="does not answer"):
-            driver.read()
-    finally:
-        driver._process.close()
+def test_the_emulated_drivers_watchdog_acts_at_its_deadline_while_nobody_calls():
+    """The disk keeps the speed that 1 A gave it in the watchdog's 0.4 s, not in the whole second."""
+    settings, gyroscope, rig = Hardware(watchdog=0.5), machine(), Rig()
+    driver = open_emulated(settings, settings, gyroscope)
+    driver.on()
+    driver.write([1.0, 0, 0, 0])
+    time.sleep(1)
+    driver.read()
+    assert gyroscope.state[4] == pytest.approx(0.4 * rig.motor_constant[0] / 0.0055, rel=0.2)
+    with pytest.raises(DriverError, match="watchdog expired"):
+        driver.write([1.0, 0, 0, 0])
+    driver.close()
+    with pytest.raises(DriverError, match="not open"):
+        driver.read()
 
 
 @pytest.mark.parametrize("failure", ["ImportError('no quanser')", "OSError('cannot load library hil')"])

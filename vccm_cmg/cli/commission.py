@@ -17,7 +17,7 @@ from vccm_cmg.gyroscope.rig import Rig
 from vccm_cmg.gyroscope.signals import JOINTS
 from vccm_cmg.hardware.commission import commission
 from vccm_cmg.hardware.driver import Driver
-from vccm_cmg.hardware.emulator import EmulatedDriver, machine_at_rest
+from vccm_cmg.hardware.emulator import machine_at_rest, open_emulated
 from vccm_cmg.hardware.pulses import Pulser
 from vccm_cmg.hardware.quanser import open_quanser
 from vccm_cmg.hardware.settings import Hardware
@@ -99,7 +99,7 @@ def _open(
     if name == "emulated":
         wired = load_hardware(name, wiring)[1] if wiring else settings
         machine = machine_at_rest(load_scenario("om1_demo"), rig, wired)
-        return EmulatedDriver(settings, wired, machine._replace(locked=locked))
+        return open_emulated(settings, wired, machine._replace(locked=locked))
     interfaces.ensure()
     from vccm_cmg.ros.node import BaseNode
     from vccm_cmg.ros.ros2_control_driver import Ros2ControlDriver

@@ -19,7 +19,6 @@ from vccm_cmg.sim.integrator import Machine, advance
 _MESSAGES = {
     4: "an argument is out of range",
     88: "the card is not open",
-    108: "the emulated card does not answer",
     124: "there is no such encoder channel",
     133: "there is no such analog output",
     139: "there is no such digital output",
@@ -28,7 +27,6 @@ _MESSAGES = {
     602: "the watchdog can only tristate digital outputs",
     614: "the watchdog needs an expiration state for every output",
     797: "the watchdog can only set digital outputs high or low",
-    1073: "the card is open already",
 }
 _ENCODERS, _TRISTATE, _NO_CHANGE = 8, 2, 3
 
@@ -44,7 +42,7 @@ class HILError(Exception):
 
 
 class Card:
-    """The vendor's calls on plain lists. Call `advance` before each, and often enough for the watchdog.
+    """The vendor's calls on plain lists. Call `advance` before each.
 
     Args:
         wiring: how the rig is really connected, whatever a driver may believe.

@@ -1,33 +1,12 @@
-"""The emulated card as a program sees it: this module stands in for `quanser.hardware`."""
+"""The emulated card as a program sees it, with the calls of `quanser.hardware`."""
 
-import marshal
-import socket
-import struct
+import math
 from array import array
 from typing import Any
 
-from vccm_cmg.hardware.card import HILError
-
-__all__ = ["HIL", "HILError"]
+from vccm_cmg.hardware.card import Card, HILError
 
 _UINT32, _INT32, _INT8, _FLOAT64 = "Iibd"
-_PATIENCE = struct.pack("ll", 2, 0)  # 2 s; Python's own timeout would double the system calls
-
-
-def send(connection: socket.socket, message: tuple[Any, ...]) -> None:
-    connection.sendall(marshal.dumps(message))
-
-
-def receive(connection: socket.socket) -> Any:
-    """Return the other side's one message. Each side waits for an answer before it sends again."""
-    data = connection.recv(400)  # enough for the calls of a tick
-    while True:
-        try:
-            return marshal.loads(data)
-        except EOFError:
-            if not (more := connection.recv(1 << 20)):
-                raise ConnectionResetError from None
-            data += more
 
 
 def _view(buffer: Any, count: int, code: str) -> memoryview:
@@ -39,48 +18,19 @@ def _view(buffer: Any, count: int, code: str) -> memoryview:
 
 
 class HIL:
-    """The vendor's class. `card_identifier` is the path of the socket at which a card is served."""
+    """The vendor's class, open on `card`, whatever type and identifier are asked for."""
 
-    def __init__(self, card_type: str | None = None, card_identifier: str = "0") -> None:
-        self._socket: socket.socket | None = None
-        if card_type is not None:
-            self.open(card_type, card_identifier)
-
-    def open(self, card_type: str, card_identifier: str = "0") -> None:
-        self.close()
-        self.connect(card_identifier)
-        try:
-            self.call("open")
-        except HILError:
-            self.close()
-            raise
-
-    def connect(self, path: str) -> None:
-        self._socket = socket.socket(socket.AF_UNIX)
-        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, _PATIENCE)
-        try:
-            self._socket.connect(path)
-        except OSError:
-            self.close()
-            raise HILError(-108) from None
+    def __init__(self, card: Card, card_type: str, card_identifier: str = "0") -> None:
+        self._card: Card | None = card
 
     def call(self, name: str, *arguments: Any) -> Any:
-        if self._socket is None:
+        if self._card is None:
             raise HILError(-88)
-        try:
-            send(self._socket, (name, arguments))
-            code, result = receive(self._socket)
-        except OSError:
-            self.close()
-            raise HILError(-108) from None
-        if code:
-            raise HILError(code)
-        return result
+        self._card.advance(math.inf)
+        return getattr(self._card, name)(*arguments)
 
     def close(self) -> None:
-        if self._socket is not None:
-            self._socket.close()
-            self._socket = None
+        self._card = None
 
     def _set(self, name: str, channels: Any, count: int, values: Any, code: str) -> None:
         self.call(name, _view(channels, count, _UINT32).tolist(), _view(values, count, code).tolist())

@@ -9,7 +9,7 @@ from vccm_cmg.errors import JobError
 from vccm_cmg.files.hardware import CONFIG, DRIVER, load_hardware
 from vccm_cmg.hardware.bridge import Bridge
 from vccm_cmg.hardware.driver import Driver
-from vccm_cmg.hardware.emulator import EmulatedDriver, machine_at_rest
+from vccm_cmg.hardware.emulator import machine_at_rest, open_emulated
 from vccm_cmg.hardware.preflight import on_rig
 from vccm_cmg.hardware.quanser import open_quanser
 from vccm_cmg.hardware.settings import LOOPS
@@ -25,7 +25,7 @@ from vccm_cmg.ros.real_time import RealTime
 from vccm_cmg.ros.ros2_control_driver import Ros2ControlDriver
 from vccm_cmg.ros.setup_publishers import describe_plant
 from vccm_cmg.ros.supervised_node import STOP_CAUSE, SupervisedNode
-from vccm_cmg.ros.transport import terminal_setting
+from vccm_cmg.ros.transport import sending_in_background, terminal_setting
 from vccm_cmg.schema import choose
 
 _REPORT_TICKS = 50
@@ -40,6 +40,11 @@ class BridgeNode(SupervisedNode):
 
     def __init__(self, **options: Any) -> None:
         super().__init__("plant", **options)
+        if (asked := self._parameter_overrides.get("loop")) and asked.value == "local":
+            # No message is on its control path. That is known only once there is a node, so make it again.
+            super().destroy_node()
+            with sending_in_background():
+                super().__init__("plant", **options)
         experiment = self.declare_experiment(None)
         name, settings = load_hardware(
             self.declare_text("driver", "quanser", DRIVER), self.declare_text("config", "", CONFIG)
@@ -56,9 +61,7 @@ class BridgeNode(SupervisedNode):
         if name == "ros2_control":
             driver = Ros2ControlDriver(self, settings, rig)
         elif name == "emulated":
-            machine = machine_at_rest(scenario, rig, settings)
-            self.real_time.keep_to_one_core()
-            driver = EmulatedDriver(settings, settings, machine, self.real_time.asked, self.real_time.core)
+            driver = open_emulated(settings, settings, machine_at_rest(scenario, rig, settings))
         else:
             driver = open_quanser(settings)
         with ExitStack() as on_failure:
@@ -118,7 +121,7 @@ class BridgeNode(SupervisedNode):
             failure = JobError(f"the motors may still be on: {error}")
         self._publish()
         self.report()
-        self._diagnostics.flush()
+        self.flush()
         super().destroy_node()
         if failure:
             raise failure

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Mapping
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rclpy.duration import Duration
 from rclpy.qos import QoSProfile
 
 from vccm_cmg.ros import topics
@@ -21,7 +20,6 @@ class Diagnostics:
     def __init__(self, node: BaseNode, hardware: str, values: Callable[[], Mapping[str, object]]) -> None:
         self._status = DiagnosticStatus(name=node.get_fully_qualified_name(), hardware_id=hardware)
         self._send = node.create_sender(DiagnosticArray, "/diagnostics", QoSProfile(depth=10))
-        *_, self._publisher = node.publishers
         self._array, self._values, self._sent = DiagnosticArray(status=[self._status]), values, -math.inf
 
     def update(self, level: bytes, message: str) -> bool:
@@ -38,7 +36,3 @@ class Diagnostics:
             topics.stamp(self._array)
             self._send(self._array)
         return news
-
-    def flush(self) -> None:
-        """Give the last line time to arrive before the process ends."""
-        self._publisher.wait_for_all_acked(Duration(seconds=0.5))

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
 from rclpy.exceptions import ParameterException
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
@@ -56,6 +57,12 @@ class BaseNode(Node):
         while self.on_destroy:
             self.on_destroy.pop()()
         super().destroy_node()
+
+    def flush(self) -> None:
+        """Give the last messages half a second to arrive before the process ends."""
+        end = time.monotonic() + 0.5
+        for publisher in self.publishers:
+            publisher.wait_for_all_acked(Duration(seconds=max(end - time.monotonic(), 0.001)))
 
     def declare_text(self, name: str, default: str, description: str, writable: bool = False) -> str:
         descriptor = ParameterDescriptor(description=description, read_only=not writable)

@@ -25,7 +25,6 @@ class RealTime:
     """Declares the parameters. Nothing changes until `take`, so that loading and compiling have no priority.
 
     Attributes:
-        asked: the parameter `priority`; `core` is the parameter `cpu`.
         level: the priority that the node's loop has now; 0 for none.
         warning: what was refused, and how to grant it.
     """
@@ -34,18 +33,13 @@ class RealTime:
 
     def __init__(self, node: BaseNode, role: str) -> None:
         self._node, self.level, self.warning = node, 0, ""
-        self.asked = node.declare_count("priority", priority.DEFAULT, REAL_TIME["priority"], 0, 99)
-        self._wanted = self.asked and max(self.asked - _BELOW[role], 1)
+        asked = node.declare_count("priority", priority.DEFAULT, REAL_TIME["priority"], 0, 99)
+        self._wanted = asked and max(asked - _BELOW[role], 1)
         self._lock = node.declare_flag("lock_memory", False, REAL_TIME["lock_memory"])
-        self.core = node.declare_count("cpu", -1, REAL_TIME["cpu"], -1, (os.cpu_count() or 1) - 1)
+        self._core = node.declare_count("cpu", -1, REAL_TIME["cpu"], -1, (os.cpu_count() or 1) - 1)
         self._awake: BinaryIO | None = None
         self._may_wake = True
         node.on_destroy += [self.give_up, lambda: self.stay_awake(False)]
-
-    def keep_to_one_core(self) -> None:
-        """Choose a core if the user has not, and the loop can have it ahead of other work."""
-        if self.core < 0 and self.asked and priority.permitted(self.asked):
-            self.core = max(os.sched_getaffinity(0))
 
     def take(self) -> None:
         """Call this from the loop's thread, as often as is convenient. A refusal costs one warning."""
@@ -54,7 +48,7 @@ class RealTime:
         RealTime._holder, refusals = self, []
         steps: list[tuple[str, bool, Callable[[], None]]] = [
             ("locked memory", self._lock, priority.lock_memory),
-            ("the chosen core", self.core >= 0, lambda: priority.set_core(self.core)),
+            ("the chosen core", self._core >= 0, lambda: priority.set_core(self._core)),
             ("real-time priority", True, lambda: self._set(self._wanted)),
         ]
         for what, wanted, step in steps:

@@ -7,7 +7,7 @@ It also adds shared memory to any profile. So ROS is told to leave Fast DDS alon
 import os
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from vccm_cmg.ros.network import LOOPBACK
 
 _RANGE, _PEERS = "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_STATIC_PEERS"
 _LOCAL_ONLY, _INTERFACE = "ROS_LOCALHOST_ONLY", "VCCM_CMG_INTERFACE"
+_MODE = "RMW_FASTRTPS_PUBLICATION_MODE"
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,14 @@ def choose_transport() -> Transport:
         return Transport(untouched, exposure, (), xml)
     environment = {_RANGE: "OFF" if asked == "OFF" else "SYSTEM_DEFAULT", _PEERS: "", _LOCAL_ONLY: ""}
     return Transport(environment, exposure, tuple(addresses), xml)
+
+
+def sending_in_background() -> AbstractContextManager[None]:
+    """Make a context's first node in this block, and a thread of Fast DDS's will send what it publishes.
+
+    A message then costs its sender far less, and arrives later. A mode that the user has chosen stands.
+    """
+    return _environment({_MODE: os.environ.get(_MODE) or "ASYNCHRONOUS"})
 
 
 def terminal_setting() -> str:
