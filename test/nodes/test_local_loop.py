@@ -28,6 +28,12 @@ def keeps_awake(pid):
     return priority.WAKE_LATENCY in map(os.path.realpath, Path(f"/proc/{pid}/fd").iterdir())
 
 
+def background_sends(pid):
+    """Return how often each of Fast DDS's sending threads has woken. Humble's have no names."""
+    threads = (psutil.Process(thread.id) for thread in psutil.Process(pid).threads())
+    return [each.num_ctx_switches().voluntary for each in threads if each.name().startswith("dds.asyn")]
+
+
 def test_the_bridge_runs_the_gains_that_it_is_handed_and_its_bag_replays(tmp_path):
     scenario = swaying("om2", 0.01)
     with LiveRig(scenario, loop="local", observed=True, watchdog=0.8, on_fault="hold", **SETTINGS) as rig:
@@ -56,6 +62,12 @@ def test_the_bridge_runs_the_gains_that_it_is_handed_and_its_bag_replays(tmp_pat
         nodes["controller"].stop(signal.SIGKILL)
         rig.probe.spin_for(1.0)  # longer than the watchdog time
         assert panel.message() == "tracking"
+        if os.environ.get("ROS_DISTRO") != "humble":
+            assert (
+                max(background_sends(nodes["bridge"].pid))
+                > 100
+                > max(background_sends(nodes["reference"].pid))
+            )
         rig.card("steady")
         nodes["reference"].send(signal.SIGKILL)
         assert "the reference generator has sent nothing" in panel.reach("stopping after a fault", "fault")

@@ -1,12 +1,12 @@
 """The emulated card as a program sees it, with the calls of `quanser.hardware`."""
 
-import math
 from array import array
 from typing import Any
 
 from vccm_cmg.hardware.card import Card, HILError
 
 _UINT32, _INT32, _INT8, _FLOAT64 = "Iibd"
+_LAG = 0.01  # s; this spares most calls the integrator
 
 
 def _view(buffer: Any, count: int, code: str) -> memoryview:
@@ -26,7 +26,7 @@ class HIL:
     def call(self, name: str, *arguments: Any) -> Any:
         if self._card is None:
             raise HILError(-88)
-        self._card.advance(math.inf)
+        self._card.advance(_LAG)
         return getattr(self._card, name)(*arguments)
 
     def close(self) -> None:
