@@ -48,10 +48,8 @@ class EmptyLoop(BaseNode):
     def __init__(self, loop: str, **options) -> None:
         super().__init__("empty", **options)
         self.step, self.echoed, self.real_time = STEPS[loop], loop == "topics", RealTime(self, "plant")
-        settings, machine = (
-            Hardware(watchdog=2),
-            machine_at_rest(load_scenario("om1_demo"), Rig(), Hardware()),
-        )
+        settings = Hardware(watchdog=2)
+        machine = machine_at_rest(load_scenario("om1_demo"), Rig(), settings)
         self.driver = open_emulated(settings, settings, machine)
         self.on_destroy.append(self.driver.close)
         self.send = self.create_sender(UInt32, "ping", topics.NEWEST, raw=True)

@@ -12,7 +12,7 @@ from vccm_cmg.hardware.driver import Driver
 from vccm_cmg.hardware.emulator import machine_at_rest, open_emulated
 from vccm_cmg.hardware.preflight import on_rig
 from vccm_cmg.hardware.quanser import open_quanser
-from vccm_cmg.hardware.settings import LOOPS
+from vccm_cmg.hardware.settings import DRIVERS, LOOPS
 from vccm_cmg.hardware.stamps import Stamper
 from vccm_cmg.interrupts import ABRUPT
 from vccm_cmg.reference.planned import Planned
@@ -40,17 +40,15 @@ class BridgeNode(SupervisedNode):
 
     def __init__(self, **options: Any) -> None:
         super().__init__("plant", **options)
-        if (asked := self._parameter_overrides.get("loop")) and asked.value == "local":
-            # No message is on its control path. That is known only once there is a node, so make it again.
-            super().destroy_node()
+        name, loop = self._declare_route()
+        if loop == "local" and name != "ros2_control":  # so no message is on the control path
+            super().destroy_node()  # only a node can read that, and only a new one can act on it
             with sending_in_background():
                 super().__init__("plant", **options)
+            self._declare_route()
         experiment = self.declare_experiment(None)
-        name, settings = load_hardware(
-            self.declare_text("driver", "quanser", DRIVER), self.declare_text("config", "", CONFIG)
-        )
+        _, settings = load_hardware(name, self.declare_text("config", "", CONFIG))
         settings = settings.changed(watchdog=self.declare_watchdog(settings.watchdog))
-        loop = choose(self.declare_text("loop", "topics", LOOP), LOOPS, "loop")
         self.real_time = RealTime(self, "plant")
         self.refuse_unknown_parameters()
         experiment = on_rig(experiment, settings, loop)
@@ -125,6 +123,13 @@ class BridgeNode(SupervisedNode):
         super().destroy_node()
         if failure:
             raise failure
+
+    def _declare_route(self) -> tuple[str, str]:
+        driver, loop = (
+            self.declare_text("driver", "quanser", DRIVER),
+            self.declare_text("loop", "topics", LOOP),
+        )
+        return choose(driver, DRIVERS, "driver"), choose(loop, LOOPS, "loop")
 
     def _on_tick(self) -> None:
         before = self.phase
