@@ -50,6 +50,8 @@ def part_of(read, written):
         ("v1/scenario", load_scenario),
         ("v1/hardware", load_config),
         ("v2/rig", load_rig),
+        ("v2/hardware", load_config),
+        ("v2/ros2_control", load_config),
         ("v2/columns", load_column_map),
     ],
 )
