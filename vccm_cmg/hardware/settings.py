@@ -111,8 +111,15 @@ class Hardware(Schema):
     velocity_filter: Annotated[Frequency, POSITIVE] = DEFAULT_CUTOFF
     friction_current: Annotated[Current, POSITIVE] = 0.15
     proof: Annotated[str, one_of("report", "require", "skip")] = "report"
+    on_leaving_tube: Annotated[str, one_of("report", "stop")] = "report"
     quanser: Quanser | None = None
     ros2_control: Ros2Control | None = None
+
+    @model_validator(mode="after")
+    def _a_tube_to_leave(self) -> "Hardware":
+        if self.on_leaving_tube == "stop" and self.proof == "skip":
+            raise KeyProblemError("`stop` needs a tube, and `proof: skip` makes none", "on_leaving_tube")
+        return self
 
     @model_validator(mode="after")
     def _within_the_card(self) -> "Hardware":
