@@ -41,6 +41,34 @@ def test_the_manuals_file_is_designed_proved_run_and_drawn(cli, plant_file, tmp_
     assert (status, "is for another plant" in err) == (2, True)
 
 
+def test_the_rate_on_the_command_line_is_obeyed_or_refused(cli, plant_file):
+    plant_file()
+    assert cli("synthesize pendulum.yaml --rate 7 --json")[1]["proved"]["rate"] >= 7
+    plant_file("rate: 2", "rate: 2, max_rate: 9, basis: []")
+    best = cli("synthesize pendulum.yaml --rate max --json")[1]
+    assert best["proved"]["rate"] >= best["design_rate"] > 7
+    for wrong in ("banana", "0", "nan"):
+        status, _, err = cli(f"synthesize pendulum.yaml --rate {wrong}")
+        assert (status, "rate" in err) == (2, True)
+
+
+def test_the_tube_and_the_controller_on_the_command_line_are_obeyed_or_refused(cli, plant_file):
+    plant_file("duration: 4 s", "duration: 0.1 s")
+    cli("synthesize pendulum.yaml")
+    simulate = "simulate pendulum.yaml --gains pendulum.json"
+    asked, declined, other = (
+        cli(f"{simulate} {option} --json")[1]
+        for option in ("--tube", "--no-tube", "--controller standard_lpv")
+    )
+    assert (asked["tube"]["error"][0] > 0, declined["tube"], other["tube"]) == (True, None, None)
+    assert other["final_error"] != asked["final_error"] == declined["final_error"]
+    assert cli(f"{simulate} --tube --controller standard_lpv")[0] == 2
+    assert cli(f"{simulate} --controller npv_vccm")[0] == 2
+    plant_file("disturbance_limit: 0.02", "")
+    status, _, err = cli("simulate pendulum.yaml --tube")
+    assert (status, "a tube needs" in err) == (2, True)
+
+
 def test_ctrl_c_ends_cleanly_and_keeps_the_old_file(cli, plant_file, tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

@@ -14,6 +14,9 @@ from vccm_cmg.files import inputs
 from vccm_cmg.files.plants import load_plant_file
 from vccm_cmg.formatting import at_most, bounds_text
 from vccm_cmg.recording.writers import write_csv_columns, write_mat_columns
+from vccm_cmg.schema import choose
+from vccm_cmg.symbolic.controller import LAWS
+from vccm_cmg.symbolic.design import PlantDesign
 from vccm_cmg.symbolic.gains import PlantGainSet
 from vccm_cmg.symbolic.sampled import FrozenLoops
 from vccm_cmg.symbolic.tube import Tube, tube
@@ -25,18 +28,22 @@ def condition_line(gains: PlantGainSet) -> str:
     return f"cond(W) {where:<18}{size}"
 
 
-def _tube(gains: PlantGainSet) -> Tube | None:
-    return (
-        tube(gains)
-        if gains.smooth and gains.certificate and gains.plant.equations.disturbance_limit
-        else None
-    )
+def _tube(gains: PlantGainSet, law: str = "vccm", asked: bool | None = None) -> Tube | None:
+    """Prove the tube if --tube `asked` for it. Without that option, prove it where the gains have one."""
+    if asked and law != "vccm":
+        raise InputError("--tube: standard LPV has no tube; leave out --tube or --controller")
+    if asked is None:
+        limit = gains.plant.equations.disturbance_limit
+        asked = bool(law == "vccm" and gains.smooth and gains.certificate and limit)
+    return tube(gains) if asked else None
 
 
 def synthesize(source: Path, output: Path, arguments: argparse.Namespace) -> Result:
     if arguments.rig is not None:
         raise InputError("--rig is for the gyroscope, not for a plant file")
     design = load_plant_file(source).design
+    if arguments.rate is not None:
+        design = PlantDesign(design.plant, design.options.changed(rate=arguments.rate))
     inputs.spare(output)  # before the solve, not after it
     gains = gains_for(design)
     gains.save(output)
@@ -53,6 +60,8 @@ def synthesize(source: Path, output: Path, arguments: argparse.Namespace) -> Res
         condition_line(gains),
         f"Fastest pole, sampled:    {fastest:.3g} rad/s",
     ]
+    if design.options.rate == "max":
+        lines.append(f"Best feasible rate:       {options.rate:g} /s")
     if options.period:
         lines.append(
             f"Sampled loop, checked:    stable at frozen points, at a period of {options.period:g} s"
@@ -61,6 +70,7 @@ def synthesize(source: Path, output: Path, arguments: argparse.Namespace) -> Res
         lines.append(f"Input limit:              {'proved' if proof else 'sampled'} for the stated errors")
     lines += walls.lines() if walls else proof.premises.lines() if proof else []
     data = {
+        "design_rate": options.rate,
         "alpha": gains.alpha,
         "rate": gains.rate,
         "proved": proof and asdict(proof),
@@ -82,17 +92,23 @@ def simulate(arguments: argparse.Namespace) -> Result:
     outputs = [Path(name) for name in (arguments.csv, arguments.mat, arguments.plot) if name]
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError("one file is named for two outputs")
+    law = choose("vccm" if arguments.controller is None else arguments.controller, LAWS, "controller")
     gains, plant = load_gains(arguments.gains) if arguments.gains else gains_for(design), design.plant
     if gains.plant.equations != plant.equations:
         raise InputError(
             f"{arguments.gains}: is for another plant than {arguments.scenario}; synthesise again"
         )
-    run = scenario.run(gains, arguments.controller or "vccm")
-    walls = None if "standard LPV has no tracking guarantee" in run.caveats else _tube(gains)
+    walls = _tube(gains, law, arguments.tube)
+    run = scenario.run(gains, law)
     final = dict(zip(plant.states, plant.error(run.x[-1], run.x_ref[-1]), strict=True))
     ranges = dict(zip(plant.inputs, np.column_stack([run.u.min(axis=0), run.u.max(axis=0)]), strict=True))
     data: dict[str, Any] = {"outcome": run.outcome, "duration": run.t[-1], "final_error": final}
-    data |= {"input_range": ranges, "caveats": run.caveats, "tube": walls and asdict(walls)}
+    data |= {
+        "controller": law,
+        "input_range": ranges,
+        "caveats": run.caveats,
+        "tube": walls and asdict(walls),
+    }
     lines = [
         f"{arguments.scenario}: {run.t[-1]:g} s, with {gains!r}",
         f"Final error:  {', '.join(f'{name} {value:.2g}' for name, value in final.items())}",

@@ -15,6 +15,8 @@ from vccm_cmg.symbolic.geodesics import DEGREE, ITERATIONS, UNEVEN, Geodesic, Ge
 from vccm_cmg.symbolic.quadrature import Quadrature
 from vccm_cmg.symbolic.sampled import FrozenLoops
 
+LAWS = ("vccm", "standard_lpv")
+
 
 class _Settings(Schema):
     period: Positive
@@ -45,7 +47,7 @@ class Controller:
         degree: int = DEGREE,
         iterations: int = ITERATIONS,
     ) -> None:
-        self.gains, self.law = require_gains(gains), choose(law, ("vccm", "standard_lpv"), "law")
+        self.gains, self.law = require_gains(gains), choose(law, LAWS, "law")
         given = _Settings.parse({"period": period, "degree": degree, "iterations": iterations})
         plant, embedding, system = gains.plant, gains.design.embedding, gains.design.system()
         self._feedforward = Feedforward(plant) if self.law == "vccm" else None
