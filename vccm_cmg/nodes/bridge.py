@@ -19,13 +19,14 @@ from vccm_cmg.reference.planned import Planned
 from vccm_cmg.ros import topics
 from vccm_cmg.ros.bridge_proof import BridgeProof
 from vccm_cmg.ros.local_loop import LocalLoop
+from vccm_cmg.ros.namespace_claim import claim_namespace
 from vccm_cmg.ros.parameters import LOOP
 from vccm_cmg.ros.plant_link import PlantLink
 from vccm_cmg.ros.real_time import RealTime
 from vccm_cmg.ros.ros2_control_driver import Ros2ControlDriver
 from vccm_cmg.ros.setup_publishers import describe_plant
-from vccm_cmg.ros.supervised_node import STOP_CAUSE, SupervisedNode
-from vccm_cmg.ros.transport import sending_in_background, terminal_setting
+from vccm_cmg.ros.supervised_node import SupervisedNode
+from vccm_cmg.ros.transport import sending_in_background
 from vccm_cmg.schema import choose
 
 _REPORT_TICKS = 50
@@ -51,6 +52,7 @@ class BridgeNode(SupervisedNode):
         settings = settings.changed(watchdog=self.declare_watchdog(settings.watchdog))
         self.real_time = RealTime(self, "plant")
         self.refuse_unknown_parameters()
+        claim_namespace(self)
         experiment = on_rig(experiment, settings, loop)
         scenario, rig = experiment.scenario, experiment.gains.design.rig
         if not (isinstance(scenario.reference, Planned) or experiment.coverage.within_limits):
@@ -152,7 +154,7 @@ class BridgeNode(SupervisedNode):
         if phase is Phase.FAULT and (before is not phase or not link.state.outcome):
             self.conclude("fault", self.supervisor.cause)
         elif phase is Phase.IDLE and before in ARMED:
-            self.conclude(*(("done", "") if bridge.finished else ("stopped", STOP_CAUSE)))
+            self.conclude(*(("done", "") if bridge.finished else ("stopped", self.stop_cause)))
         elif self.supervisor.caught and not link.state.cause:
             link.state.cause = self.supervisor.caught
             self.get_logger().error(f"holding the gimbals and braking the disk: {link.state.cause}")
@@ -169,7 +171,7 @@ class BridgeNode(SupervisedNode):
 
     def _tell(self, changed: bool) -> None:
         self._proof.poll()
-        obstacle = self._obstacle() if self.phase is Phase.IDLE else ""
+        obstacle = (self.leaving or self._obstacle()) if self.phase is Phase.IDLE else ""
         if not obstacle and (caveat := self.bridge.driver.caveat()) != self._caveat:
             self._caveat = caveat
             if caveat:
@@ -178,6 +180,5 @@ class BridgeNode(SupervisedNode):
         if self.phase in ARMED and changed:
             self.get_logger().info(self.phase.name.lower())
         elif self.phase is Phase.IDLE and not obstacle and (changed or not self._said_ready):
-            self._said_ready, service = True, self.resolve_service_name("arm")
-            call = f"{terminal_setting()}ros2 service call {service} std_srvs/srv/Trigger"
-            self.get_logger().info(f"ready; to start: {call}")
+            self._said_ready = True
+            self.get_logger().info(f"ready; {self.how_to_start()}")

@@ -8,11 +8,12 @@ import numpy as np
 from vccm_cmg.arrays import Array
 from vccm_cmg.control.command_filter import CommandFilter, simulated_watchdog
 from vccm_cmg.control.supervisor import Phase
+from vccm_cmg.ros.namespace_claim import claim_namespace
 from vccm_cmg.ros.parameters import LOCKSTEP
 from vccm_cmg.ros.plant_link import PlantLink
 from vccm_cmg.ros.real_time import RealTime
 from vccm_cmg.ros.setup_publishers import describe_plant
-from vccm_cmg.ros.supervised_node import STOP_CAUSE, SupervisedNode
+from vccm_cmg.ros.supervised_node import SupervisedNode
 from vccm_cmg.ros.wire import CommandFields
 from vccm_cmg.sim.experiment import Experiment
 from vccm_cmg.sim.integrator import DIVERGED_SPEED
@@ -35,6 +36,7 @@ class PlantNode(SupervisedNode):
         self.lockstep = self.declare_flag("lockstep", lockstep, LOCKSTEP)
         self._watchdog = self.declare_watchdog(simulated_watchdog(scenario.step))
         self.real_time = RealTime(self, "plant")
+        claim_namespace(self)
         _warm_up(experiment)
         self._renew()
         describe_plant(self, experiment)
@@ -57,7 +59,7 @@ class PlantNode(SupervisedNode):
         if self._running:
             self.supervisor.stop(*self.plant.read())
         elif not self.link.state.outcome:
-            self._end("stopped", STOP_CAUSE)
+            self._end("stopped", self.stop_cause)
 
     def reset(self) -> None:
         if self.phase is Phase.FAULT:
@@ -129,7 +131,7 @@ class PlantNode(SupervisedNode):
         elif self.plant.tick > self.experiment.scenario.ticks:
             self._end("done")
         elif self.phase is Phase.IDLE:
-            self._end("stopped", STOP_CAUSE)
+            self._end("stopped", self.stop_cause)
         self._send(current)
 
     def _end(self, outcome: str, cause: str = "") -> None:

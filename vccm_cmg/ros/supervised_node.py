@@ -13,6 +13,7 @@ from vccm_cmg.ros.diagnostics import ERROR, OK, WARN, Diagnostics
 from vccm_cmg.ros.node import BaseNode
 from vccm_cmg.ros.plant_link import PlantLink
 from vccm_cmg.ros.real_time import RealTime
+from vccm_cmg.ros.transport import terminal_setting
 
 STOP_CAUSE = "the stop service was called"
 
@@ -27,6 +28,10 @@ class SupervisedNode(BaseNode):
     link: PlantLink
     phase: Phase
     real_time: RealTime
+    stop_cause = STOP_CAUSE
+    """What `State.cause` is to say if the run ends with the outcome "stopped"."""
+    leaving = ""
+    """Why the node ends as soon as it is `at_rest`; empty if it stays."""
 
     def declare_watchdog(self, default: float) -> float:
         description = "Seconds from a failure of the controller or the reference to zero current."
@@ -34,8 +39,13 @@ class SupervisedNode(BaseNode):
 
     def attend(self, hardware: str, services: bool = True) -> None:
         self._diagnostics = Diagnostics(self, hardware, self.figures)
-        for action in (self.arm, self.stop, self.reset) if services else ():
-            self.create_service(Trigger, action.__name__, partial(self._serve, action))
+        actions: dict[str, Callable[[], None]] = {
+            "arm": self._arm_unless_leaving,
+            "stop": partial(self.stop_because, STOP_CAUSE),
+            "reset": self.reset,
+        }
+        for name, action in actions.items() if services else ():
+            self.create_service(Trigger, name, partial(self._serve, name, action))
 
     def arm(self) -> None:
         raise NotImplementedError
@@ -45,6 +55,30 @@ class SupervisedNode(BaseNode):
 
     def reset(self) -> None:
         raise NotImplementedError
+
+    def stop_because(self, cause: str) -> None:
+        """Make a controlled stop, and give `cause` with its outcome. A stop under way keeps its own cause."""
+        if self.supervisor.phase is not Phase.STOPPING:
+            self.stop_cause = cause
+        self.stop()
+
+    def leave(self, cause: str) -> None:
+        """Make a controlled stop, and refuse `arm` from now on."""
+        self.leaving = cause
+        self.stop_because(cause)
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether no current may flow, and a state has said so."""
+        return self.supervisor.phase not in ARMED and self.phase not in ARMED
+
+    def how_to_start(self) -> str:
+        """Return the commands that arm and stop this node from another terminal."""
+        arm, stop = (
+            f"{terminal_setting()}ros2 service call {self.resolve_service_name(name)} std_srvs/srv/Trigger"
+            for name in ("arm", "stop")
+        )
+        return f"to start: {arm}\n  to stop: {stop}"
 
     def figures(self) -> dict[str, object]:
         """Return the values on /diagnostics."""
@@ -82,11 +116,16 @@ class SupervisedNode(BaseNode):
         else:
             self.get_logger().info(summary)
 
-    def _serve(self, action: Callable[[], None], _: Any, response: Any) -> Any:
+    def _arm_unless_leaving(self) -> None:
+        if self.leaving:
+            raise JobError(self.leaving)
+        self.arm()
+
+    def _serve(self, name: str, action: Callable[[], None], _: Any, response: Any) -> Any:
         try:
             action()
             response.success, response.message = True, self.supervisor.phase.name.lower()
         except JobError as error:
-            response.message = f"cannot {action.__name__}: {error}"
+            response.message = f"cannot {name}: {error}"
             self.get_logger().warning(response.message)
         return response
