@@ -69,7 +69,10 @@ def test_a_mismatch_between_the_samples_is_called_sampled_everywhere(tmp_path, c
 
 
 def test_a_clipped_input_that_the_virtual_system_leaves_out_gives_no_bound():
-    gains = vccm.synthesize(scalar(2 * a + (sp.Abs(u + 2) - sp.Abs(u - 2)) / 2, 2 * ca + u), **L2)
+    clipped = scalar(2 * a + (sp.Abs(u + 2) - sp.Abs(u - 2)) / 2, 2 * ca + u)
+    with pytest.raises(InputError, match="has a kink at u = -2"):
+        vccm.synthesize(clipped, **L2)
+    gains = vccm.synthesize(clipped, **{**L2, "certified": False})
     found = vccm.performance(gains)
     assert (found.alpha, found.cost_factor, any(found.proved.values())) == (np.inf, np.inf, False)
     assert "give u a range" in found.references

@@ -189,7 +189,7 @@ def test_condition_c2_on_the_gyroscopes_underactuated_mode(embedding):
         ({"virtual_states": [ca, cb]}, {}, "give both"),
         ({"dynamics": [b]}, {}, "dynamics: needs one row for each of a, b"),
         ({"dynamics": [b, sp.log(a) + u]}, {}, "row of b is not finite"),
-        ({"dynamics": [b, 1 / a + u]}, {}, "not smooth at virtual a = 0"),
+        ({"dynamics": [b, 1 / a + u]}, {}, "row of b is not smooth.*1/a divides by zero at a = 0"),
         ({"states": [a, 2 * b]}, {}, "states: expected SymPy symbols"),
         ({"inputs": [a]}, {}, "a is used twice"),
         ({"region": {a: (-1, 1)}}, {}, "needs a range for b"),

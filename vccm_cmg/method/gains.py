@@ -52,6 +52,9 @@ class BaseGainSet(ABC):
         """The share by which its bounds may differ from one machine to the next, as eigenvalues do."""
         return 1e-7
 
+    def require_provable(self) -> None:  # noqa: B027
+        """Raise `InputError` if the proof's argument does not apply to this plant."""
+
     def prove(self) -> Claim:
         """Run the proof. `certify` spares the repeat."""
         return prove(self.design.system(), self.feedback)
@@ -68,6 +71,7 @@ def certify(gains: BaseGainSet, just_proved: Claim | None = None) -> Certificate
 
     The stored bounds are not read. Synthesis hands over what it has `just_proved`, to spare the repeat.
     """
+    gains.require_provable()
     return proved_once(gains.feedback, gains.settings, lambda: just_proved or gains.prove(), gains.premises)
 
 

@@ -17,6 +17,7 @@ def plant_premises(plant: Plant) -> Premises:
     found = [
         plant.embedding_premise,
         Premise("c2", "condition C2 holds for the reference", "proved" if proves_c2(plant) else "assumed"),
+        _smoothness_premise(plant),
         Premise("region", "the state, the reference and the geodesic between them stay in the region"),
     ]
     if ranged := [name for name in plant.inputs if name in plant.ranges]:
@@ -28,6 +29,15 @@ def plant_premises(plant: Plant) -> Premises:
         found.append(Premise("disturbance_limit", f"each |d| stays within {limit}"))
     model = "the VCCM law in continuous time, on the exact model, with a reference that solves it"
     return Premises([*found, Premise("model", model)])
+
+
+def _smoothness_premise(plant: Plant) -> Premise:
+    """With a flaw nothing is certified. Past a singular term, even a sampled bound is void."""
+    if not (flaw := plant.flaw):
+        return Premise("smooth", "f, F and B_d are continuously differentiable over the region", "proved")
+    if flaw.singular:
+        return Premise("smooth", flaw.cause, "failed")
+    return Premise("smooth", f"the dynamics have a bounded slope, though {flaw.fault}")
 
 
 def proves_c2(plant: Plant) -> bool:

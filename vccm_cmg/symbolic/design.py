@@ -9,13 +9,13 @@ from pydantic import Field, PlainSerializer, WrapValidator
 
 from vccm_cmg import limits
 from vccm_cmg.errors import InputError
-from vccm_cmg.formatting import point_text
 from vccm_cmg.method.problem import Problem
 from vccm_cmg.method.schedule import Axes, grid_points
 from vccm_cmg.method.system import System
 from vccm_cmg.method.weighting import Filter, Weighting
 from vccm_cmg.schema import POSITIVE, NonNegative, Number, Positive, Schema, Time, Whole, one_of
 from vccm_cmg.symbolic import expression as ex
+from vccm_cmg.symbolic import smoothness
 from vccm_cmg.symbolic.embedding import SymbolicEmbedding
 from vccm_cmg.symbolic.periodic import require_periodic
 from vccm_cmg.symbolic.plant import Plant
@@ -137,21 +137,31 @@ class PlantDesign:
             for (low, high), n in zip(self.embedding.ranges.values(), counts, strict=True)
         )
 
-    def require_provable(self) -> None:
+    @property
+    def obstacle(self) -> str:
+        """Why no gains for this design can be certified; empty if nothing stands in the way."""
+        if flaw := self.embedding.flaw:
+            return str(flaw)
         if unknown := self.embedding.unprovable:
-            raise InputError(
-                f"this design cannot be certified: its conditions hold {' and '.join(unknown)}, and the "
-                "proof knows only arithmetic, powers, sin, cos, tan, exp, log, sinh, cosh and tanh. "
-                "Its bounds are checked at samples only"
+            return (
+                f"its conditions hold {' and '.join(unknown)}, and the proof knows only arithmetic, powers, "
+                "sin, cos, tan, exp, log, sinh, cosh and tanh. "
+                f"Write it with those, such as {smoothness.ROUNDED_KINK} for abs(v). Or set certified to "
+                "false, and its bounds are checked at samples only"
             )
+        return ""
+
+    def require_provable(self) -> None:
+        if self.obstacle:
+            raise InputError(f"this design cannot be certified: {self.obstacle}")
 
     def problem(self) -> Problem:
         system, axes, options = self.system(), self.axes(), self.options
         points = grid_points(axes)
         for matrices in system.matrices(list(points.T)):
             if not (finite := np.isfinite(matrices).all(axis=(1, 2))).all():
-                where = point_text(dict(zip(self.embedding.ranges, points[finite.argmin()], strict=True)))
-                raise InputError(f"the dynamics or the basis are not smooth at {where}; shrink the region")
+                where = dict(zip(self.embedding.ranges, points[finite.argmin()], strict=True))
+                raise self.embedding.not_finite(where)
         unmeasured = len(self.embedding.unmeasured)
         return Problem(system, axes, options.objective, options.rate, options.max_rate, unmeasured=unmeasured)
 

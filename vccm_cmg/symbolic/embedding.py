@@ -5,16 +5,18 @@ from 0 to d along a geodesic, and x by f(x, u) + B_d·d. Whatever of μ, u, δ a
 conditions becomes a scheduling variable that the gains may not depend on.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from vccm_cmg.arrays import Array, Scalar
 from vccm_cmg.errors import InputError
+from vccm_cmg.formatting import point_text
 from vccm_cmg.method.embedding import Dependence, Differential
 from vccm_cmg.method.interval import Interval
 from vccm_cmg.symbolic import expression as ex
+from vccm_cmg.symbolic import smoothness
 from vccm_cmg.symbolic.periodic import require_periodic
 from vccm_cmg.symbolic.plant import Plant
 
@@ -134,7 +136,23 @@ class SymbolicEmbedding:
         n, Bd = len(self.plant.states), self.plant.Bd
         return np.reshape(ex.evaluate(Bd, {}), (n, -1)) if Bd and not _variables(Bd) else np.eye(n)
 
-    @property
+    @cached_property
+    def flaw(self) -> smoothness.Flaw | None:
+        """Why the plant or the basis is not proved smooth over the region; None if both are."""
+        functions = {f"basis: function {k}": each for k, each in enumerate(self.basis)}
+        return self.plant.flaw or smoothness.first_flaw(functions, self.plant.ranges)
+
+    def not_finite(self, point: Mapping[str, float]) -> InputError:
+        """Return the error for a point at which a function in the conditions came out as NaN or infinite."""
+        if self.flaw:
+            return InputError(str(self.flaw))
+        where = point_text({name.removeprefix("virtual "): value for name, value in point.items()})
+        return InputError(
+            f"the dynamics are smooth, but their derivative overflows or is 0/0 in floating point at {where}. "
+            "Write a steep exp(...) with tanh and sqrt(v^2) as abs(v), or shrink the region"
+        )
+
+    @cached_property
     def unprovable(self) -> list[str]:
         """The operations in the conditions that the proof cannot bound."""
         found = {

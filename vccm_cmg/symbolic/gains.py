@@ -43,11 +43,12 @@ class PlantGainSet(BaseGainSet):
             text = ". ".join([f"{bounds_text(proof.alpha, proof.rate)} {proof.heading.lower()}", *notes])
         else:
             text = f"{bounds_text(self.alpha, self.rate)} {self.sampling}"
+            text += "".join(f". Fails: {premise}" for premise in self.premises().having("failed"))
         return f"<Gains for {', '.join(self.plant.states)}: {text}>"
 
     @property
     def certificate(self) -> Certificate | None:
-        return None if self.design.embedding.unprovable else super().certificate
+        return None if self.design.obstacle else super().certificate
 
     @property
     def settings(self) -> dict[str, Schema]:
@@ -92,15 +93,18 @@ class PlantGainSet(BaseGainSet):
     @cached_property
     def condition(self) -> float:
         """W's largest eigenvalue over its least, anywhere in the region. Proved for certified gains."""
-        proved = bool(self.claim) and not self.design.embedding.unprovable
+        proved = bool(self.claim) and not self.design.obstacle
         with shown():
             return bounds.condition_number(self.loop, proved, self.design.options.max_condition)
 
     def premises(self) -> Premises:
         return plant_premises(self.plant)
 
-    def prove(self) -> Claim:
+    def require_provable(self) -> None:
         self.design.require_provable()
+
+    def prove(self) -> Claim:
+        self.require_provable()
         if not self.smooth:
             found = super().prove()
             return found if self.plant.disturbances else replace(found, alpha=math.inf)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from vccm_cmg.symbolic import expression as ex
 from vccm_cmg.symbolic.equations import Mechanics
-from vccm_cmg.symbolic.inverse import inverse
+from vccm_cmg.symbolic.inverse import determinant, inverse
 from vccm_cmg.symbolic.tree import read_trees
 
 
@@ -26,6 +26,10 @@ def mechanical_rows(
     net = [_dot(B[k], u) - _dot(C[k], v) - G[k] for k in range(joints)]
     Bd = [_dot(row, torques[k::loads]) for row in M_inverse for k in range(loads)]
     return [*v, *(_dot(row, net) for row in M_inverse)], [*[ex.ZERO] * len(Bd), *Bd]
+
+
+def mass_determinant(mechanics: Mechanics, states: Sequence[str]) -> ex.Expression:
+    return determinant([read_trees(row, states, "M") for row in mechanics.M])
 
 
 def _dot(a: Sequence[ex.Expression], b: Sequence[ex.Expression]) -> ex.Expression:

@@ -11,10 +11,11 @@ from vccm_cmg.arrays import Array, Mask, vector
 from vccm_cmg.errors import InputError
 from vccm_cmg.formatting import point_text
 from vccm_cmg.method.premises import Premise
+from vccm_cmg.symbolic import smoothness
 from vccm_cmg.symbolic.equations import Equations
-from vccm_cmg.symbolic.expression import Expression, evaluate, substitute
+from vccm_cmg.symbolic.expression import ONE, Expression, evaluate, substitute
 from vccm_cmg.symbolic.identity import identical
-from vccm_cmg.symbolic.mechanics import mechanical_rows
+from vccm_cmg.symbolic.mechanics import mass_determinant, mechanical_rows
 from vccm_cmg.symbolic.periodic import require_periodic
 from vccm_cmg.symbolic.tape import Tape, play
 from vccm_cmg.symbolic.tree import from_sympy, listed, read_trees, renamed
@@ -177,6 +178,24 @@ class Plant:
         return play(self.tape, np.append(vector(x, len(self.states), "x"), vector(u, len(self.inputs), "u")))
 
     @cached_property
+    def flaw(self) -> smoothness.Flaw | None:
+        """Why f, F and B_d are not proved continuously differentiable over the region; None if they are."""
+        rows, key = {}, "dynamics"
+        if mechanics := self.equations.mechanics:
+            key = "mechanics"
+            rows["mechanics: 1/det(M)"] = ONE / mass_determinant(mechanics, self.states)
+        rows |= {f"{key}: the row of {name}": row for name, row in zip(self.states, self.f, strict=True)}
+        if not self._own_names:  # otherwise F is f under other names
+            key = "virtual_dynamics" if self.equations.virtual_states else key
+            for name, row in zip(self.virtual_states, self.F, strict=True):
+                rows[f"{key}: the row of {name}"] = row
+        for k, entry in enumerate(self.real_Bd):
+            row_index, column = divmod(k, self.disturbances)
+            place = f", in column {column + 1}," if self.disturbances > 1 else ""
+            rows[f"disturbance: the row of {self.states[row_index]}{place}"] = entry
+        return smoothness.first_flaw(rows, self.ranges)
+
+    @cached_property
     def embedding_premise(self) -> Premise:
         """F(x, x, u) = f(x, u): proved by exact expansion, or else sampled, also at larger inputs."""
         if all(map(identical, self.f, self._diagonal)):
@@ -219,14 +238,20 @@ class Plant:
             )
         return ""
 
+    def _why_not_finite(self) -> str:
+        """Return the end of a message: the term that is to blame, if there is one."""
+        if self.flaw and self.flaw.singular:
+            return f". {self.flaw.fault[0].upper()}{self.flaw.fault[1:]}. {self.flaw.remedy}"
+        return "; check the parameters for a division by zero, or shrink the region if a term overflows"
+
     def _check_embedding(self) -> None:
         points = self.sample(self.states + self.inputs, SAMPLES, seed=0)
         f = self._rows(self.f, points)
         if self.disturbances and not np.isfinite(self._rows(self.real_Bd, points)).all():
-            raise InputError("disturbance: is not finite all over the region")
+            raise InputError(f"disturbance: is not finite all over the region{self._why_not_finite()}")
         for row, k in np.argwhere(~np.isfinite(f))[:1]:
             state, where = self.states[row], self._where(points[k])
-            raise InputError(f"dynamics: the row of {state} is not finite at {where}; shrink the region")
+            raise InputError(f"dynamics: the row of {state} is not finite at {where}{self._why_not_finite()}")
         if mismatch := self._mismatch(points):
             raise InputError(f"virtual_dynamics: F(x, x, u) must equal f(x, u), but {mismatch}")
         self._typical: Array = np.median(np.abs(f), axis=1)

@@ -41,6 +41,8 @@ def make_gains(design: PlantDesign) -> PlantGainSet:
         gains = _solved(capped if greedy else design)
         if period and not greedy and capped is not design and FrozenLoops(gains).instability(period):
             gains = _solved(capped)
+    if (flaw := design.plant.flaw) and flaw.singular:
+        logging.getLogger(__name__).warning("no bound holds for these gains: %s", flaw)
     loops = FrozenLoops(gains)
     if period and (instability := loops.instability(period)):
         raise InfeasibleError(f"{instability}. Lower rate or max_rate, add an input_limit, or sample faster")

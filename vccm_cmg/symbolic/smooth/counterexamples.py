@@ -1,6 +1,7 @@
 """Meet LMIs all over the region: solve at a few points, add those where the answer fails most, and repeat."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from vccm_cmg.symbolic.progress import report
 from vccm_cmg.symbolic.smooth.enclosure import play_rows
 from vccm_cmg.symbolic.smooth.requirements import Condition, Requirements
 from vccm_cmg.symbolic.smooth.scales import require_finite
-from vccm_cmg.symbolic.smooth.search import SAMPLES, Domain
+from vccm_cmg.symbolic.smooth.search import SAMPLES, Domain, Measure
 from vccm_cmg.symbolic.tape import Tape
 
 ROUNDS = 30
@@ -38,6 +39,7 @@ class _Constraint:
         embedding, matrix = requirements.dynamics.embedding, condition.matrix
         self.domain = Domain(matrix, embedding.range_of if condition.binding else embedding.range_or_zero)
         requirements.mirrors.halve(self.domain)
+        self._embedding = embedding
         self._tape = Tape.record(list(matrix.terms), self.domain.names)
         data = (
             packed(matrix.middle)
@@ -49,13 +51,18 @@ class _Constraint:
         self._coefficients = np.ascontiguousarray(data[:, self._unknowns].swapaxes(1, 2))
         self._first = self.domain.sample(8 + 2 * len(self._unknowns) // data.shape[2], seed=1)
 
+    def functions_at(self, points: Array) -> Array:
+        """Return the scalar functions of the condition, or raise `InputError` where one is not finite."""
+        functions = play_rows(self._tape, np.ascontiguousarray(points))
+        require_finite(functions, points, self.domain, self._embedding)
+        return functions
+
     def blocks(self, counterexamples: list[dict[str, float]]) -> Blocks:
         domain = self.domain
         middle = domain.point((domain.low + domain.high) / 2)
         rows = [[point.get(name, middle[name]) for name in domain.names] for point in counterexamples]
         points = np.unique([*self._first, *rows], axis=0) if domain.names else self._first
-        functions = play_rows(self._tape, np.ascontiguousarray(points))
-        require_finite(functions, points, domain)
+        functions = self.functions_at(points)
         return Blocks(
             functions @ self._constant, np.tensordot(functions, self._coefficients, 1), self._unknowns
         )
@@ -76,27 +83,39 @@ def solve(requirements: Requirements, points: Points, what: str) -> Answer:
         if status != "solved":
             return Answer(status, {})
         values = requirements.values(np.append(x, 1.0))
-        if not _add_counterexamples(
-            requirements.conditions(values, kept, np.asarray), constraints, points, turn
-        ):
-            return Answer(status, values)
+        try:
+            with np.errstate(all="ignore"):
+                conditions = requirements.conditions(values, kept, np.asarray)
+                if not _add_counterexamples(conditions, constraints, points, turn):
+                    return Answer(status, values)
+        except OverflowError:
+            break
     return Answer("stalled", {})
 
 
 def _add_counterexamples(
     conditions: Mapping[str, Condition], constraints: Mapping[str, _Constraint], points: Points, seed: int
 ) -> bool:
-    """Add the local maxima of each violation, and tell whether they call for another round."""
+    """Add the local maxima of each violation, and tell whether they call for another round.
+
+    Raises:
+        OverflowError: if the solver's answer is too large to evaluate.
+    """
     failed = False
     for name, (matrix, scale, binding) in conditions.items():
         domain = constraints[name].domain
         at = (matrix * (1 / np.outer(scale, scale))).at(domain.names)
-
-        def violation(rows: Array) -> Array:
-            require_finite(values := at(rows), rows, domain)  # noqa: B023
-            return np.negative(np.linalg.eigvalsh(values)[:, 0], dtype=np.float64)
-
+        violation = partial(_violation, constraints[name], at)
         peaks, heights = domain.peaks(violation, domain.sample(SAMPLES if binding else SAMPLES // 6, seed))
         points[name] += map(domain.point, peaks[heights > 0])
         failed |= bool(heights[0] > 0) and (binding or seed == 0)
     return failed
+
+
+def _violation(constraint: _Constraint, matrix_at: Measure, points: Array) -> Array:
+    """Return minus the least eigenvalue at each point."""
+    matrices = matrix_at(points)
+    if not np.isfinite(matrices).all():
+        constraint.functions_at(points)  # raises if the plant is the cause
+        raise OverflowError
+    return np.negative(np.linalg.eigvalsh(matrices)[:, 0], dtype=np.float64)

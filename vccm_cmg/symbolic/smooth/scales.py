@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vccm_cmg.arrays import Array
-from vccm_cmg.errors import InputError
-from vccm_cmg.formatting import point_text
+from vccm_cmg.symbolic.embedding import SymbolicEmbedding
 from vccm_cmg.symbolic.smooth.loop import Dynamics
 from vccm_cmg.symbolic.smooth.matrix import MatrixFunction
 from vccm_cmg.symbolic.smooth.search import Domain
@@ -63,11 +62,11 @@ def natural_scales(dynamics: Dynamics, rate: float | None) -> Scales:
 def _typical(matrix: MatrixFunction, dynamics: Dynamics) -> Array:
     domain = Domain(matrix, dynamics.embedding.range_or_zero)
     values = matrix.at(domain.names)(points := domain.sample(256))
-    require_finite(values, points, domain)
+    require_finite(values, points, domain, dynamics.embedding)
     return np.abs(values).mean(axis=0)
 
 
-def require_finite(values: Array, points: Array, domain: Domain) -> None:
+def require_finite(values: Array, points: Array, domain: Domain, embedding: SymbolicEmbedding) -> None:
+    """The `values`, one row a point, must come from the plant and the basis alone, not from a solver."""
     if not (finite := np.isfinite(values).reshape(len(values), -1).all(axis=1)).all():
-        where = point_text(domain.point(points[finite.argmin()]))
-        raise InputError(f"the dynamics or the basis are not smooth at {where}; shrink the region")
+        raise embedding.not_finite(domain.point(points[finite.argmin()]))

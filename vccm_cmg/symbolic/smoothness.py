@@ -1,0 +1,186 @@
+"""Prove that formulas are continuously differentiable (C¹) all over the region.
+
+A bound on tracking integrates ∂F/∂χ along a path from x* to x, so it is void if F jumps on the way. The
+derivative cannot show that: the slope of atan(1/p) is -1/(1 + p²) on both sides of its jump. So this
+looks at the formulas themselves. Every operation is smooth but at these values of its operand g:
+
+    a/g at g = 0        log(g) and sqrt(g) at g ≤ 0        asin(g) at |g| ≥ 1        abs(g) at g = 0
+
+and `zeros` proves that no operand takes them. One exception is allowed. abs(g) and sqrt(g₁² + g₂² + ...)
+have a bounded slope. So a formula E that holds such a kink k is still C¹ if ∂E/∂k is zero wherever k is, as
+in the drag v·abs(v).
+"""
+
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+from vccm_cmg.formatting import point_text
+from vccm_cmg.symbolic import expression as ex
+from vccm_cmg.symbolic.printing import formula, logarithm_in_power
+from vccm_cmg.symbolic.zeros import Ranges, Zero, find_zero, keeps_its_sign
+
+STEEP_STEP = "tanh(v/0.01)"  # what to write for sign(v)
+ROUNDED_KINK = "sqrt(v^2 + 0.01^2)"  # and for abs(v)
+_ZERO_AT_ZERO = ("sin", "tanh", "atan", "asin", "abs", "sqrt")
+_FAULTS = {
+    "div": "divides by zero",
+    "log": "takes the logarithm of a number that is not above zero",
+    "power": "has a base that is not above zero",
+    "sqrt": "takes the root of a number that is not above zero",
+    "asin": "has an argument that is not strictly between -1 and 1",
+    "kink": "has a kink",
+}
+_ZeroFinder = Callable[..., Zero | None]  # `find_zero` for one region
+
+
+class Flaw(NamedTuple):
+    """Why a formula is not proved smooth.
+
+    Attributes:
+        fault: names the term, what it does and where.
+        found: false if the proof gave up, so that the fault is only not ruled out.
+    """
+
+    row: str
+    fault: str
+    remedy: str
+    found: bool
+    kink: bool
+
+    @property
+    def singular(self) -> bool:
+        """Whether a term was found to be undefined or infinitely steep."""
+        return self.found and not self.kink
+
+    @property
+    def cause(self) -> str:
+        verdict = "is not smooth as it is written" if self.found else "could not be proved smooth"
+        return f"{self.row} {verdict}: {self.fault}"
+
+    def __str__(self) -> str:
+        return f"{self.cause}. {self.remedy}"
+
+
+def first_flaw(rows: Mapping[str, ex.Expression], ranges: Ranges) -> Flaw | None:
+    """Return None if every row is proved C¹ over the region. Each key names its row in a message."""
+    zero_of = functools.cache(functools.partial(find_zero, ranges=ranges))  # rows share their divisors
+    terms = {name: [term for term in ex.ordered([row]) if term.variables] for name, row in rows.items()}
+    for name in rows:
+        for term in terms[name]:  # operands come first, so they are known to be continuous
+            if zero := _singularity(term, zero_of):
+                powers = [node for node in terms[name] if logarithm_in_power(node) is term]
+                shown, kind = (powers[0], "power") if powers else (term, term.operation)
+                return _flaw(name, shown, kind, zero, ranges)
+    for name, row in rows.items():
+        for term in terms[name]:
+            parts = _parts_of_kink(term, ranges)
+            if parts and not _smoothed_out(term, parts, row) and (zero := _zero_of_a_factor(term, zero_of)):
+                return _flaw(name, term, "kink", zero, ranges)
+    return None
+
+
+def _singularity(term: ex.Expression, zero_of: _ZeroFinder) -> Zero | None:
+    """Return where this one operation is undefined or infinitely steep, unless it is proved not to be."""
+    if term.operation == "div":
+        return _zero_of_a_factor(term.operands[1], zero_of)
+    if term.operation == "log" or (term.operation == "sqrt" and not _squared_parts(term.operands[0])):
+        return zero_of(term.operands[0], positive=True)
+    if term.operation == "asin":
+        sine = term.operands[0]
+        return zero_of(ex.ONE - sine, positive=True) or zero_of(ex.ONE + sine, positive=True)
+    return None
+
+
+def _parts_of_kink(term: ex.Expression, ranges: Ranges) -> list[ex.Expression]:
+    """Return the g_i of abs(g) or sqrt(g₁² + g₂² + ...). The term has a kink where all of them are zero."""
+    if term.operation == "abs" and not keeps_its_sign(term.operands[0], ranges):
+        return [term.operands[0]]
+    return _squared_parts(term.operands[0]) if term.operation == "sqrt" else []
+
+
+def _zero_of_a_factor(product: ex.Expression, zero_of: _ZeroFinder) -> Zero | None:
+    return next(filter(None, map(zero_of, _factors(product))), None)
+
+
+def _factors(product: ex.Expression) -> Iterator[ex.Expression]:
+    """Yield the parts of which one must be zero for the whole to be."""
+    waiting, seen = [product], set()
+    while waiting:
+        if (node := waiting.pop()) in seen:
+            continue
+        seen.add(node)
+        if node.operation == "mul":
+            waiting += node.operands
+        elif node.operation in ("div", "abs", "sqrt"):
+            waiting.append(node.operands[0])
+        elif node.operation != "exp":
+            yield node
+
+
+def _squared_parts(total: ex.Expression) -> list[ex.Expression]:
+    """Return the g_i if `total` is Σ c_i·g_i² with numbers c_i > 0, and otherwise nothing."""
+
+    def rule(node: ex.Expression, *parts: list[ex.Expression]) -> list[ex.Expression]:
+        if node.operation == "add":
+            return list(dict.fromkeys(parts[0] + parts[1])) if all(parts) else []
+        if node.operation not in ("mul", "div"):
+            return []
+        a, b = node.operands
+        if node.operation == "mul" and a is b:
+            return [a]
+        if b.operation == "number" and b.value > 0:
+            return parts[0]
+        return parts[1] if node.operation == "mul" and a.operation == "number" and a.value > 0 else []
+
+    squared: list[ex.Expression] = ex.fold([total], rule)[0]
+    return squared
+
+
+class _AtTheKink(NamedTuple):
+    """What the form of an expression E shows of it wherever a kink k is zero."""
+
+    zero: bool  # E = 0
+    flat: bool  # ∂E/∂k = 0
+
+
+def _smoothed_out(kink: ex.Expression, parts: list[ex.Expression], row: ex.Expression) -> bool:
+    """Tell whether ∂row/∂kink is zero wherever the kink is. All its `parts` are zero there."""
+    vanishing = set(parts)
+    for part in parts:  # if 2·v is zero, so is v
+        varying = [factor for factor in _factors(part) if factor.variables]
+        constants = [factor for factor in _factors(part) if not factor.variables]
+        if len(varying) == 1 and not any(find_zero(factor, {}) for factor in constants):
+            vanishing.add(varying[0])
+
+    def rule(node: ex.Expression, *operands: _AtTheKink) -> _AtTheKink:
+        if node is kink:
+            return _AtTheKink(zero=True, flat=False)
+        if node in vanishing or not operands:
+            return _AtTheKink(zero=node in vanishing, flat=True)
+        a, b = operands[0], operands[-1]
+        if node.operation == "add":
+            return _AtTheKink(a.zero and b.zero, a.flat and b.flat)
+        if node.operation == "mul":  # (ab)' = a'b + ab'
+            return _AtTheKink(a.zero or b.zero, (a.flat or b.zero) and (b.flat or a.zero))
+        if node.operation == "div":  # (a/b)' = a'/b - ab'/b²
+            return _AtTheKink(a.zero, a.flat and (b.flat or a.zero))
+        return _AtTheKink(a.zero and node.operation in _ZERO_AT_ZERO, a.flat)
+
+    return bool(ex.fold([row], rule)[0].flat)
+
+
+def _flaw(row: str, term: ex.Expression, kind: str, zero: Zero, ranges: Ranges) -> Flaw:
+    where = point_text({name.removeprefix("virtual "): value for name, value in zero.point.items()})
+    fault = f"the term {formula(term)} {_FAULTS[kind]}"
+    free = [name for name in zero.point if name not in ranges]
+    remedy = f"Give {free[0]} a range" if free else "Shrink the region"
+    if not zero.found:
+        fault = f"it is not ruled out that {fault} near {where}"
+        return Flaw(row, fault, f"{remedy}, or simplify the term", found=False, kink=kind == "kink")
+    remedy += " to leave that out"
+    if kind == "div":
+        remedy += f"; or, if it stands for a jump such as sign(v), write a steep slope such as {STEEP_STEP}"
+    if kind == "kink":
+        remedy += f", or round the kink off: for abs(v) write {ROUNDED_KINK}"
+    return Flaw(row, f"{fault} at {where or 'every point'}", remedy, found=True, kink=kind == "kink")
