@@ -1,8 +1,10 @@
 """Parameters are described and bounded, and a bad one gets one message that names it."""
 
 import pytest
+from rclpy.parameter import Parameter
 
 from vccm_cmg.errors import InputError
+from vccm_cmg.nodes import NODES, node_class
 from vccm_cmg.nodes.controller import ControllerNode
 from vccm_cmg.nodes.plant import PlantNode
 from vccm_cmg.nodes.reference import ReferenceNode
@@ -66,6 +68,34 @@ def test_a_bad_parameter_is_refused_by_name(node, settings, message, ros_domain)
 def test_bad_ros_arguments_are_refused_by_name(arguments, named, ros_domain):
     with pytest.raises(InputError, match=named), Session(["--ros-args", *arguments]):
         pass
+
+
+@pytest.mark.parametrize("name", NODES)
+def test_every_node_refuses_to_start_with_simulated_time(name, ros_domain):
+    refusal = pytest.raises(InputError, match="use_sim_time must be false: these nodes do not follow /clock")
+    with refusal, with_parameters("use_sim_time:=true") as session:
+        session.add(node_class(name))
+
+
+@pytest.mark.parametrize("value", [1, "true"])
+def test_simulated_time_that_is_no_flag_is_refused_too(value, start_node):
+    node = start_node("synthesis", use_sim_time=value)
+    assert node.wait() == 2
+    assert node.output.startswith("synthesis: parameter use_sim_time must be false")
+
+
+def test_simulated_time_is_refused_later_and_what_is_set_with_it_changes_nothing(ros_domain):
+    with with_parameters("use_sim_time:=false") as session:
+        node = session.add(ControllerNode)
+        gains = node.controller.gains
+        result = node.set_parameters_atomically(
+            [Parameter("gains", value="om1_npv_rate"), Parameter("use_sim_time", value=True)]
+        )
+        assert not result.successful
+        assert "use_sim_time must be false" in result.reason
+        assert node.controller.gains is gains
+        assert not node.get_clock().ros_time_is_active
+        assert node.set_parameters_atomically([Parameter("use_sim_time", value=False)]).successful
 
 
 def test_a_whole_number_serves_as_a_real_one(ros_domain):

@@ -10,6 +10,8 @@ import ctypes
 import os
 from typing import Any
 
+from vccm_cmg.ros.rclpy_private import node_address
+
 _PARTICIPANT = "_ZN16rmw_fastrtps_cpp22get_domain_participantEP10rmw_node_s"
 _SET_LISTENER = (
     "_ZN8eprosima7fastdds3dds17DomainParticipant12set_listenerEPNS1_25DomainParticipantListenerE"
@@ -32,5 +34,5 @@ def stop_discovery(node: Any) -> None:
     for function in (rmw_node, participant_of):
         function.argtypes, function.restype = [ctypes.c_void_p], ctypes.c_void_p
     set_listener.argtypes = [ctypes.c_void_p, ctypes.c_void_p, ctypes.c_long]
-    if participant := participant_of(rmw_node(node.handle.pointer)):
+    if (address := node_address(node)) and (participant := participant_of(rmw_node(address))):
         set_listener(participant, None, _PATIENCE)

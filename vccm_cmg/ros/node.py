@@ -1,20 +1,21 @@
 """What every node shares: parameters that are checked and described, and timers on a steady clock."""
 
 import time
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext, suppress
 from typing import Any, ClassVar
 
-from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
 from rclpy.exceptions import ParameterException
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
 
 from vccm_cmg import priority
 from vccm_cmg.errors import InputError
+from vccm_cmg.ros import rclpy_private
 from vccm_cmg.ros.discovery import stop_discovery
 from vccm_cmg.ros.parameters import CHOICES, choose_experiment
 from vccm_cmg.ros.transport import Transport
@@ -25,6 +26,12 @@ try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
+
+_SIM_TIME = "use_sim_time"
+_NO_SIM_TIME = (
+    f"parameter {_SIM_TIME} must be false: these nodes do not follow /clock, as the loop and its watchdog "
+    "keep the machine's own time. To simulate faster than real time, give the plant lockstep:=true"
+)
 
 
 class BaseNode(Node):
@@ -47,11 +54,27 @@ class BaseNode(Node):
         """`Session.add` gives `transport`, and says whether this is the `first` node, which connects."""
         self.transport, others = transport, priority.threads()
         self.on_destroy: list[Callable[[], object]] = []
-        with transport.connecting() if first else nullcontext():
-            super().__init__(name, **options)
+        self._made_with = name, options
+        try:
+            with transport.connecting() if first else nullcontext():
+                super().__init__(name, **options)
+        except ParameterException as error:  # rclpy declares a few parameters of its own
+            raise InputError(_NO_SIM_TIME if _SIM_TIME in str(error) else str(error)) from None
         BaseNode.middleware_threads |= priority.threads() - others
         if first:  # and so the last to go
             self.on_destroy.append(lambda: stop_discovery(self))
+        if self.get_parameter(_SIM_TIME).value:
+            raise InputError(_NO_SIM_TIME)
+
+    def add_on_set_parameters_callback(self, callback: Callable[[Sequence[Parameter]], Any]) -> None:
+        """Refuse `use_sim_time` before any callback acts on the request. rclpy runs the newest one first.
+
+        rclpy's own callback for that parameter is added through here, so every node has the refusal.
+        """
+        with suppress(ValueError):
+            self.remove_on_set_parameters_callback(_refuse_sim_time)
+        super().add_on_set_parameters_callback(callback)
+        super().add_on_set_parameters_callback(_refuse_sim_time)
 
     def destroy_node(self) -> None:
         while self.on_destroy:
@@ -107,9 +130,10 @@ class BaseNode(Node):
 
     def refuse_unknown_parameters(self) -> None:
         """ROS drops a misspelt parameter without a word, and the default would run in its place."""
-        for name in self._parameter_overrides:
+        for name in self._given_parameters():
             if not self.has_parameter(name) and not name.startswith("qos_overrides."):
-                raise InputError(f"unknown parameter {name!r}; {suggestion(name, self._parameters)}")
+                known = self.get_parameters_by_prefix("")
+                raise InputError(f"unknown parameter {name!r}; {suggestion(name, known)}")
 
     def every(self, period: float, callback: Callable[[], object]) -> Any:
         """Return a timer that neither /clock nor a change of the system time can disturb."""
@@ -126,15 +150,14 @@ class BaseNode(Node):
         """Return a function that publishes on a topic whose next message will do in place of a lost one.
 
         Fast DDS can refuse a message while it repeats old ones to a reader that lags, which must not end a
-        loop. With `raw`, the messages are serialised already.
+        loop. With `raw`, the messages are serialised already, which rclpy tells by their type.
         """
-        handle = self.create_publisher(kind, topic, qos).handle
-        publish = handle.publish_raw if raw else handle.publish
+        publish = self.create_publisher(kind, topic, qos).publish
 
         def send(message: Any) -> None:
             try:
                 publish(message)
-            except rclpy_implementation.RCLError as error:
+            except RuntimeError as error:  # the public base class of the middleware's errors
                 self.get_logger().warning(f"a message on {topic} was lost: {error}", throttle_duration_sec=5)
 
         return send
@@ -147,5 +170,27 @@ class BaseNode(Node):
         try:
             return self.declare_parameter(name, default, descriptor).value
         except ParameterException:
-            found = self._parameter_overrides[name].value
+            found = self._given_parameters()[name]
             raise InputError(f"parameter {name}: expected {expected}, found {found!r}") from None
+
+    def _given_parameters(self) -> dict[str, Any]:
+        """Return the values that the user gave, by name, whether this node declares them or not."""
+        with suppress(rclpy_private.UnusableError):
+            return rclpy_private.given_parameters(self)
+        name, options = self._made_with
+        declare_all = {
+            "automatically_declare_parameters_from_overrides": True,
+            "start_parameter_services": False,
+            "enable_rosout": False,
+        }
+        twin = Node(name, **{**options, **declare_all})
+        try:
+            return {key: parameter.value for key, parameter in twin.get_parameters_by_prefix("").items()}
+        finally:
+            twin.destroy_node()
+
+
+def _refuse_sim_time(parameters: Sequence[Parameter]) -> SetParametersResult:
+    if any(each.name == _SIM_TIME and each.value is not False for each in parameters):
+        return SetParametersResult(successful=False, reason=_NO_SIM_TIME)
+    return SetParametersResult(successful=True)

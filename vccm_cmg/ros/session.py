@@ -11,12 +11,12 @@ from typing import Any, TypeVar
 
 import rclpy
 from rclpy.exceptions import NameValidationException
-from rclpy.executors import SingleThreadedExecutor, TimeoutException
-from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from vccm_cmg.errors import InputError
 from vccm_cmg.interrupts import ENDING, caught
+from vccm_cmg.ros import rclpy_private
 from vccm_cmg.ros.node import BaseNode
 from vccm_cmg.ros.transport import choose_transport
 from vccm_cmg.ros.wait_set import LoopWaitSet, executor_has_work
@@ -24,12 +24,7 @@ from vccm_cmg.ros.wait_set import LoopWaitSet, executor_has_work
 AnyNode = TypeVar("AnyNode", bound=BaseNode)
 
 _WAKE_PERIOD = 0.1  # s; Python runs signal handlers only between the executor's waits
-_SET_UP_ERRORS = (
-    NameValidationException,
-    rclpy_implementation.RCLError,
-    rclpy_implementation.RCLInvalidROSArgsError,
-    rclpy_implementation.UnknownROSArgsError,
-)
+_BLIND_PASSES = 4  # of the executor at a time, where it cannot be asked whether it has work
 
 
 class Session:
@@ -57,7 +52,7 @@ class Session:
                         context=self.context,
                         signal_handler_options=SignalHandlerOptions.NO,
                     )
-            except (*_SET_UP_ERRORS, RuntimeError) as error:
+            except (NameValidationException, RuntimeError) as error:
                 raise _refusal(error) from None
             stack.callback(self.context.try_shutdown)
             self.executor = SingleThreadedExecutor(context=self.context)
@@ -81,7 +76,7 @@ class Session:
                 with suppress(AttributeError):
                     destroy(node)
                     break
-            if isinstance(error, _SET_UP_ERRORS):
+            if _is_set_up_error(error):
                 raise _refusal(error) from None
             raise
         self._cleanup.callback(node.destroy_node)
@@ -109,14 +104,14 @@ class Session:
 
     def _serve_the_rest(self) -> None:
         """Run each callback that is ready now. `spin_once` would not tell when that is done."""
-        while True:
-            try:
-                task, _, _ = self.executor.wait_for_ready_callbacks(timeout_sec=0)
-            except TimeoutException:
-                return
-            task()
-            if error := task.exception():
-                raise error
+        try:
+            while (task := rclpy_private.ready_task(self.executor)) is not None:
+                task()
+                if error := task.exception():
+                    raise error
+        except rclpy_private.UnusableError:
+            for _ in range(_BLIND_PASSES):
+                self.executor.spin_once(0)
 
     def _interrupt(self, name: str) -> None:
         self.interrupted = True
@@ -124,6 +119,12 @@ class Session:
             node.ended_by = node.ended_by or name
 
 
-def _refusal(error: Exception) -> InputError:
+def _is_set_up_error(error: BaseException) -> bool:
+    """The middleware's errors have no public names, but each is a `RuntimeError` that rclpy defines."""
+    of_middleware = isinstance(error, RuntimeError) and "rclpy" in type(error).__module__
+    return of_middleware or isinstance(error, NameValidationException)
+
+
+def _refusal(error: BaseException) -> InputError:
     text = re.sub(r",? at \S+:\d+", "", " ".join(str(error).split()))
     return InputError(f"ROS 2 cannot start with these settings: {text}")
