@@ -135,7 +135,7 @@ def test_a_metric_that_varies_is_refused_by_name(cli):
     [
         ("--to c --name 2fast", "'2fast' is no identifier"),
         ("--to c --name ../up", "is no identifier"),
-        ("--to c --name=", "is no identifier"),
+        ("--to c --name=", "--name: is empty"),
         ("--to c --name é", "is no identifier"),
         ("--to matlab --name _law", "is no identifier"),
         (f"--to matlab --name {'a' * 41}", "is no identifier"),

@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> Result:
     locked = MODES[choose(arguments.mode, MODES, "mode")].locked if arguments.mode else -1
     rig, current = load_rig(arguments.rig) if arguments.rig else Rig(), _current(arguments.current, settings)
     if arguments.wiring and name != "emulated":
-        raise InputError("--wiring is for --driver emulated")
+        raise InputError("--wiring is for --driver emulated; a real rig's wiring is what this command finds")
     if name != "emulated" and not arguments.yes:
         _confirm(current)
     with ExitStack() as stack:

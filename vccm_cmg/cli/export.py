@@ -30,6 +30,7 @@ from vccm_cmg.files.text import read_text
 from vccm_cmg.gyroscope.design import Sampling
 from vccm_cmg.gyroscope.gains import GainSet
 from vccm_cmg.schema import POSITIVE, Frequency, Schema, Time, choose
+from vccm_cmg.symbolic.controller import LAWS
 from vccm_cmg.symbolic.gains import PlantGainSet
 
 
@@ -44,7 +45,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--to", metavar="c|matlab", required=True, help="the language")
     add("-o", "--output", metavar="FOLDER", required=True, help="where the files go")
     add("--name", help="of the functions and files (default: the gain file's)")
-    add("--controller", metavar="C", help=f"{', '.join(EMBEDDING_OF)} (default: the gains' VCCM law)")
+    add(
+        "--controller",
+        metavar="C",
+        help=f"{', '.join(EMBEDDING_OF)}; for your own plant {', '.join(LAWS)} (default: the VCCM law)",
+    )
     add("--period", metavar="T", help="seconds between commands (default: the design's, else 0.002)")
     add(
         "--velocity-filter",
@@ -94,8 +99,10 @@ def _law(gains: GainSet | PlantGainSet, arguments: argparse.Namespace) -> Portab
     if isinstance(gains, GainSet):
         cutoff = given.velocity_filter or usual.velocity_filter or DEFAULT_CUTOFF
         return gyroscope_law(gains, arguments.controller, period, cutoff)
-    if given.velocity_filter or arguments.scenario:
-        raise InputError("--velocity-filter and --scenario are for the gyroscope, not for your own plant")
+    if given.velocity_filter:
+        raise InputError("--velocity-filter is for the gyroscope; your own plant's law takes the whole state")
+    if arguments.scenario:
+        raise InputError("--scenario is for the gyroscope; no reference is written for your own plant")
     return plant_law(gains, arguments.controller, given.period or gains.design.options.period or period)
 
 

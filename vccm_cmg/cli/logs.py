@@ -2,10 +2,14 @@
 
 import argparse
 import math
+from pathlib import Path
 
 from vccm_cmg.errors import InputError
 from vccm_cmg.files.column_map import load_column_map
+from vccm_cmg.files.kinds import PLANT_COMMANDS, is_plant_file
+from vccm_cmg.files.paths import user_path
 from vccm_cmg.quantities import parse_quantity
+from vccm_cmg.recording.bags.reader import is_bag
 from vccm_cmg.recording.load import load_recording
 from vccm_cmg.recording.recorded_run import RecordedRun
 from vccm_cmg.recording.window import window
@@ -25,6 +29,13 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
     add("--to", dest="stop", metavar="T", type=_seconds, help="and what precedes this many")
 
 
+def _is_bag(path: str) -> bool:
+    try:
+        return is_bag(user_path(path))
+    except OSError:
+        return False  # reading it will say what is wrong
+
+
 def read(
     path: str, arguments: argparse.Namespace, *told: str | None, judged: bool = True
 ) -> list[RecordedRun]:
@@ -33,6 +44,10 @@ def read(
     stop = math.inf if arguments.stop is None else arguments.stop
     if not 0 <= start < stop:
         raise InputError("--from must be zero or more, and --to must come after it")
+    if Path(path).suffix.lower() in (".yaml", ".yml") and not _is_bag(path) and is_plant_file(path):
+        raise InputError(f"{path}: is a plant file, not a recording of the gyroscope; {PLANT_COMMANDS}")
+    if arguments.columns is not None and all(map(_is_bag, arguments.recordings)):
+        raise InputError(f"--columns is for a text or MAT log, but {path} is a bag, which names its signals")
     columns = None if arguments.columns is None else load_column_map(arguments.columns)
     runs = load_recording(path, *told, columns=columns, judged=judged)
     if (start, stop) == (0, math.inf):

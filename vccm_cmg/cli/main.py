@@ -12,8 +12,8 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
 
+from vccm_cmg.cli.parser import Parser
 from vccm_cmg.cli.result import Result
 from vccm_cmg.errors import InputError, VccmError
 from vccm_cmg.files import inputs
@@ -37,26 +37,18 @@ COMMANDS = {
 }
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}; see `{self.prog} --help`")
-
-
 def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = Parser(
         prog="vccm-cmg",
         description="Tracking control of a control moment gyroscope, with proved bounds.",
         epilog="Exit status: 0 done, 1 the job failed, 2 bad input. Start with: vccm-cmg simulate om1_demo",
-        allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"vccm-cmg {__version__}")
     parser.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     chosen = next((word for word in words if not word.startswith("-")), None)
     for name, summary in COMMANDS.items():
-        command = commands.add_parser(
-            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
-        )
+        command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
         if name == chosen:
             module = importlib.import_module(f"vccm_cmg.cli.{name}")
             module.add_arguments(command)

@@ -23,10 +23,15 @@ from vccm_cmg.sim.experiment import Experiment
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_experiment_arguments(parser)
     add_output_arguments(parser)
-    parser.add_argument("--realtime", action="store_true", help="run on the wall clock, not in lockstep")
+    parser.add_argument(
+        "--realtime", action="store_true", help="run on the wall clock, not in lockstep (as --emulated does)"
+    )
     parser.add_argument("--record", metavar="DIR", help="write a rosbag2 recording to this new folder")
     parser.add_argument(
-        "--namespace", metavar="NS", default="", help="the nodes' ROS namespace (default: run_<process id>)"
+        "--namespace",
+        metavar="NS",
+        default="",
+        help="the nodes' ROS namespace (default, or if empty: run_<process id>)",
     )
     parser.add_argument(
         "--emulated",
@@ -34,7 +39,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="run in real time through the bridge, on an emulated card with this rig file",
     )
     parser.add_argument(
-        "--config", metavar="FILE", default="", help="the hardware configuration for --emulated"
+        "--config",
+        metavar="FILE",
+        default="",
+        help="the hardware configuration for --emulated (default, or if empty: quanser)",
     )
 
 
@@ -90,8 +98,12 @@ def run(arguments: argparse.Namespace) -> Result:
 
 
 def _on_the_card(experiment: Experiment, arguments: argparse.Namespace, namespace: str) -> Result:
-    if arguments.csv or arguments.mat or arguments.plot or arguments.report:
-        raise InputError("with --emulated, use --record, and then `report` on the bag")
+    for option in ("csv", "mat", "plot", "report", "tube"):
+        if getattr(arguments, option):
+            raise InputError(
+                f"--{option} needs the run's samples, which stay in the nodes with --emulated; "
+                "use --record, and then `report` on the bag"
+            )
     experiment = experiment.with_scenario(rig=load_rig(arguments.emulated))
     on_rig(experiment, load_hardware("emulated", arguments.config)[1]).trajectory()  # refuse before any start
     from vccm_cmg.recording.bags.writer import new_bag_folder

@@ -12,7 +12,10 @@ from vccm_cmg.files.kinds import is_plant_file
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_experiment_arguments(parser)
     add_output_arguments(parser)
-    parser.epilog = "A plant file with a block `simulation:` is a scenario too; see docs/own-plant.md."
+    parser.epilog = (
+        "A plant file with a block `simulation:` is a scenario too; see docs/own-plant.md. "
+        "Its --controller is vccm or standard_lpv, and it has no --report."
+    )
 
 
 def run(arguments: argparse.Namespace) -> Result:

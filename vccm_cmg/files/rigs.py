@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from vccm_cmg.errors import InputError
+from vccm_cmg.files.kinds import refuse_other_kind
 from vccm_cmg.files.paths import PathLike
 from vccm_cmg.files.settings import Document
 from vccm_cmg.files.shipped import find
@@ -14,7 +15,9 @@ Source = PathLike | Mapping[str, Any] | Document
 
 
 def load_rig(path: PathLike) -> Rig:
-    return Document.read(path).parse(Rig)
+    document = Document.read(path)
+    refuse_other_kind(document, "rig file")
+    return document.parse(Rig)
 
 
 def open_with_rig(kind: str, source: Source) -> Document:
@@ -22,6 +25,7 @@ def open_with_rig(kind: str, source: Source) -> Document:
     if isinstance(source, Mapping):
         source = Document(kind.removesuffix("s"), Path(), dict(source))
     document = source if isinstance(source, Document) else Document.read(find(kind, source))
+    refuse_other_kind(document, kind.removesuffix("s"))
     if isinstance(written := document.data.get("rig"), str):
         try:
             document.data["rig"] = load_rig(document.path(written))

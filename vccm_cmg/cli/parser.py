@@ -1,0 +1,49 @@
+"""An argument parser that drops no word of the command line in silence.
+
+Left to itself, argparse keeps only the last value of an option that is given twice. It also takes an empty
+value, as an unset variable of the shell leaves, which a command could mistake for no option at all.
+"""
+
+import argparse
+from typing import Any, NoReturn
+
+from vccm_cmg.errors import InputError
+
+
+class Parser(argparse.ArgumentParser):
+    """Raises `InputError` for a bad command line. The parsers of its subcommands are of this class too."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, **settings)
+        self.register("action", None, _Value)
+        self.register("action", argparse.BooleanOptionalAction, _Switch)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+class _Value(argparse.Action):
+    """An argument with a value. An option's may be empty only where that is its default."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
+        if option_string and values == "" and self.default != "":
+            raise argparse.ArgumentError(self, "is empty; give a value, or leave the option out")
+        _keep_one(self, namespace, values)
+        setattr(namespace, self.dest, values)
+
+
+class _Switch(argparse.BooleanOptionalAction):
+    """A pair such as --tube and --no-tube."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
+        _keep_one(self, namespace, option_string)
+        super().__call__(parser, namespace, values, option_string)
+
+
+def _keep_one(action: argparse.Action, namespace: argparse.Namespace, value: object) -> None:
+    """Refuse a second value that differs from the first. A plain repeat asks for nothing new."""
+    given = vars(namespace).setdefault("_given", {})
+    if action.dest in given and given[action.dest] != value:
+        both = f"{given[action.dest]!s:.80} and as {value!s:.80}"
+        raise argparse.ArgumentError(action, f"is given twice, as {both}; keep one")
+    given[action.dest] = value

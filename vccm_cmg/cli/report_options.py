@@ -1,0 +1,82 @@
+"""Read the recordings of `report`, and refuse an option that none of them can obey.
+
+An option may be meant for only some of them, as --gains is for a log that stands beside a bag.
+"""
+
+import argparse
+from collections.abc import Iterator
+from typing import Any
+
+from vccm_cmg.cli.logs import read
+from vccm_cmg.control.controller import EMBEDDING_OF
+from vccm_cmg.errors import InputError
+from vccm_cmg.files.gains import gains_text, load_gains
+from vccm_cmg.files.scenarios import load_scenario
+from vccm_cmg.recording.recorded_run import RecordedRun
+from vccm_cmg.schema import choose
+from vccm_cmg.sim.scenario import Scenario
+
+_BAG_COMES_FIRST = "This option is for a log, or a bag that does not say"
+
+
+def read_each(arguments: argparse.Namespace) -> Iterator[list[RecordedRun]]:
+    """Yield the runs of one recording after another.
+
+    Raises:
+        InputError: in place of the last one, if an option applies to no run of any.
+    """
+    obstacles: list[dict[str, str]] = []  # one for each run
+    for count, name in enumerate(arguments.recordings, 1):
+        runs = read(name, arguments, arguments.scenario, arguments.gains, arguments.controller)
+        obstacles += [_obstacles(recorded, arguments) for recorded in runs]
+        if count == len(arguments.recordings):
+            for option, reason in obstacles[0].items():
+                if all(option in each for each in obstacles):
+                    raise InputError(f"{option}: {reason}")
+        yield runs
+
+
+def _obstacles(recorded: RecordedRun, arguments: argparse.Namespace) -> dict[str, str]:
+    """Return why this run cannot obey an option, for each such option that was given."""
+    name, is_log, found = recorded.name, recorded.answered is None, {}
+    if is_log:
+        no_commands = f"{name} is a log, which holds no commands to compute again; only a bag does"
+        if arguments.replay:
+            found["--replay"] = no_commands
+        if arguments.replay_gains:
+            found["--replay-gains"] = no_commands
+    else:
+        found |= _contradictions(recorded, arguments)
+    if is_log and not recorded.run:
+        not_judged = f"{name} has no reference (columns such as q2_ref), so it is drawn but not judged"
+        if arguments.tube:
+            found["--tube"] = not_judged
+        if arguments.controller:
+            found["--controller"] = not_judged
+    elif arguments.tube and not (recorded.described or arguments.scenario):
+        found["--tube"] = f"{name} does not say what ran; name its --scenario"
+    return found
+
+
+def _contradictions(bag: RecordedRun, arguments: argparse.Namespace) -> dict[str, str]:
+    """A bag's own word on what ran comes first, so an option that says otherwise would be dropped."""
+    experiment, ran = bag.experiment, {}
+    if arguments.scenario and not _ran_scenario(bag, load_scenario(arguments.scenario)):
+        ran["--scenario"] = f"another scenario ran ({experiment.scenario_name or 'with no name'})"
+    if arguments.gains and gains_text(load_gains(arguments.gains)) != gains_text(experiment.gains):
+        ran["--gains"] = f"other gains ran ({experiment.gains_name or 'with no name'}; see --replay-gains)"
+    if arguments.controller and choose(arguments.controller, EMBEDDING_OF, "controller") != experiment.law:
+        ran["--controller"] = f"{experiment.law} ran"
+    return {option: f"{bag.name} says that {text}. {_BAG_COMES_FIRST}" for option, text in ran.items()}
+
+
+def _ran_scenario(bag: RecordedRun, named: Scenario) -> bool:
+    """Compare all but the keys that the gains, the plant node or the bridge fill in for a run."""
+    filled_in = {"description", "gains", "step", "rig"}
+    if bag.driver:
+        filled_in |= {"plant", "lab"}
+
+    def stated(scenario: Scenario) -> dict[str, Any]:
+        return scenario.model_dump(exclude=filled_in)
+
+    return stated(named) == stated(bag.experiment.scenario)
