@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Header, String
+from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from vccm_cmg import msg
@@ -19,6 +19,7 @@ from vccm_cmg.gyroscope.shape import Shape
 from vccm_cmg.gyroscope.signals import ANGLES, JOINTS
 from vccm_cmg.recording.bags.metadata import recorded_rig
 from vccm_cmg.ros import markers, topics
+from vccm_cmg.ros.description import DescriptionPublisher
 from vccm_cmg.ros.node import BaseNode
 from vccm_cmg.ros.polled_subscription import PolledSubscription
 
@@ -41,7 +42,7 @@ class MonitorNode(BaseNode):
         self._joints = self.create_publisher(JointState, "joint_states", 10)
         self._references = self.create_publisher(JointState, "joint_references", 10)
         self._markers = self.create_publisher(MarkerArray, "markers", 1)
-        self._description = self.create_publisher(String, "robot_description", topics.LATCHED)
+        self._description = DescriptionPublisher(self)
         self._state = self._block = self._status = None
         self._heard = -math.inf
         self._motor_constant: Array | None = None  # torques are left out until the plant's rig is known
@@ -55,7 +56,7 @@ class MonitorNode(BaseNode):
             self.get_logger().warning(f"showing the paper's rig, as the plant's cannot be read: {error}")
             rig = Rig()
         self._motor_constant, self._scene = np.array(rig.motor_constant), markers.Scene(Shape(rig))
-        self._description.publish(String(data=urdf_text(rig, rigid=True)))
+        self._description.publish(urdf_text(rig, rigid=True), setup.driver)
 
     def _update(self) -> None:
         self._block, self._status = (

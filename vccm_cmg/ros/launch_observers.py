@@ -6,6 +6,7 @@ import os
 import shutil
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,12 +23,14 @@ from vccm_cmg.gyroscope.rig import Rig
 from vccm_cmg.recording.bags.writer import new_bag_folder
 from vccm_cmg.recording.plotjuggler import LAYOUT, streaming_layout
 from vccm_cmg.ros.bag_topics import BAG_TOPICS
+from vccm_cmg.ros.description import OWN_TOPIC, USUAL_TOPIC
 
 _MCAP_OPTIONS = {
     "chunkSize": 32_768,  # rosbag2 keeps a chunk in memory until it is full: this is 0.15 s at 500 Hz
     "noChunkCRC": False,  # by default it leaves out the checksums
 }
 _OWN_TF = [("/tf", "tf"), ("/tf_static", "tf_static")]  # two rigs have frames of the same names
+_OWN_DESCRIPTION = [(USUAL_TOPIC, OWN_TOPIC)]  # a controller manager would take our URDF for its robot's
 
 
 WATCHING = {
@@ -105,8 +108,8 @@ def _rviz(rig: Rig, namespace: str) -> list[Any]:
     viewer = _node("rviz2", "rviz2", namespace, "-d", str(CONFIG / "viewers" / "gyroscope.rviz"))
     if not _installed(poser := "robot_state_publisher", poser):
         return [viewer, _hint(f"{poser} is not installed, so rviz shows the rig as an outline", poser)]
-    model = urdf_text(rig, rigid=True)
-    return [viewer, _node(poser, poser, namespace, robot_description=model, publish_frequency=100.0)]
+    settings: dict[str, Any] = {"robot_description": urdf_text(rig, rigid=True), "publish_frequency": 100.0}
+    return [viewer, _node(poser, poser, namespace, remappings=_OWN_DESCRIPTION, **settings)]
 
 
 def _plotjuggler(namespace: str) -> list[Any]:
@@ -130,7 +133,14 @@ def _hint(problem: str, package: str) -> LogInfo:
     return LogInfo(msg=f"{problem}; on Ubuntu: apt install ros-{distribution}-{package.replace('_', '-')}")
 
 
-def _node(package: str, program: str, namespace: str, *arguments: str, **parameters: Any) -> Node:
+def _node(
+    package: str,
+    program: str,
+    namespace: str,
+    *arguments: str,
+    remappings: Sequence[tuple[str, str]] = (),
+    **parameters: Any,
+) -> Node:
     return Node(
         package=package,
         executable=program,
@@ -139,7 +149,7 @@ def _node(package: str, program: str, namespace: str, *arguments: str, **paramet
         parameters=[{k: ParameterValue(v, value_type=type(v)) for k, v in parameters.items()}]
         if parameters
         else None,
-        remappings=_OWN_TF,
+        remappings=[*_OWN_TF, *remappings],
         output="screen",
     )
 
