@@ -25,6 +25,8 @@ def test_the_shipped_quanser_file_spells_out_the_defaults():
         ("quanser: {counter_bits: 8}", "can go all the way round"),
         ("quanser: {}\nlimits: {current: 6}", "rig.yaml:2: limits.current: is above the 5 A"),
         ("ros2_control: {command_joints: [disc]}", "'disc' is not among joints"),
+        ("ros2_control: {command_interface: position}", "command_interface: .* cannot command position"),
+        ("ros2_control: {command_interface: current}", "give effort_per_amp too"),
         ("ros2_control: {}", "needs a block `quanser:`"),
     ],
 )

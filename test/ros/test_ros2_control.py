@@ -87,15 +87,20 @@ def test_the_monitors_joint_states_are_not_taken_for_the_rigs(probe, start_node)
 
 
 @pytest.fixture
-def feed(probe, monkeypatch):
-    """Give the driver, and a function that sends it one state and reads it at a chosen time."""
+def feed(probe, monkeypatch, request):
+    """Give the driver, and a function that sends it one state and reads it at a chosen time.
+
+    The fixture's parameter is the loop's step and the watchdog time.
+    """
     from sensor_msgs.msg import JointState
 
     from vccm_cmg.ros import ros2_control_driver
 
+    probe.on_destroy = []  # the driver's service clients expect that of their node
     now = [0.0]
     monkeypatch.setattr(ros2_control_driver, "time", SimpleNamespace(perf_counter=lambda: now[0]))
-    driver = ros2_control_driver.Ros2ControlDriver(probe, Hardware(), Rig())
+    step, watchdog = getattr(request, "param", (None, 0.05))
+    driver = ros2_control_driver.Ros2ControlDriver(probe, Hardware(watchdog=watchdog), Rig(), step)
     sender, take, arrived = (
         probe.create_publisher(JointState, "joint_states", 10),
         driver._states.take,
@@ -108,7 +113,7 @@ def feed(probe, monkeypatch):
         message.header.stamp.sec, message.header.stamp.nanosec = divmod(round((stamp + 500) * 1e9), 10**9)
         while not (taken := [pair for pair in take() if pair[0].header == message.header]):
             sender.publish(message)
-            time.sleep(0.01)
+            time.sleep(0.002)
         now[0], arrived[:] = at, taken[:1]
         return driver.read()
 
@@ -123,7 +128,7 @@ def test_states_that_are_out_of_order_late_or_incomplete_are_not_used(feed):
     assert send(0.01, 0.01, 2.0).latest - first.latest == pytest.approx(0.01)
     driver._driving = True
     assert send(0.02, 0.005, 3.0).angles[0] == 2
-    with pytest.raises(DriverError, match="stamps do not advance"):
+    with pytest.raises(DriverError, match=r"stamps do not advance; .* may keep their last effort"):
         send(0.06, 0.004)
     with pytest.raises(DriverError, match="40 ms late"):
         send(0.07, 0.02)
@@ -131,6 +136,37 @@ def test_states_that_are_out_of_order_late_or_incomplete_are_not_used(feed):
     assert send(0.08, -100, 4.0).latest > first.latest + 0.01  # the rig's clock was set back
     with pytest.raises(DriverError, match="position of disk is not finite"):
         Encoders(Hardware(), driver.wrap).update(send(0.09, -99.99, np.nan))
+
+
+@pytest.mark.parametrize("feed", [(0.01, 0.5)], indirect=True)
+def test_where_no_manager_can_be_asked_the_rate_is_measured_before_arming_and_during_a_run(feed, probe):
+    from std_msgs.msg import Float64MultiArray
+
+    (driver, send), now = feed, 0.0
+
+    def states(rate, seconds):
+        nonlocal now
+        for _ in range(round(rate * seconds)):
+            now += 1 / rate
+            send(now, now)
+
+    probe.listen(Float64MultiArray, "effort_controller/commands")
+    probe.until(lambda: not driver.obstacle().startswith("no controller listens"))
+    states(20, 0.8)
+    assert "is still being measured" in driver.obstacle()
+    states(20, 0.5)
+    with pytest.raises(DriverError, match=r"come at 20 Hz, .* step of 10 ms; .* `update_rate: 100`"):
+        driver.on()
+    states(100, 0.6)
+    driver.on()
+    assert "the update_rate of the manager and the controller cannot be read" in driver.caveat()
+    assert "less often" not in driver.caveat()
+    states(80, 0.6)
+    driver.write(np.ones(4))
+    assert "the states come less often than the steps" in driver.caveat()
+    states(20, 0.4)
+    with pytest.raises(DriverError, match="too slowly for the scenario's step"):
+        driver.write(np.ones(4))
 
 
 def test_it_will_not_drive_without_a_controller_or_beside_a_second_commander(feed, probe):

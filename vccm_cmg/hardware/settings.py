@@ -27,6 +27,8 @@ from vccm_cmg.sim.lab import COUNTS
 
 DRIVERS = ("quanser", "emulated", "ros2_control")
 LOOPS = ("topics", "local")
+MOTION_INTERFACES = ("position", "velocity", "acceleration")
+"""The types of ros2_control's command interfaces that cannot take a torque or a current."""
 
 
 def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -79,13 +81,14 @@ class Quanser(Schema):
 
 
 class Ros2Control(Schema):
-    """A joint_state_broadcaster and a forward_command_controller for effort."""
+    """A joint_state_broadcaster and a controller that forwards efforts; see docs/ros2_control.md."""
 
     state_topic: str = "joint_states"
     command_topic: str = "effort_controller/commands"
     controller_manager: str | None = None  # else `controller_manager`, beside the topic's controller
     joints: Annotated[Names, length(4)] = JOINTS
     command_joints: Names | None = None  # the controller's own list; else `joints`
+    command_interface: Annotated[str, Field(min_length=1)] = "effort"
     effort_per_amp: Factors | None = None  # else the motor constants of the gains' rig
 
     @model_validator(mode="after")
@@ -93,6 +96,12 @@ class Ros2Control(Schema):
         for name in self.command_joints or ():
             if name not in self.joints:
                 raise KeyProblemError(f"{name!r} is not among joints", "command_joints")
+        if self.command_interface in MOTION_INTERFACES:
+            problem = f"the bridge sends torques or currents, so it cannot command {self.command_interface}"
+            raise KeyProblemError(problem, "command_interface")
+        if self.command_interface == "current" and not self.effort_per_amp:
+            problem = "a current is not in N m, so give effort_per_amp too: [1, 1, 1, 1] for amperes"
+            raise KeyProblemError(problem, "command_interface")
         return self
 
 

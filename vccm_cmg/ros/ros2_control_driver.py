@@ -19,43 +19,57 @@ from vccm_cmg.control.command_filter import timeout
 from vccm_cmg.errors import InputError
 from vccm_cmg.gyroscope.rig import Rig
 from vccm_cmg.hardware.driver import DriverError, Sample
+from vccm_cmg.hardware.effort_controller import needed_rate, once_deactivated
 from vccm_cmg.hardware.settings import Hardware, Ros2Control
+from vccm_cmg.hardware.state_rate import StateRate
 from vccm_cmg.ros import topics
 from vccm_cmg.ros.controller_manager import ControllerWatch
 from vccm_cmg.ros.node import BaseNode
 from vccm_cmg.ros.polled_subscription import PolledSubscription
 
 _DRIFT = 1e-3  # how much faster this clock may run than the rig's
+_LONGEST_TO_ARM, _LONGEST_TO_DRIVE = 1.1, 1.5  # the states' period, in steps
+_UNCONFIRMED = "zeros are sent, but the motors may keep their last effort while State.current reads 0"
 
 
 class Ros2ControlDriver:
-    """It reads positions only, and times them by their stamps. The two clocks need not agree."""
+    """It reads positions only, and times them by their stamps. The two clocks need not agree.
+
+    Args:
+        step: the loop's step in s, with which the rig must keep up. Without it, no rate is checked.
+    """
 
     wrap = np.full(4, math.tau)
 
-    def __init__(self, node: BaseNode, settings: Hardware, rig: Rig) -> None:
-        self._node, self._timeout = node, timeout(settings.watchdog)
+    def __init__(self, node: BaseNode, settings: Hardware, rig: Rig, step: float | None = None) -> None:
+        self._node, self._timeout, self._step = node, timeout(settings.watchdog), step
         self._settings = names = settings.ros2_control or Ros2Control()
         self._order = [names.joints.index(name) for name in names.command_joints or names.joints]
         self._effort = np.array(names.effort_per_amp or rig.motor_constant)
         try:
             self._states = PolledSubscription(node, JointState, names.state_topic, topics.RECENT)
             self._commands = node.create_publisher(Float64MultiArray, names.command_topic, topics.SEND_NEWEST)
-            self._watch = ControllerWatch(node, self._commands.topic_name, names.controller_manager)
+            self._watch = ControllerWatch(node, self._commands.topic_name, names, step)
         except NameValidationException as error:
             raise InputError(f"ros2_control: {' '.join(str(error).split()[:-1])}") from None
         self._sample, self._problem = Sample((0.0,) * 4, 0.0, 0.0), "no message has come"
         self._stamp = self._first = 0  # ns
         self._taken, self._delay, self._driving = -math.inf, math.inf, False
+        self._rate = StateRate()
+        self._has_driven = False
 
     def read(self) -> Sample:
         now = time.perf_counter()
-        self._watch.poll(now)
+        self._watch.poll(now, self._commands.get_subscription_count())
         for message, _ in self._states.take():
             if message.header.frame_id != topics.MONITOR_FRAME:  # or the bridge would read its own echo
                 self._take(message, now)
         if now - self._taken > self._timeout:
-            raise DriverError(f"the states on {self._states.topic} are stale: {self._problem}")
+            stale = f"the states on {self._states.topic} are stale: {self._problem}"
+            if self._driving:
+                raise DriverError(f"{stale}; {_UNCONFIRMED}")
+            slowness = self._watch.slowness or self._slow_states(_LONGEST_TO_ARM)
+            raise DriverError(f"{stale}; {slowness}" if slowness else stale)
         return self._sample
 
     def _take(self, message: JointState, now: float) -> None:
@@ -68,6 +82,8 @@ class Ros2ControlDriver:
         if stamp == self._stamp or (stamp < self._stamp and not afresh):
             self._problem = "their stamps do not advance"
             return
+        if self._stamp and stamp > self._stamp:
+            self._rate.add((stamp - self._stamp) / 1e9)
         if afresh:  # go on from the last sample's time, by this clock
             since = self._sample.latest + min(now - self._taken, 1e3)
             self._first, self._delay = stamp - round(1e9 * since), math.inf
@@ -80,15 +96,26 @@ class Ros2ControlDriver:
         self._taken, self._problem = now, f"none has come for {1000 * self._timeout:g} ms"
 
     def obstacle(self) -> str:
-        return self._hindrance() or self._watch.silence
+        if obstacle := self._hindrance() or self._watch.awaited():
+            return obstacle
+        if self._step and self._rate.period is None:
+            return f"the rate of the states on {self._states.topic} is still being measured"
+        return self._slow_states(_LONGEST_TO_ARM)
 
     def caveat(self) -> str:
-        return self._watch.caveat
+        """It also says what the motors get, since another guard may fault before a deactivation is seen."""
+        watch = self._watch
+        motors = watch.dropping or (
+            f"if the controller is deactivated, {once_deactivated(watch.controller_type)}; "
+            "if the bridge is killed or freezes, its last effort stays on unless the rig has a timeout"
+        )
+        lagging = ["the states come less often than the steps"] if self._slow_states(_LONGEST_TO_ARM) else []
+        return "; ".join([*lagging, *watch.unchecked, motors])
 
     def on(self) -> None:
         if obstacle := self.obstacle():
             raise DriverError(obstacle)
-        self._driving = True
+        self._driving = self._has_driven = True
 
     def write(self, current: Iterable[float]) -> None:
         if hindrance := self._hindrance():
@@ -96,21 +123,35 @@ class Ros2ControlDriver:
         self._send(np.fromiter(current, float))
 
     def off(self) -> None:
-        """Zeros go out every time, which also ends an effort that an earlier bridge left behind."""
+        """Zeros also end an effort that an earlier bridge left. After a run, they wait for no check."""
         self._driving = False
-        self._send(np.zeros(4))
+        if self._watch.zeros_are_harmless() or (self._has_driven and not self._watch.mismatch):
+            self._send(np.zeros(4))
 
     def close(self) -> None:
         self.off()
         self._commands.wait_for_all_acked(Duration(seconds=0.5))
 
     def _hindrance(self) -> str:
-        topic = self._commands.topic_name
+        """Say what ends a run."""
+        topic, watch = self._commands.topic_name, self._watch
         if not self._commands.get_subscription_count():
-            return f"no controller listens on {topic}"
+            missing = f"no controller listens on {topic}"
+            return f"{missing}; {_UNCONFIRMED}" if self._driving else missing
         if self._node.count_publishers(topic) > 1:
-            return f"a second commander publishes on {topic}"
-        return self._watch.refusal
+            return f"a second commander publishes on {topic}, and State.current leaves out its efforts"
+        return watch.mismatch or watch.dropping or watch.slowness or self._slow_states(_LONGEST_TO_DRIVE)
+
+    def _slow_states(self, steps: float) -> str:
+        """Say so if the states are further apart than this many steps."""
+        step, period = self._step, self._rate.period
+        if not (step and period and period > steps * step):
+            return ""
+        return (
+            f"the states on {self._states.topic} come at {1 / period:.0f} Hz, too slowly for the scenario's "
+            f"step of {1000 * step:g} ms; the controller manager and the broadcaster need "
+            f"`update_rate: {needed_rate(step)}`, and a machine that keeps up"
+        )
 
     def _send(self, current: Array) -> None:
         self._commands.publish(Float64MultiArray(data=array("d", (current * self._effort)[self._order])))
