@@ -1,7 +1,7 @@
 <!-- Put this element inside <robot> in the URDF that `vccm-cmg urdf` writes, and name your own plugin. -->
 <ros2_control name="gyroscope" type="system">
   <hardware>
-    <!-- Your rig's hardware_interface::SystemInterface: positions in rad, efforts in N m. -->
+    <!-- Your rig's hardware_interface::SystemInterface, with positions in rad and efforts in N m. -->
     <plugin>my_rig/GyroscopeSystem</plugin>
   </hardware>
   <joint name="disk">

@@ -170,6 +170,19 @@ def test_a_controller_that_would_misread_the_efforts_is_refused_and_gets_not_eve
     probe.until(lambda: not idle(driver).obstacle() and manager.efforts)
 
 
+def test_a_mismatch_that_is_found_during_a_run_ends_it_with_zero_effort(manager, probe):
+    driver = manager.start()
+    probe.until(lambda: not read(driver).obstacle())
+    driver.on()
+    probe.until(lambda: driver.write(np.ones(4)) or manager.efforts)
+    manager.joints = SWAPPED
+    probe.until(lambda: "commands the joints" in read(driver).obstacle())
+    with pytest.raises(DriverError, match="commands the joints"):
+        driver.write(np.ones(4))
+    driver.off()
+    probe.until(lambda: not any(manager.efforts[-1].data))
+
+
 @pytest.mark.parametrize(
     ("controller", "keys"),
     [

@@ -29,6 +29,7 @@ from vccm_cmg.ros.polled_subscription import PolledSubscription
 
 _DRIFT = 1e-3  # how much faster this clock may run than the rig's
 _LONGEST_TO_ARM, _LONGEST_TO_DRIVE = 1.1, 1.5  # the states' period, in steps
+_AFTER_A_RUN = 1.0  # s for which zeros go out, whatever is known of the controller
 _UNCONFIRMED = "zeros are sent, but the motors may keep their last effort while State.current reads 0"
 
 
@@ -56,7 +57,7 @@ class Ros2ControlDriver:
         self._stamp = self._first = 0  # ns
         self._taken, self._delay, self._driving = -math.inf, math.inf, False
         self._rate = StateRate()
-        self._has_driven = False
+        self._run_ended = -math.inf
 
     def read(self) -> Sample:
         now = time.perf_counter()
@@ -115,7 +116,7 @@ class Ros2ControlDriver:
     def on(self) -> None:
         if obstacle := self.obstacle():
             raise DriverError(obstacle)
-        self._driving = self._has_driven = True
+        self._driving = True
 
     def write(self, current: Iterable[float]) -> None:
         if hindrance := self._hindrance():
@@ -123,9 +124,11 @@ class Ros2ControlDriver:
         self._send(np.fromiter(current, float))
 
     def off(self) -> None:
-        """Zeros also end an effort that an earlier bridge left. After a run, they wait for no check."""
-        self._driving = False
-        if self._watch.zeros_are_harmless() or (self._has_driven and not self._watch.mismatch):
+        """Zeros also end an effort that an earlier bridge left behind."""
+        now = time.perf_counter()
+        if self._driving:
+            self._driving, self._run_ended = False, now
+        if self._watch.zeros_are_harmless() or now - self._run_ended < _AFTER_A_RUN:
             self._send(np.zeros(4))
 
     def close(self) -> None:
