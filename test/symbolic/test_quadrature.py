@@ -10,6 +10,7 @@ from scipy.integrate import simpson
 from vccm_cmg import vccm
 from vccm_cmg.method.schedule import Schedule
 from vccm_cmg.symbolic import quadrature
+from vccm_cmg.symbolic.controller import UNSTABLE
 
 a, b, u = sp.symbols("a b u")
 S = np.linspace(0, 1, 100_001)
@@ -53,7 +54,7 @@ def test_a_curved_path_is_integrated_to_its_tolerance(curved):
     assert np.abs(points - start - np.outer(S, end - start)).max() > 0.01
     slopes = np.einsum("qij,qj->qi", curved.law.gain(points, end), velocity)
     assert command == pytest.approx(simpson(slopes, x=S, axis=0), abs=1e-6 * np.abs(slopes).mean())
-    assert law.caveats == []
+    assert law.caveats == [UNSTABLE]  # as gains of noise are
     assert law.command(end, end, [0.25]) == pytest.approx([0.25])
 
 
@@ -62,4 +63,4 @@ def test_an_integral_that_does_not_converge_is_a_caveat(curved, monkeypatch):
     monkeypatch.setattr(quadrature, "HALVINGS", 1)
     law = vccm.Controller(curved)
     law.command([1.7, 0.2], [-0.3, -0.3], [0])
-    assert law.caveats == ["the integral along the geodesic did not converge"]
+    assert law.caveats == [UNSTABLE, "the integral along the geodesic did not converge"]

@@ -7,35 +7,30 @@ from typing import Any
 
 import numpy as np
 
-from vccm_cmg.api.plant import gains_for, load_gains
+from vccm_cmg.api.plant import gains_for
 from vccm_cmg.cli.result import Result
 from vccm_cmg.errors import InputError
 from vccm_cmg.files import inputs
+from vccm_cmg.files.plant_gains import load_any_gains
 from vccm_cmg.files.plants import load_plant_file
+from vccm_cmg.files.shipped import find
 from vccm_cmg.formatting import at_most, bounds_text
+from vccm_cmg.recording.column_names import distinct, matlab_name
 from vccm_cmg.recording.writers import write_csv_columns, write_mat_columns
 from vccm_cmg.schema import choose
 from vccm_cmg.symbolic.controller import LAWS
 from vccm_cmg.symbolic.design import PlantDesign
 from vccm_cmg.symbolic.gains import PlantGainSet
+from vccm_cmg.symbolic.plant import Plant
 from vccm_cmg.symbolic.sampled import FrozenLoops
-from vccm_cmg.symbolic.tube import Tube, tube
+from vccm_cmg.symbolic.simulation import Run
+from vccm_cmg.symbolic.tube import has_tube, tube
 
 
 def condition_line(gains: PlantGainSet) -> str:
     where = "over the region:" if gains.certificate else "at samples:"
     size = f"<= {at_most(gains.condition, 4)}" if gains.condition < np.inf else "no bound"
     return f"cond(W) {where:<18}{size}"
-
-
-def _tube(gains: PlantGainSet, law: str = "vccm", asked: bool | None = None) -> Tube | None:
-    """Prove the tube if --tube `asked` for it. Without that option, prove it where the gains have one."""
-    if asked and law != "vccm":
-        raise InputError("--tube: standard LPV has no tube; leave out --tube or --controller")
-    if asked is None:
-        limit = gains.plant.equations.disturbance_limit
-        asked = bool(law == "vccm" and gains.smooth and gains.certificate and limit)
-    return tube(gains) if asked else None
 
 
 def synthesize(source: Path, output: Path, arguments: argparse.Namespace) -> Result:
@@ -47,11 +42,14 @@ def synthesize(source: Path, output: Path, arguments: argparse.Namespace) -> Res
     inputs.spare(output)  # before the solve, not after it
     gains = gains_for(design)
     gains.save(output)
-    plant, options, proof, walls = gains.plant, gains.design.options, gains.certificate, _tube(gains)
+    plant, options, proof = gains.plant, gains.design.options, gains.certificate
+    walls, loops = tube(gains) if has_tube(gains) else None, FrozenLoops(gains)
     used = frozenset().union(*(function.variables for function in gains.design.embedding.basis))
     names = [x for x, chi in zip(plant.states, plant.virtual_states, strict=True) if used & {x, chi}]
-    terms, fastest = len(gains.feedback.metric), FrozenLoops(gains).fastest
+    terms, fastest = len(gains.feedback.metric), loops.fastest
     proved = bounds_text(proof.alpha, proof.rate) if proof else "not asked for; see `vccm-cmg certify`"
+    if gains.design.obstacle:
+        proved = f"nothing can be: {gains.design.obstacle}"
     lines = [
         f"States {', '.join(plant.states)}; W "
         + (f"has {terms} terms in {', '.join(names)}" if names else "is constant"),
@@ -63,12 +61,10 @@ def synthesize(source: Path, output: Path, arguments: argparse.Namespace) -> Res
     if design.options.rate == "max":
         lines.append(f"Best feasible rate:       {options.rate:g} /s")
     if options.period:
-        lines.append(
-            f"Sampled loop, checked:    stable at frozen points, at a period of {options.period:g} s"
-        )
+        lines.append(f"Sampled loop, checked:    {loops.stability(options.period)}")
     if options.input_limit:
         lines.append(f"Input limit:              {'proved' if proof else 'sampled'} for the stated errors")
-    lines += walls.lines() if walls else proof.premises.lines() if proof else []
+    lines += walls.lines() if walls else _premise_lines(gains)
     data = {
         "design_rate": options.rate,
         "alpha": gains.alpha,
@@ -93,42 +89,105 @@ def simulate(arguments: argparse.Namespace) -> Result:
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError("one file is named for two outputs")
     law = choose("vccm" if arguments.controller is None else arguments.controller, LAWS, "controller")
-    gains, plant = load_gains(arguments.gains) if arguments.gains else gains_for(design), design.plant
-    if gains.plant.equations != plant.equations:
-        raise InputError(
-            f"{arguments.gains}: is for another plant than {arguments.scenario}; synthesise again"
-        )
-    walls = _tube(gains, law, arguments.tube)
-    run = scenario.run(gains, law)
+    if arguments.tube and law != "vccm":
+        raise InputError("--tube: standard LPV has no tube; leave out --tube or --controller")
+    gains, plant = _gains(design, arguments), design.plant
+    if arguments.tube:
+        try:
+            tube(gains)
+        except InputError as error:
+            raise InputError(f"--tube: {error}") from None
+    run = scenario.run(gains, law, arguments.tube)
     final = dict(zip(plant.states, plant.error(run.x[-1], run.x_ref[-1]), strict=True))
     ranges = dict(zip(plant.inputs, np.column_stack([run.u.min(axis=0), run.u.max(axis=0)]), strict=True))
-    data: dict[str, Any] = {"outcome": run.outcome, "duration": run.t[-1], "final_error": final}
-    data |= {
-        "controller": law,
-        "input_range": ranges,
-        "caveats": run.caveats,
-        "tube": walls and asdict(walls),
-    }
     lines = [
-        f"{arguments.scenario}: {run.t[-1]:g} s, with {gains!r}",
+        f"{arguments.scenario}: ran for {run.t[-1]:g} s under {_law_text(gains, law)}",
         f"Final error:  {', '.join(f'{name} {value:.2g}' for name, value in final.items())}",
         f"Inputs:       {', '.join(f'{name} from {a:.4g} to {b:.4g}' for name, (a, b) in ranges.items())}",
-        *(f"No bound covers it from t = {t:g} s: {caveat}" for caveat, t in run.caveats.items()),
+        *(run.tube.lines() if run.tube else _premise_lines(gains, law)),
     ]
-    signals = plant.states + plant.inputs
-    columns = {"t": run.t, **dict(zip(signals, np.hstack([run.x, run.u]).T, strict=True))}
-    columns |= {
-        f"{name}_ref": values
-        for name, values in zip(signals, np.hstack([run.x_ref, run.u_ref]).T, strict=True)
-    }
-    if arguments.csv:
-        write_csv_columns(arguments.csv, columns)
-    if arguments.mat:
-        write_mat_columns(arguments.mat, {**columns, "outcome": run.outcome})
+    if run.tube and not run.tube.says_nothing and not run.left_tube:
+        lines.append("The run stayed inside the tube at every sample")
+    renamed = _write_data(run, plant, arguments)
     if arguments.plot:
         from vccm_cmg.reports.figures import save
         from vccm_cmg.reports.plant_figure import plant_figure
 
-        save(arguments.plot, plant_figure(gains, run, walls))
-    failure = "" if run.outcome == "done" else f"{run.outcome} at t = {run.t[-1]:.3f} s"
-    return Result(data, [*lines, *(f"Wrote {path}" for path in outputs)], failure)
+        save(arguments.plot, plant_figure(gains, run))
+    lines += run.caveat_lines()
+    for path in outputs:
+        changes = [f"{meaning} as {name}" for name, meaning in renamed.get(str(path), {}).items()]
+        lines.append(f"Wrote {path}" + (f", with {', '.join(changes)}" if changes else ""))
+    data = {
+        "outcome": run.outcome,
+        "duration": run.t[-1],
+        "controller": law,
+        "final_error": final,
+        "input_range": ranges,
+        "caveats": run.caveats,
+        "tube": run.tube and asdict(run.tube),
+        "left_tube": run.left_tube and asdict(run.left_tube),
+        "renamed": renamed,
+    }
+    return Result(data, lines, "" if run.outcome == "done" else f"{run.outcome} at t = {run.t[-1]:.3f} s")
+
+
+def _gains(design: PlantDesign, arguments: argparse.Namespace) -> PlantGainSet:
+    """Load the gains of --gains, or else make them."""
+    if arguments.gains is None:
+        return gains_for(design)
+    gains = load_any_gains(find("gains", arguments.gains))
+    if not isinstance(gains, PlantGainSet):
+        raise InputError(
+            f"--gains: {arguments.gains} are the gyroscope's gains, not those of {arguments.scenario}; "
+            "make them with `vccm-cmg synthesize`"
+        )
+    if gains.plant.equations != design.plant.equations:
+        raise InputError(
+            f"{arguments.gains}: is for another plant than {arguments.scenario}; synthesise again"
+        )
+    return gains
+
+
+def _law_text(gains: PlantGainSet, law: str) -> str:
+    if law != "vccm":
+        return "standard LPV, for which no bound is known"
+    if proof := gains.certificate:
+        bounds = f"{bounds_text(proof.alpha, proof.rate)}, {proof.heading.lower()}"
+    else:
+        bounds = f"{bounds_text(gains.alpha, gains.rate)}, {gains.sampling} only"
+    return f"the VCCM law, which in continuous time has {bounds}"
+
+
+def _premise_lines(gains: PlantGainSet, law: str = "vccm") -> list[str]:
+    """Return all the premises of proved bounds, and of sampled ones those that fail."""
+    if law != "vccm":
+        return []
+    if proof := gains.certificate:
+        return proof.premises.lines()
+    return [f"Fails: {statement}" for statement in gains.premises().having("failed")]
+
+
+def _write_data(run: Run, plant: Plant, arguments: argparse.Namespace) -> dict[str, dict[str, str]]:
+    """Write --csv and --mat. Return, by file, what each column holds that could not have its usual name."""
+    signals = plant.states + plant.inputs
+    kinds = [f"the {'state' if name in plant.states else 'input'} {name}" for name in signals]
+    columns: list[tuple[str, str, Any]] = [
+        ("t", "the time", run.t),
+        *zip(signals, kinds, np.hstack([run.x, run.u]).T, strict=True),
+        *(
+            (f"{name}_ref", f"the reference of {name}", values)
+            for name, values in zip(signals, np.hstack([run.x_ref, run.u_ref]).T, strict=True)
+        ),
+    ]
+    renamed = {}
+    for path, write, spelled, entries in (
+        (arguments.csv, write_csv_columns, str, columns),
+        (arguments.mat, write_mat_columns, matlab_name, [("outcome", "the outcome", run.outcome), *columns]),
+    ):
+        if path:
+            named = dict(zip(distinct([usual for usual, _, _ in entries], spelled), entries, strict=True))
+            write(path, {name: values for name, (_, _, values) in named.items()})
+            if changed := {name: meaning for name, (usual, meaning, _) in named.items() if name != usual}:
+                renamed[str(Path(path))] = changed
+    return renamed

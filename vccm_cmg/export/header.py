@@ -40,11 +40,13 @@ def bounds(gains: GainSet | PlantGainSet, law: PortableLaw) -> tuple[Certificate
 
 def sampled_loop(gains: GainSet | PlantGainSet, law: PortableLaw) -> tuple[float | None, list[str]]:
     """Return the slowest decay of the loop at the law's period, in 1/s, if it is known; also in words."""
-    if isinstance(gains, PlantGainSet) and law.controller == "vccm":
-        if problem := FrozenLoops(gains).instability(law.period):
-            return None, [f"Warning: {problem}. Design with `period`"]
-        return None, ["Only sampled: holding the command for this period makes errors grow at no point tried"]
-    if not isinstance(gains, GainSet) or not law.estimator or law.controller == "standard_lpv":
+    if isinstance(gains, PlantGainSet):
+        loops = FrozenLoops(gains, law.controller)
+        growth = loops.search(law.period)
+        if problem := loops.instability(law.period):
+            return -float(growth.rate[growth.unstable].max()), [f"Warning: {problem}. Design with `period`"]
+        return None, [f"Only sampled: the linearised loop is {loops.stability(law.period)}"]
+    if not law.estimator or law.controller == "standard_lpv":
         return None, ["Stability at this period was not checked."]
     loop = (gains.design.sampling or Sampling()).changed(
         frequency=1 / law.period, velocity_filter=law.estimator.cutoff

@@ -139,7 +139,8 @@ LANGUAGES = {
         "abs all any asin assert atan bsxfun clear cos double error exp eye false fprintf inf isempty "
         "isfinite kron log max min minus mod nan nargin numel ones pinv rdivide reshape round sign sin size "
         "sort sqrt struct tanh true zeros command_terms cut_line feedback_along gain_at nan_outside "
-        "piece_integral round_even sigma_knots test_angles test_call test_calls test_compare test_row "
+        "is_steep piece_integral round_even sigma_at sigma_knots inexact test_angles test_call test_calls "
+        "test_compare test_row "
         "test_speeds current current_ref ddq_ref dq dq_ref failed q q_ref restart u u_ref x x_ref",
     ),
 }

@@ -41,11 +41,14 @@ class SmoothGain(NamedTuple):
     Attributes:
         functions: in the entries of "sigma", which is clamped to `limits`: one row (low, high) for each.
         matrices: where K = K_0 + Σ μ_i·K_i holds the input, each has these parts one below the other.
+        steep: in the entries of "first" and "last", which are σ at a piece's ends, and of its "share" of
+            the line. The piece is halved unless all are at most zero.
     """
 
     functions: Sequence[Expression]
     matrices: Array
     limits: Array
+    steep: Sequence[Expression] = ()
 
 
 class Estimator(NamedTuple):

@@ -17,6 +17,7 @@ from vccm_cmg.symbolic.feedforward import Feedforward
 from vccm_cmg.symbolic.gains import PlantGainSet
 from vccm_cmg.symbolic.plant import Plant
 from vccm_cmg.symbolic.smooth.matrix import stacked
+from vccm_cmg.symbolic.steepness import Sweep, steepness_tests
 
 Vector = list[ex.Expression]
 
@@ -95,7 +96,22 @@ def _smooth(gains: PlantGainSet, is_vccm: bool) -> tuple[SmoothGain, list[str]]:
         functions, matrices = [ex.ONE], np.zeros((1, *Y.shape))
     anywhere = (-sys.float_info.max, sys.float_info.max)
     limits = [plant.ranges[name] if name in set(states) - plant.wrapping else anywhere for name in names]
-    return SmoothGain(functions, np.asarray(matrices, dtype=np.float64), np.array(limits)), names
+    steep = _steep(functions, names, plant) if is_vccm else []
+    return SmoothGain(functions, np.asarray(matrices, dtype=np.float64), np.array(limits), steep), names
+
+
+def _steep(functions: Vector, names: list[str], plant: Plant) -> Vector:
+    """Return the tests of `SteepTerms` for a straight line, on which only the virtual states move."""
+    sigma, first, last = (Signal(vector, len(names), "").entries for vector in ("sigma", "first", "last"))
+    moving = {
+        sigma[k].value: Sweep.between(first[k], last[k])
+        for k, name in enumerate(names)
+        if name in plant.virtual_states
+    }
+    [share] = Signal("share", 1, "").entries
+    tests = steepness_tests(functions, moving, share)
+    held = {entry.value: end for entry, end in zip(sigma, first, strict=True)}
+    return _at(tests, {**held, **{entry.value: entry for entry in [*first, *last, share]}})
 
 
 def _short_way(angle: ex.Expression) -> ex.Expression:

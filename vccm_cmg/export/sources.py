@@ -17,7 +17,7 @@ from vccm_cmg.version import __version__
 
 MARK = "Written by `vccm-cmg export`"
 """Near the top of each file. No file without it is replaced."""
-MOST_HALVINGS = 256  # in one command of smooth gains, which bounds its time
+MOST_HALVINGS = 1024  # in one command of smooth gains, which bounds its time
 TOLERANCE = 1e-9  # of the self-test, as a share of the largest output or of 1
 
 
@@ -83,6 +83,8 @@ def _smooth(gain: SmoothGain, language: Language) -> dict[str, Any]:
         "quadrature": quadrature,
         "most_halvings": MOST_HALVINGS,
         "functions": language.statements({"factors": gain.functions}),
+        "steep": language.statements({"excess": gain.steep}),
+        "steep_tests": len(gain.steep),
         "gain_rows": gain.matrices.shape[1],
         "table": gain.matrices.reshape(len(gain.matrices), -1),
     }

@@ -1,5 +1,6 @@
 """The figure of a run of a user's plant: signals, errors, and the proved bounds on them."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,8 @@ from matplotlib.figure import Figure
 from vccm_cmg.arrays import Array
 from vccm_cmg.decimate import extremes
 from vccm_cmg.reports.figures import own_style
-from vccm_cmg.symbolic.feedforward import Feedforward
 from vccm_cmg.symbolic.gains import PlantGainSet
-from vccm_cmg.symbolic.simulation import Run
-from vccm_cmg.symbolic.tube import Tube
+from vccm_cmg.symbolic.simulation import LEFT_TUBE, Run
 
 _RUN: dict[str, Any] = {"color": "#0072b2", "label": "run"}
 _REFERENCE: dict[str, Any] = {
@@ -26,40 +25,41 @@ _BOUND: dict[str, Any] = {
     "linewidth": 1.8,
     "label": "bound, proved in continuous time",
 }
+_EXIT: dict[str, Any] = {"color": "#d55e00", "linewidth": 1.0, "label": "the run leaves the tube"}
 
 
 @own_style
-def plant_figure(gains: PlantGainSet, run: Run, tube: Tube | None) -> Figure:
-    """One row for each state and input, and the energy below. A bound is drawn until a caveat arises."""
-    plant, proof = gains.plant, gains.certificate
+def plant_figure(gains: PlantGainSet, run: Run) -> Figure:
+    """One row for each state and input, and the energy below. A bound is drawn until a premise is broken."""
+    plant, proof, notes = gains.plant, gains.certificate, _notes(run)
+    tube = run.tube if run.tube and run.tube.premises.proved else None
     names, n = plant.states + plant.inputs, len(plant.states)
-    figure = Figure(figsize=(10, 0.6 + 1.15 * (len(names) + 1)), layout="constrained")
+    figure = Figure(figsize=(10, 0.6 + 1.15 * (len(names) + 1) + 0.2 * len(notes)), layout="constrained")
     rows = [[f"{k}", f"{k} error"] for k in range(len(names))]
     panels = figure.subplot_mosaic(np.array([*rows, ["energy"] * 2]).tolist())
-    covered = run.t < min(run.caveats.values(), default=np.inf)
+    broken = [time for caveat, time in run.caveats.items() if caveat != LEFT_TUBE]
+    covered = run.t < min(broken, default=np.inf)
+    if notes:
+        figure.suptitle("\n".join(notes), x=0.01, horizontalalignment="left", fontsize="medium")
 
     def draw(panel: str, values: Array, style: dict[str, Any]) -> None:
         shown = covered if style is _BOUND else slice(None)
         if np.isfinite(values[shown]).any():
             panels[panel].plot(*extremes(run.t[shown], values[shown]), **style)
 
-    error, feedforward = plant.error(run.x, run.x_ref), Feedforward(plant)
-    kappa = run.u_ref
-    if covered.any() and not feedforward.trivial:
-        kappa = np.array([feedforward(*row)[0] for row in zip(run.x, run.x_ref, run.u_ref, strict=True)])
+    error = plant.error(run.x, run.x_ref)
     signals, wanted = np.hstack([run.x_ref + error, run.u]).T, np.hstack([run.x_ref, run.u_ref]).T
-    for k, (name, deviation) in enumerate(zip(names, np.hstack([error, run.u - kappa]).T, strict=True)):
+    for k, (name, deviation) in enumerate(zip(names, np.hstack([error, run.feedback]).T, strict=True)):
         draw(f"{k}", signals[k], _RUN)
         draw(f"{k}", wanted[k], _REFERENCE)
         draw(f"{k} error", deviation, _RUN)
-        for sign in (1, -1) if tube else ():
-            assert tube
-            draw(
-                f"{k} error",
-                sign * [*tube.error, *tube.feedback][k] * tube.widening(run.t, run.energy[0]),
-                _BOUND,
-            )
-        panels[f"{k}"].set_ylabel(name)
+        if tube:
+            bound = tube.bounds(run.t, run.energy[0])[:, k]
+            draw(f"{k} error", bound, _BOUND)
+            draw(f"{k} error", -bound, _BOUND)
+        if run.left_tube and run.left_tube.signal == name:
+            panels[f"{k} error"].axvline(run.left_tube.time, **_EXIT)
+        panels[f"{k}"].set_ylabel(textwrap.fill(name, 14))
         panels[f"{k} error"].set_ylabel("error" if k < n else "feedback")
     draw("energy", run.energy, _RUN)
     if tube:
@@ -73,5 +73,14 @@ def plant_figure(gains: PlantGainSet, run: Run, tube: Tube | None) -> Figure:
         axes.spines[["top", "right"]].set_visible(False)
         axes.margins(x=0)
     keys = {line.get_label(): line for axes in panels.values() for line in axes.lines}
-    figure.legend(keys.values(), map(str, keys), loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(keys.values(), map(str, keys), loc="outside lower center", ncols=4, frameon=False)
     return figure
+
+
+def _notes(run: Run) -> list[str]:
+    """Return the lines above the panels: all that keeps the bounds from describing this run."""
+    notes = [] if run.outcome == "done" else [f"The run ended early: {run.outcome} at t = {run.t[-1]:g} s"]
+    if run.tube and run.tube.says_nothing:
+        notes.append(f"The tube says nothing, and is not drawn: {'; '.join(run.tube.says_nothing)}")
+    notes += run.caveat_lines()
+    return [line for note in notes for line in textwrap.wrap(note, 125, subsequent_indent="    ")]

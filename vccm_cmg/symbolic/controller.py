@@ -16,6 +16,7 @@ from vccm_cmg.symbolic.quadrature import Quadrature
 from vccm_cmg.symbolic.sampled import FrozenLoops
 
 LAWS = ("vccm", "standard_lpv")
+UNSTABLE = "the loop is unstable at this period, somewhere in the region"
 
 
 class _Settings(Schema):
@@ -35,6 +36,7 @@ class Controller:
 
     Attributes:
         geodesic: the last command's path, filter states included.
+        feedback: the last command, less its feed-forward. That is what a tube bounds.
         caveats: the premises of `certify`'s bounds that the last command broke, or that are not proved.
     """
 
@@ -60,18 +62,23 @@ class Controller:
             given.iterations,
         )
         self._embeds = plant.embedding_premise.status == "proved"
-        self._stable = not FrozenLoops(gains).instability(given.period)
+        self._smooth = not (plant.flaw and plant.flaw.singular)
+        self._period, self._loops = given.period, FrozenLoops(gains, self.law)
+        self._stable = not self._loops.instability(given.period)
+        self._last_reference: Array | None = None
+        self._checked_reference, self._stable_there = np.empty(0), True
         self._error: Array | None = None
         self._quadrature = Quadrature(gains, self._geodesics)
         self._filter_step = filter_step(system, given.period)
         self.filter_state = np.zeros(system.weighting.order)
         self.geodesic: Geodesic | None = None
+        self.feedback = np.zeros(len(plant.inputs))
         self.caveats: list[str] = []
 
     def reset(self) -> None:
         """Zero the weighting filters and forget the last geodesic, as at the start of a run."""
         self.filter_state[:] = 0.0
-        self._error = None
+        self._error = self._last_reference = None
         self._geodesics.reset()
 
     def command(self, x: ArrayLike, x_ref: ArrayLike, u_ref: ArrayLike) -> Array:
@@ -84,6 +91,7 @@ class Controller:
         plant = self.gains.plant
         x = vector(x, len(plant.states), "x")
         x_ref, u_ref = reference_pair((x_ref, u_ref), len(x), len(plant.inputs))
+        stable = self._stable and self._is_stable_at(np.append(x_ref, u_ref))
         jumped = False
         if plant.angles:
             error = plant.error(x, x_ref)
@@ -106,7 +114,8 @@ class Controller:
                     plant.inputs, np.cumsum(np.vstack([kappa, steps]), axis=0)
                 ),
                 "an angle's error passed half a turn": not jumped,
-                "the loop is unstable at this period, somewhere in the region": self._stable,
+                UNSTABLE: stable,
+                "the plant is not smooth in the region": self._smooth,
                 "the geodesic did not converge": path.converged,
                 "the integral along the geodesic did not converge": resolved,
                 "condition C2 left a residual": not residual.any(),
@@ -117,6 +126,21 @@ class Controller:
             self.caveats = [caveat for caveat, met in holds.items() if not met]
         else:
             kappa, feedback = u_ref, self.gains.K(x, u=u_ref) @ (end - start)
-            self.caveats = ["standard LPV has no tracking guarantee"]
+            self.caveats = ["standard LPV has no tracking guarantee", *([] if stable else [UNSTABLE])]
+        self.feedback = feedback
         self.filter_state[:] = self._filter_step @ np.append(end - start, feedback)
         return kappa + feedback
+
+    def _is_stable_at(self, reference: Array) -> bool:
+        """Check the sampled loop at a run's first reference, and at each that is held.
+
+        The samples of the region can miss it, above all by the size of an input that has no range. A
+        reference that moves is not checked, as that would double the time of a command.
+        """
+        last, self._last_reference = self._last_reference, reference
+        if last is not None and (last != reference).any():
+            return True
+        if not np.array_equal(reference, self._checked_reference):
+            self._checked_reference = reference
+            self._stable_there = not self._loops.growth(reference[None], self._period).unstable.any()
+        return self._stable_there

@@ -79,6 +79,8 @@ class Geodesics:
 
     def at(self, start: Array, end: Array, s: Array) -> tuple[Array, Array]:
         """Return γ(s) and dγ/ds on the path that was found last, which had these ends."""
+        if not self.bends:
+            return start + s[:, None] * (end - start), np.full((len(s), len(start)), end - start)
         shape, slope = _shapes(self._modes, (2 * s - 1).tobytes())
         points: Array = np.add(start + np.outer(s, end - start), shape @ self._coefficients)
         velocity: Array = np.add(end - start, slope @ self._coefficients)

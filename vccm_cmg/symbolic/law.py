@@ -18,6 +18,7 @@ class Law:
         knots: for each coordinate of χ that K varies with, the values at which K is not smooth.
         polynomial: true if W is constant along χ, and K is multilinear in χ between the knots.
         uses_inputs: true if K = K_0 + Σ μ_i·K_i. Then `gain_and_metric` gives these one below the other.
+        functions: all that K and W are made of, but for a table's interpolation.
     """
 
     def __init__(self, embedding: SymbolicEmbedding, feedback: Feedback, loop: Loop | None) -> None:
@@ -28,6 +29,7 @@ class Law:
         self._W, self.polynomial = W.at(self._names), not W.variables.intersection(virtual)
         self.uses_inputs = bool(loop and loop.Y.variables.intersection(plant.inputs))
         self._holds_K = not loop and feedback.constant_metric
+        self.functions = [*W.terms, *(loop.Y.terms if loop else ())]
         if loop:
             self._Y = stacked(loop.Y, *map(loop.Y.derivative, plant.inputs * self.uses_inputs)).at(
                 self._names
@@ -41,10 +43,16 @@ class Law:
             axes = dict(zip(embedding.ranges, feedback.schedule.axes, strict=True))
         self.knots = [(k, axes[name]) for k, name in enumerate(virtual) if name in axes]
 
+    def clamped(self, states: Array) -> Array:
+        """Return the nearest point of the region to a state, or to each row. Filter states are left out."""
+        n = len(self._low) // 2
+        return states[..., :n].clip(self._low[:n], self._high[:n])
+
     def _sigma(self, points: Array, x: Array) -> Array:
-        sigma = np.zeros((len(points), len(self._names)))
-        states = sigma[:, : 2 * len(x)]
-        states[:, : len(x)], states[:, len(x) :] = points[:, : len(x)], x
+        """`x` is one real state, or one for each point."""
+        sigma, n = np.zeros((len(points), len(self._names))), x.shape[-1]
+        states = sigma[:, : 2 * n]
+        states[:, :n], states[:, n:] = points[:, :n], x
         states.clip(self._low, self._high, out=states)
         return sigma
 
@@ -64,7 +72,7 @@ class Law:
             valid = False
         if not valid:
             worst = sigma[np.linalg.eigvalsh(np.nan_to_num(W))[:, 0].argmin()]
-            where = point_text(dict(zip(self._names[: len(x)], worst, strict=False)))
+            where = point_text(dict(zip(self._names[: x.shape[-1]], worst, strict=False)))
             raise JobError(
                 f"W is not positive definite, or K not finite, near {where}; design with certified=True"
             )

@@ -1,7 +1,9 @@
 """The integral of K·dγ along a path, cut where the path crosses the gain table's knots.
 
 Where W is constant along it and the gains are a table, the path is straight and K is a polynomial on each
-piece, so Gauss's rule is exact. Elsewhere two rules are compared, and a piece on which they differ is halved.
+piece, so Gauss's rule is exact. Elsewhere the path is first cut round each steep term of K, which could hide
+between the nodes of any rule. Then two rules are compared, and a piece on which they differ is halved.
+
 Where K holds the input, the integral is the linear differential equation dμ/ds = K(γ, x, μ)·dγ/ds, and each
 rule becomes the collocation method at its nodes.
 """
@@ -15,10 +17,9 @@ from scipy.linalg import block_diag
 from vccm_cmg.arrays import Array
 from vccm_cmg.symbolic.gains import PlantGainSet
 from vccm_cmg.symbolic.geodesics import Geodesics
+from vccm_cmg.symbolic.steepness import HALVINGS, PIECES, SteepTerms
 
 TOLERANCE = 1e-7  # on each piece, as a share of the integral of |K|·|dγ| along the whole path
-HALVINGS = 16
-_PIECES = 4096  # no more are halved at once
 COMPARED = (3, 5)  # the two rules' numbers of nodes
 SMOOTH_PIECES = 4  # of the even pieces, a path under smooth gains takes only this many
 _EVEN = np.linspace(0, 1, 17)  # cuts of every path, at which the input's range is checked too
@@ -39,7 +40,7 @@ class Integral(NamedTuple):
         steps: the integral over each piece, in order.
         points: all of the path's points at which K was read.
         energy: the path's energy by the same rule; None where the path is straight.
-        resolved: false if the error's estimate stayed above the tolerance.
+        resolved: false if the error's estimate stayed above the tolerance, or a term was too steep to follow.
     """
 
     steps: Array
@@ -59,22 +60,30 @@ class Quadrature:
         nodes, weights, stages = zip(*map(gauss_rule, counts), strict=True)
         self._nodes, self._stages = np.concatenate(nodes), block_diag(*stages)
         self._weights = block_diag(*weights)  # one row a rule, the best last
+        plant = gains.plant
+        self._steep = SteepTerms(self._law.functions, plant.virtual_states, plant.states + plant.inputs)
 
     def __call__(self, start: Array, end: Array, x: Array, first: Array) -> Integral:
         """Integrate from `start`, where the input is `first`."""
         cuts = self._cuts(start, end)
-        low, width = cuts[:-1], np.diff(cuts)
         if self._law.polynomial:
+            low, width = cuts[:-1], np.diff(cuts)
             points = start + np.outer(low[:, None] + np.outer(width, self._nodes), end - start)
             slopes = (self._law.gain(points, x) @ (end - start)).reshape(len(low), len(self._nodes), -1)
             return Integral(width[:, None] * (self._weights[0] @ slopes), points, None, True)
+        cuts, tame = self._steep.cut(
+            lambda s: self._law.clamped(self._geodesics.at(start, end, s)[0]),
+            cuts,
+            held=np.concatenate([self._law.clamped(x), first]),
+        )
+        low, width = cuts[:-1], np.diff(cuts)
         done, allowed = [], None
         for halving in range(HALVINGS + 1):
             points, values, sizes = self._pieces(start, end, x, low, width)
             allowed = TOLERANCE * sizes.sum(axis=0) + 1e-200 if allowed is None else allowed
             allowed[self._inputs : -1] = np.inf  # the slopes in μ come from the same smooth functions
             rough = (np.abs(values[:, 1] - values[:, 0]) > allowed).any(axis=1)
-            halve = rough & (halving < HALVINGS and rough.sum() <= _PIECES)
+            halve = rough & (halving < HALVINGS and rough.sum() <= PIECES)
             done.append((low[~halve], values[~halve, 1], points))
             if not halve.any():
                 break
@@ -85,7 +94,7 @@ class Quadrature:
         for part in parts if self._law.uses_inputs else ():
             part[0] += first @ part[1:]
             first = first + part[0]
-        return Integral(parts[:, 0], points, float(values[:, -1].sum()), not rough.any())
+        return Integral(parts[:, 0], points, float(values[:, -1].sum()), tame and not rough.any())
 
     def _pieces(self, start: Array, end: Array, x: Array, low: Array, width: Array) -> tuple[Array, ...]:
         """Return the nodes, and for each piece (∫K·dγ, energy) by both rules and the size of its terms."""
@@ -126,4 +135,4 @@ class Quadrature:
             chord, knot = np.nonzero((offset[:-1] < 0) != (offset[1:] < 0))
             before, after = offset[chord, knot], offset[chord + 1, knot]
             cuts.append(s[chord] + before / (before - after) * (s[chord + 1] - s[chord]))
-        return np.unique(np.concatenate(cuts))
+        return np.unique(np.concatenate(cuts)) if cuts[1:] else self._even

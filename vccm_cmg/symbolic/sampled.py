@@ -1,64 +1,176 @@
-"""Check that gains stay stable once their command is held for a period.
+"""Check, at samples, that the implemented loop stays stable once its command is held for a period.
 
-The virtual system's loop is frozen at seeded points of the region. That is a numerical check, not a proof.
+The loop is linearised about a reference (x*, u*) that is frozen. With the error e and the filter states z,
+
+    the real plant    de/dt = A·e + B·δu              A = ∂f/∂x and B = ∂f/∂u, with δu held for the period
+    the law           δu = ∂κ/∂x·e + K·(e, z)         ∂κ/∂x = -(∂F/∂μ)⁺·∂F/∂x; standard LPV has no such term
+    the filters       z⁺ = filter_step·(e, z, K·(e, z))
+
+At a set-point, where f(x*, u*) = 0, that decides local stability. Elsewhere the reference moves on, so it is
+a guide. Either way it is a numerical check, not a proof.
 """
 
-from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from vccm_cmg.arrays import Array, Mask
 from vccm_cmg.errors import JobError
 from vccm_cmg.formatting import point_text
-from vccm_cmg.method.discrete import held_input_step
+from vccm_cmg.method.discrete import filter_step, held_input_step
+from vccm_cmg.symbolic import expression as ex
 from vccm_cmg.symbolic.gains import PlantGainSet
-from vccm_cmg.symbolic.smooth.matrix import MatrixFunction
+from vccm_cmg.symbolic.operating_points import OperatingPoints
+from vccm_cmg.symbolic.smooth.enclosure import play_rows
+from vccm_cmg.symbolic.tape import Tape
 
-POINTS = 128
+_ROUNDS, _LEADERS, _TRIES = 4, 4, 12  # of the search: each round tries points close to the worst few
+_ROUNDING = 1e-11  # of a pole of the sampled loop
+_HUGE = 1e100
+
+
+class Linearised(NamedTuple):
+    """The loop at the references `points`, one row (x*, u*) each. States are in widths of the region."""
+
+    points: Array
+    A: Array
+    B: Array
+    feedforward_slope: Array
+    K: Array
+    at_rest: Mask
+
+
+class Growth(NamedTuple):
+    """How fast errors grow at the references `points`, in 1/s, and how much of that means no instability."""
+
+    points: Array
+    at_rest: Mask
+    rate: Array
+    allowed: Array
+
+    @property
+    def unstable(self) -> Mask:
+        return self.rate > self.allowed
 
 
 class FrozenLoops:
-    """A + BK at each point, with χ = x and an input that has no range at zero.
+    """The loop of `law` with these gains, linearised at references all over the region."""
 
-    Attributes:
-        fastest: the size of the largest pole, in rad/s.
-    """
+    def __init__(self, gains: PlantGainSet, law: str = "vccm") -> None:
+        plant = gains.plant
+        self._gains, self._law, self._system = gains, law, gains.design.system()
+        self._operating = OperatingPoints(plant)
+        slopes = ex.jacobian(plant.F, plant.states + plant.inputs)
+        on_reference = ex.substitute(slopes, dict(zip(plant.virtual_states, plant.states, strict=True)))
+        self._virtual_slopes = Tape.record(on_reference, plant.states + plant.inputs)
+        self._scales = np.append(self._operating.widths, np.ones(self._system.weighting.order))
+        self._searched: dict[float, Growth] = {}
 
-    def __init__(self, gains: PlantGainSet) -> None:
-        plant, embedding, n = gains.plant, gains.design.embedding, len(gains.plant.states)
-        low, high = np.array([embedding.range_or_zero(name) for name in plant.states + plant.inputs]).T
-        shares = np.random.default_rng(0).uniform(-0.5, 1.5, (POINTS, len(low))).clip(0, 1)
-        points, K = (
-            low + shares * (high - low),
-            np.full((POINTS, len(plant.inputs), len(gains.dynamics.A)), np.nan),
-        )
-        for k, point in enumerate(points):
-            with suppress(JobError):  # the controller says so if it ever comes there
-                K[k] = gains.K(point[:n], u=point[n:])
-        A, B = (
-            MatrixFunction.of(rows, np.asarray).at(embedding.states + plant.inputs)(
-                np.hstack([points[:, :n], points])
-            )
-            for rows in (gains.dynamics.A, gains.dynamics.B)
-        )
-        kept = np.isfinite(A + B @ K).all(axis=(1, 2))
-        self._A, self._B, self._K, self._points = A[kept], B[kept], K[kept], points[kept, :n]
-        self._poles, self._gains = np.linalg.eigvals(self._A + self._B @ self._K), gains
-        self.fastest = float(np.abs(self._poles).max(initial=0))
+    @property
+    def fastest(self) -> float:
+        """The size of the largest pole in continuous time, in rad/s."""
+        return float(np.abs(self._poles(self._samples)).max(initial=0))
 
     def instability(self, period: float) -> str:
-        """Say where holding the command makes errors grow; empty if nowhere.
-
-        A metric that varies can contract through points whose frozen loop is unstable by itself. There, only
-        what sampling adds counts.
-        """
-        with np.errstate(all="ignore"):
-            free, forced = held_input_step(self._A, self._B, period)
-            step = np.nan_to_num(free + forced @ self._K, nan=1e100).clip(-1e100, 1e100)
-            growth = np.log(np.abs(np.linalg.eigvals(step)).max(axis=1)) / period
-        own = self._poles.real.max(axis=1)
-        excess = growth - np.maximum(0, own + np.maximum(own, 0) + abs(self._gains.rate) / 2)
-        if not (excess > 0).any():
+        """Say where holding the command makes errors grow; empty if at no sample."""
+        growth = self.search(period)
+        if not growth.unstable.any():
             return ""
-        where = point_text(dict(zip(self._gains.plant.states, self._points[excess.argmax()], strict=True)))
-        speed = growth[excess.argmax()]
+        at_set_points = growth.unstable & growth.at_rest  # there it is a fact, so one of them is named first
+        worst = np.where(at_set_points if at_set_points.any() else growth.unstable, growth.rate, 0).argmax()
+        where = point_text(dict(zip(self._gains.plant.states, growth.points[worst], strict=False)))
+        speed = growth.rate[worst]
         return f"the loop is unstable at a period of {period:g} s: errors grow at {speed:.3g}/s near {where}"
+
+    def stability(self, period: float) -> str:
+        """Say what was seen, where `instability` found none."""
+        growth = self.search(period)
+        if (growth.rate < 0).all():
+            return f"stable at samples, at a period of {period:g} s; not proved"
+        return f"little changed by a period of {period:g} s, at samples, and stable at set-points; not proved"
+
+    def remedy(self, period: float) -> str:
+        """Say what would mend an `instability`."""
+        shorter = (float(f"{period / 2**halvings:.2g}") for halvings in range(1, 13))
+        enough = next((each for each in shorter if not self.instability(each)), None)
+        advice = f"Sample faster: the check passes at {enough:g} s" if enough else "Sample much faster"
+        if self.fastest * period > 1:
+            return f"{advice}. Or lower rate or max_rate, or add an input_limit"
+        return f"{advice}. Or raise the rate, as the hold makes the law cancel the plant's terms too late"
+
+    def search(self, period: float) -> Growth:
+        """Return the growth at the samples, and at further points ever closer to where it is worst."""
+        if period not in self._searched:
+            found, random = self._growth(self._samples, period), np.random.default_rng(0)
+            for _ in range(_ROUNDS if len(found.points) else 0):
+                leaders = found.points[np.argsort(found.allowed - found.rate)[:_LEADERS]]
+                nearby = self._operating.near(leaders.repeat(_TRIES, axis=0), random)
+                more = self.growth(np.vstack([leaders[:1], nearby]), period)
+                found = Growth(*map(np.concatenate, zip(found, more, strict=True)))
+            self._searched[period] = found
+        return self._searched[period]
+
+    def growth(self, points: Array, period: float) -> Growth:
+        """Return the growth at these rows (x*, u*), but for those at which the loop is undefined."""
+        return self._growth(self._linearised(points), period)
+
+    @cached_property
+    def _samples(self) -> Linearised:
+        return self._linearised(self._operating.samples())
+
+    def _linearised(self, points: Array) -> Linearised:
+        widths = self._operating.widths
+        n = len(widths)
+        K = self._gain(points)
+        real = self._operating.slopes(points)
+        virtual = play_rows(self._virtual_slopes, points).reshape(real.shape)
+        kept = np.isfinite(real + virtual).all(axis=(1, 2)) & np.isfinite(K).all(axis=(1, 2))
+        points, K, real, virtual = points[kept], K[kept], real[kept] / widths[:, None], virtual[kept]
+        slope = -np.linalg.pinv(virtual[..., n:]) @ virtual[..., :n] * (self._law == "vccm")
+        A, B = real[..., :n] * widths, real[..., n:]
+        return Linearised(points, A, B, slope * widths, K * self._scales, self._operating.at_rest(points))
+
+    def _gain(self, points: Array) -> Array:
+        """Return K at χ = x = x* and μ = u*. It is NaN where the controller would raise an error."""
+        x, u = np.split(points, [len(self._operating.widths)], axis=1)
+        shape = (u.shape[1], len(self._scales))
+        try:
+            parts = self._gains.law.gain(x, x).reshape(len(points), -1, *shape)
+        except JobError:
+            if len(points) == 1:
+                return np.full((1, *shape), np.nan)
+            return np.concatenate([self._gain(half) for half in np.array_split(points, 2)])
+        weights = np.hstack([np.ones((len(points), 1)), u])[:, : parts.shape[1]]  # K = K_0 + Σ u_i·K_i
+        return np.asarray(np.einsum("pi,pijk->pjk", weights, parts))
+
+    def _closed(self, loop: Linearised, free: Array, forced: Array, filters: Array) -> Array:
+        """Close the loop round a plant and its filters, whose columns are for (e, z, feedback)."""
+        n, size = loop.A.shape[-1], len(self._scales)
+        plant_rows = forced @ loop.K
+        plant_rows[..., :n] += free + forced @ loop.feedforward_slope
+        filter_rows = filters[:, :size] * self._scales + filters[:, size:] @ loop.K
+        closed = np.concatenate([plant_rows, filter_rows], axis=1)
+        return np.nan_to_num(closed, nan=_HUGE).clip(-_HUGE, _HUGE)
+
+    def _poles(self, loop: Linearised) -> Array:
+        """Return the poles in continuous time."""
+        weighting, n = self._system.weighting, loop.A.shape[-1]
+        filters = np.hstack([weighting.B[:, :n], weighting.A, weighting.B[:, n:]])
+        return np.linalg.eigvals(self._closed(loop, loop.A, loop.B, filters))
+
+    def _growth(self, loop: Linearised, period: float) -> Growth:
+        """A moving reference can pass safely through points whose frozen loop is unstable even in continuous
+        time, as under a metric that varies. There only what sampling adds counts."""
+        if not len(loop.points):
+            return Growth(loop.points, loop.at_rest, np.empty(0), np.empty(0))
+        input_sizes = np.abs(loop.B).max(axis=1, keepdims=True) + 1 / _HUGE  # so that units cost no accuracy
+        with np.errstate(all="ignore"):
+            free, forced = held_input_step(loop.A, loop.B / input_sizes, period)
+            step = self._closed(loop, free, forced * input_sizes, filter_step(self._system, period))
+            rate = np.log(np.abs(np.linalg.eigvals(step)).max(axis=1)) / period
+        continuous = self._poles(loop).real.max(axis=1)
+        passing = np.maximum(0, continuous + np.maximum(continuous, 0) + abs(self._gains.rate) / 2)
+        return Growth(
+            loop.points, loop.at_rest, rate, np.where(loop.at_rest, 0, passing) + _ROUNDING / period
+        )

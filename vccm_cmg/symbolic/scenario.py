@@ -10,8 +10,9 @@ from vccm_cmg.arrays import Array
 from vccm_cmg.errors import InputError
 from vccm_cmg.schema import POSITIVE, Number, Schema, Time
 from vccm_cmg.symbolic.gains import PlantGainSet
+from vccm_cmg.symbolic.integration import HeldPlant, IntegrationError
 from vccm_cmg.symbolic.plant import Plant
-from vccm_cmg.symbolic.simulation import Run, advance, simulate
+from vccm_cmg.symbolic.simulation import Run, simulate
 from vccm_cmg.symbolic.tape import Tape, play
 from vccm_cmg.symbolic.tree import Tree, read_trees
 
@@ -36,13 +37,15 @@ class PlantScenario(Schema):
     reference: Reference = Reference()
     disturbance: tuple[Any, ...] | None = None
 
-    def run(self, gains: PlantGainSet, law: str = "vccm") -> Run:
+    def run(self, gains: PlantGainSet, law: str = "vccm", tube: bool | None = None) -> Run:
         plant, step = gains.plant, self.step or gains.design.options.period or 0.002
         reference = ReferenceModel(plant, self.reference, step)
         start = [self.start.get(name, value) for name, value in zip(plant.states, reference.x, strict=True)]
         loads = _tape(self.disturbance or (), [TIME], "disturbance")
         disturbance = (lambda t: play(loads, np.array([t]))) if self.disturbance else None
-        return simulate(gains, start, reference, self.duration, step=step, law=law, disturbance=disturbance)
+        return simulate(
+            gains, start, reference, self.duration, step=step, law=law, disturbance=disturbance, tube=tube
+        )
 
 
 class ReferenceModel:
@@ -51,7 +54,8 @@ class ReferenceModel:
     def __init__(self, plant: Plant, reference: Reference, step: float) -> None:
         if reference.states is not None and reference.start is not None:
             raise InputError("reference: give either states or start")
-        self._plant, self._step, self._follows = plant, step, reference.start is not None
+        self._followed = None if reference.start is None else HeldPlant(plant, step)
+        self._u: Array | None = None
         given: dict[str, Any] = reference.states or reference.start or {}
         self._states = _tape([given.get(name, 0) for name in plant.states], [TIME], "reference.states")
         inputs = [reference.inputs.get(name, 0) for name in plant.inputs]
@@ -59,11 +63,15 @@ class ReferenceModel:
         self.x = play(self._states, np.zeros(1))
 
     def __call__(self, t: float) -> tuple[Array, Array]:
-        x = self.x if self._follows else play(self._states, np.array([t]))
-        u = play(self._inputs, np.append(t, x))
-        if self._follows:
-            self.x = advance(self._plant, x, u, self._step)
-        return x, u
+        if not self._followed:
+            self.x = play(self._states, np.array([t]))
+        elif self._u is not None:
+            try:
+                self.x = self._followed.advance(self.x, self._u)
+            except IntegrationError as error:
+                raise IntegrationError(f"reference: is not known at t = {t:g} s, as {error}") from None
+        self._u = play(self._inputs, np.append(t, self.x))
+        return self.x, self._u
 
 
 def _tape(trees: Sequence[Tree], names: Sequence[str], key: str) -> Tape:

@@ -1,23 +1,31 @@
-"""A user's plant in closed loop: sampled, with the input held, by one Runge-Kutta step a sample."""
+"""A user's plant in closed loop: the law is sampled, and the plant is integrated between its ticks."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vccm_cmg import limits
 from vccm_cmg.arrays import Array, vector
-from vccm_cmg.errors import InputError
+from vccm_cmg.errors import InputError, JobError
 from vccm_cmg.schema import Positive, Schema
-from vccm_cmg.symbolic.controller import Controller
+from vccm_cmg.symbolic.controller import UNSTABLE, Controller
 from vccm_cmg.symbolic.feedforward import reference_pair
 from vccm_cmg.symbolic.gains import PlantGainSet
+from vccm_cmg.symbolic.integration import HeldPlant, IntegrationError
 from vccm_cmg.symbolic.plant import Plant
-from vccm_cmg.symbolic.tape import play
+from vccm_cmg.symbolic.sampled import FrozenLoops
+from vccm_cmg.symbolic.smooth.enclosure import play_rows
+from vccm_cmg.symbolic.tube import Exit, Tube, has_tube
+from vccm_cmg.symbolic.tube import tube as prove_tube
 
 Pair = tuple[ArrayLike, ArrayLike]
+LEFT_TUBE = "the run left the tube, which is for continuous time"
 _DIVERGED = 1e3  # widths of the region, from the reference
+_CHECKED_REFERENCES = 200  # of a run, at which the sampled loop is checked
 
 
 class _Times(Schema):
@@ -32,7 +40,10 @@ class Run:
     Attributes:
         energy: of the geodesic from the reference to the state.
         caveats: each reason why the bounds did not cover the run, and the time when it first arose.
-        outcome: "done", or "diverged" if the run ended early, at `t[-1]`.
+        outcome: "done"; or the run ended early, at `t[-1]`: "diverged" if an error passed 1000 widths of the
+            region, and "integrator failed" if nothing is known past that time. A caveat then says why.
+        feedback: u less the feed-forward.
+        tube: that which the run was held against, if any; `left_tube` is None if it stayed inside.
     """
 
     t: Array
@@ -43,7 +54,16 @@ class Run:
     energy: Array
     caveats: dict[str, float]
     outcome: str
-    disturbed: bool = False
+    disturbed: bool
+    feedback: Array
+    tube: Tube | None = None
+    left_tube: Exit | None = None
+
+    def caveat_lines(self) -> list[str]:
+        """Return a sentence for each caveat, and one if the run left its tube."""
+        broken = {caveat: time for caveat, time in self.caveats.items() if caveat != LEFT_TUBE}
+        lines = [f"No bound covers it from t = {time:g} s: {caveat}" for caveat, time in broken.items()]
+        return [*lines, str(self.left_tube)] if self.left_tube else lines
 
 
 def simulate(
@@ -55,12 +75,15 @@ def simulate(
     step: float = 0.002,
     law: str = "vccm",
     disturbance: ArrayLike | Callable[[float], ArrayLike] | None = None,
+    tube: bool | None = None,
 ) -> Run:
     """Run the plant of `gains` from the state `start`.
 
     Args:
         reference: a set-point (x*, u*), or a function from the time to such a pair.
-        disturbance: d, or a function from the time to d.
+        step: the controller's period. The plant is integrated with steps of its own.
+        disturbance: d, or a function from the time to d. It is read once a period, and held.
+        tube: whether to prove the tube and hold the run against it. By default, where the gains have one.
     """
     times = _Times.parse({"duration": duration, "step": step})
     duration, step = times.duration, times.step
@@ -72,10 +95,17 @@ def simulate(
     n, m = len(plant.states), len(plant.inputs)
     if disturbance is not None and not plant.disturbances:
         raise InputError("disturbance: the plant has no disturbance matrix")
-    low, high = np.array([plant.ranges[name] for name in plant.states]).T
     x, d = vector(start, n, "start"), np.zeros(plant.disturbances)
+    walls, held = _tube_for(gains, controller.law, tube), HeldPlant(plant, step)
+    widths = np.array([np.ptp(plant.ranges[name]) for name in plant.states])
+
+    farthest = np.where([name in plant.angles for name in plant.states], np.inf, _DIVERGED * widths)
+
+    def escaped(state: Array, x_ref: Array) -> bool:
+        return bool((np.abs(state - x_ref) >= farthest).any())
+
     t: Array = np.arange(round(duration / step) + 1, dtype=np.float64) * step
-    log, caveats, outcome = np.empty((len(t), 2 * (n + m) + 1)), dict[str, float](), "done"
+    log, caveats, outcome = np.empty((len(t), 2 * n + 3 * m + 1)), dict[str, float](), "done"
     for k, now in enumerate(t.tolist()):
         x_ref, u_ref = reference_pair(reference(now) if callable(reference) else reference, n, m)
         if disturbance is not None:
@@ -86,36 +116,74 @@ def simulate(
         for caveat in controller.caveats:
             caveats.setdefault(caveat, now)
         assert controller.geodesic
-        log[k] = np.concatenate([x, u, x_ref, u_ref, [controller.geodesic.energy]])
-        x = advance(plant, x, u, step, d)
-        if not (np.abs(plant.error(x, x_ref)) < _DIVERGED * (high - low)).all():
-            t, log, outcome = t[: k + 1], log[: k + 1], "diverged"
+        log[k] = np.concatenate([x, u, x_ref, u_ref, controller.feedback, [controller.geodesic.energy]])
+        if k + 1 == len(t):
             break
-    states, inputs, x_refs, u_refs, energy = np.split(log, np.cumsum([n, m, n, m]), axis=1)
-    if (stray := _strays(plant, x_refs, u_refs, step, high - low)).any():
-        caveats["the reference is no solution of the plant"] = float(t[stray.argmax()])
-    return Run(t, states, inputs, x_refs, u_refs, energy[:, 0], caveats, outcome, disturbance is not None)
-
-
-def advance(plant: Plant, x: Array, u: Array, step: float, d: Array | None = None) -> Array:
-    """Return the state one step later, with the input and the disturbance held."""
-    slope = total = np.zeros_like(x)
-    with np.errstate(all="ignore"):
-        for ahead, weight in ((0, 1), (0.5, 2), (0.5, 2), (1, 1)):
-            arguments = np.concatenate([x + ahead * step * slope, u])
-            slope = play(plant.tape, arguments)
-            if d is not None and d.any():
-                slope += play(plant.load_tape, arguments).reshape(len(x), -1) @ d
-            total = total + weight * slope
-        return x + step / 6 * total
-
-
-def _strays(plant: Plant, x: Array, u: Array, step: float, widths: Array) -> Array:
-    """Tell for each step where dx*/dt misses f(x*, u*) by more than the trapezoid rule explains."""
-    f, held = (
-        np.array([play(plant.tape, row) for row in np.hstack([x, inputs])])
-        for inputs in (u, np.roll(u, 1, axis=0))
+        try:
+            x = held.advance(x, u, d, partial(escaped, x_ref=x_ref))
+            outcome = "diverged" if escaped(x, x_ref) else outcome
+        except IntegrationError as error:
+            outcome, caveats[str(error)] = "integrator failed", now
+        if outcome != "done":
+            t, log = t[: k + 1], log[: k + 1]
+            break
+    states, inputs, x_refs, u_refs, feedback, energy = np.split(log, np.cumsum([n, m, n, m, m]), axis=1)
+    if (stray := _first_stray(plant, held, x_refs, u_refs, step, widths)) is not None:
+        caveats["the reference is no solution of the plant"] = float(t[stray])
+    if (unstable := _first_unstable(controller, np.hstack([x_refs, u_refs]), step)) is not None:
+        caveats[UNSTABLE] = min(caveats.get(UNSTABLE, np.inf), float(t[unstable]))
+    run = Run(
+        t, states, inputs, x_refs, u_refs, energy[:, 0], caveats, outcome, disturbance is not None, feedback
     )
+    return _held_against(walls, run, plant, step) if walls else run
+
+
+def _tube_for(gains: PlantGainSet, law: str, asked: bool | None) -> Tube | None:
+    if asked and law != "vccm":
+        raise InputError("tube: standard LPV has none")
+    if asked:
+        return prove_tube(gains)
+    if asked is None and law == "vccm" and has_tube(gains):
+        with suppress(JobError):  # a run needs no tube
+            return prove_tube(gains)
+    return None
+
+
+def _held_against(tube: Tube, run: Run, plant: Plant, step: float) -> Run:
+    """Add the tube to a run. If the run left it, blame the caveats until then, or else add sampling as one."""
+    deviations = np.hstack([plant.error(run.x, run.x_ref), run.feedback])
+    sampling = f"the tube is for continuous time, and this loop holds each command for {step:g} s"
+    left = tube.first_exit(run.t, deviations, run.energy[0], sampling)
+    if left is None:
+        return replace(run, tube=tube)
+    if broken := [caveat for caveat, time in run.caveats.items() if time <= left.time]:
+        cause = f"{'; '.join(broken)}. Also, {sampling}"
+        return replace(run, tube=tube, left_tube=replace(left, cause=cause))
+    return replace(run, tube=tube, left_tube=left, caveats={**run.caveats, LEFT_TUBE: left.time})
+
+
+def _first_unstable(controller: Controller, references: Array, step: float) -> int | None:
+    """Check the sampled loop along the reference, where the controller did so only at set-points."""
+    tried = np.unique(np.linspace(0, len(references) - 1, _CHECKED_REFERENCES).astype(int))
+    growth = FrozenLoops(controller.gains, controller.law).growth(references[tried], step)
+    for point in growth.points[growth.unstable][:1]:
+        return int((references == point).all(axis=1).argmax())
+    return None
+
+
+def _first_stray(plant: Plant, held: HeldPlant, x: Array, u: Array, step: float, widths: Array) -> int | None:
+    """Return the first step over which the reference does not follow the plant.
+
+    There dx*/dt misses f(x*, u*) by more than the trapezoid rule explains. That rule does not resolve a fast
+    plant, so the step must also miss where the plant goes under the held u*.
+    """
+    f, f_held = (play_rows(plant.tape, np.hstack([x, inputs])) for inputs in (u, np.roll(u, 1, axis=0)))
     defect = np.abs(plant.error(x[1:], x[:-1]) / step - (f[1:] + f[:-1]) / 2)
-    change = np.abs(held[1:] - f[:-1]) + np.abs(f[1:] - held[1:])  # by the state, and by the input
-    return ~(defect <= change / 2 + 1e-3 * np.abs(f).max(axis=0) + 1e-6 * widths).all(axis=1)
+    change = np.abs(f_held[1:] - f[:-1]) + np.abs(f[1:] - f_held[1:])  # by the state, and by the input
+    explained = (defect <= change / 2 + 1e-3 * np.abs(f).max(axis=0) + 1e-6 * widths).all(axis=1)
+    for k in np.flatnonzero(~explained).tolist():
+        with suppress(IntegrationError):
+            if (np.abs(plant.error(held.advance(x[k], u[k]), x[k + 1])) <= 1e-6 * widths * step).all():
+                continue
+        return int(k)
+    return None
