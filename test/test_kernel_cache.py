@@ -10,7 +10,8 @@ import vccm_cmg
 from vccm_cmg import jit
 
 
-def test_a_cached_kernel_follows_a_change_in_a_kernel_that_it_calls(tmp_path):
+def values_after_an_edit(tmp_path, prelude=""):
+    """Run a kernel in two processes, between which a kernel that it calls is edited. Return both runs."""
     package = tmp_path / "vccm_cmg"
     package.mkdir()
     shutil.copy(Path(vccm_cmg.__file__).with_name("jit.py"), package)
@@ -19,12 +20,30 @@ def test_a_cached_kernel_follows_a_change_in_a_kernel_that_it_calls(tmp_path):
     (package / "outer.py").write_text(
         f"from vccm_cmg.inner import inner\n{head}@kernel\ndef outer(): return inner()\n"
     )
-    command = [sys.executable, "-B", "-c", "from vccm_cmg.outer import outer; print(outer())"]
+    command = [sys.executable, "-B", "-c", f"{prelude}\nfrom vccm_cmg.outer import outer; print(outer())"]
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONPATH": str(tmp_path)}
+    options = {"cwd": tmp_path, "env": environment, "timeout": 120, "capture_output": True, "text": True}
+    runs = []
     for value in (1, 2):
         (package / "inner.py").write_text(f"{head}@kernel\ndef inner(): return {value}\n")
-        assert int(subprocess.check_output(command, cwd=tmp_path, env=environment, timeout=120)) == value
+        runs.append(subprocess.run(command, check=True, **options))
+    return runs
+
+
+def test_a_cached_kernel_follows_a_change_in_a_kernel_that_it_calls(tmp_path):
+    assert [(run.stdout, run.stderr) for run in values_after_an_edit(tmp_path)] == [("1\n", ""), ("2\n", "")]
     assert list((tmp_path / "cache").rglob("*.nbc"))
+
+
+def test_a_numba_that_ignores_the_folder_serves_no_stale_kernel(tmp_path):
+    """Its cache beside the source would give 1 twice."""
+    prelude = (
+        "from numba.core import caching\n"
+        "locator = getattr(caching, 'UserProvidedCacheLocator', None) or caching._UserProvidedCacheLocator\n"
+        "locator.from_function = lambda *_: None"
+    )
+    runs = values_after_an_edit(tmp_path, prelude)
+    assert [(run.stdout, run.stderr.count("warning")) for run in runs] == [("1\n", 1), ("2\n", 1)]
 
 
 def double(x):
@@ -74,3 +93,37 @@ def test_a_file_that_can_be_neither_read_nor_written_costs_only_time(cache):
     index.unlink()
     index.mkdir()
     assert loaded(3) == 0
+
+
+def forget(name):
+    """Numba's cache still sets this attribute, which then has another name."""
+
+    def change(monkeypatch, caching):
+        owner = caching.Cache if name == "_cache_file" else caching.IndexDataCacheFile
+        write_only = property(fset=lambda self, value: vars(self).update(renamed=value))
+        monkeypatch.setattr(owner, name, write_only, raising=False)
+
+    return change
+
+
+NUMBA_CHANGES = {
+    "the class is gone": lambda monkeypatch, caching: monkeypatch.delattr(caching, "IndexDataCacheFile"),
+    "a method is gone": lambda monkeypatch, caching: monkeypatch.delattr(
+        caching.IndexDataCacheFile, "_open_for_write"
+    ),
+    "a method has a new argument": lambda monkeypatch, caching: monkeypatch.setattr(
+        caching.IndexDataCacheFile, "load", lambda self, key, stamp: None
+    ),
+    "the files have a new name": forget("_cache_file"),
+    "the index has a new name": forget("_index_path"),
+}
+
+
+@pytest.mark.parametrize("change", NUMBA_CHANGES)
+def test_a_numba_that_has_changed_compiles_anew_after_one_warning(cache, change, monkeypatch, caplog):
+    NUMBA_CHANGES[change](monkeypatch, jit.numba.core.caching)
+    monkeypatch.setattr(jit, "_checked_files", jit._checked_files.__wrapped__)  # as in a new process
+    monkeypatch.setenv(jit._WARNED, "")
+    assert loaded(3) == loaded(3) == 0
+    assert len(caplog.messages) == 1
+    assert "compiles its kernels anew" in caplog.text

@@ -5,12 +5,17 @@ does. After an upgrade that would run old dynamics under a new controller. So ea
 folder is named after the hash of its source and of all the package's modules that it imports.
 
 Numba also trusts its files, and would run damaged machine code. So each ends in a checksum here.
+
+Both need private interfaces of Numba. If a release changes them, nothing is read from the disk: after one
+warning, each process compiles its own kernels.
 """
 
 import functools
 import hashlib
 import importlib
+import inspect
 import io
+import logging
 import os
 import re
 import sys
@@ -39,10 +44,20 @@ def _import_numba() -> Any:
 
 
 numba = _import_numba()
-_CacheFiles: Any = importlib.import_module("numba.core.caching").IndexDataCacheFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS = {"error_model": "numpy", "nogil": True}
+_CACHE_METHODS = {
+    "save": 3,
+    "load": 2,
+    "_load_index": 1,
+    "_load_data": 2,
+    "_data_path": 2,
+    "_open_for_write": 2,
+}
+"""The private methods that the checksums rely on, each with the number of its parameters."""
+_WARNED = "_VCCM_CMG_WARNED_OF_NUMBA"
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rb"^from vccm_cmg([\w.]*) import \(?([\w, \n]*?)\)?$", re.MULTILINE)
 
@@ -79,41 +94,77 @@ def _intact(path: str) -> bool:
     return hashlib.sha256(content[:-32]).digest() == content[-32:]
 
 
-class _CheckedFiles(_CacheFiles):
-    """A kernel's index and code. What is damaged counts as missing, and is compiled and written again."""
+@functools.cache
+def _checked_files() -> type:
+    """Return a subclass of Numba's private class for a kernel's files, or raise if that class has changed."""
+    base: Any = importlib.import_module("numba.core.caching").IndexDataCacheFile
+    for name, count in _CACHE_METHODS.items():
+        if len(inspect.signature(getattr(base, name)).parameters) != count:
+            raise TypeError(f"IndexDataCacheFile.{name} takes other arguments")
 
-    def save(self, key: Any, data: Any) -> None:
-        with suppress(OSError):  # a full disk costs only time
-            super().save(key, (key, data))
+    class CheckedFiles(base):
+        """A kernel's index and code. What is damaged counts as missing, and is compiled and written again."""
 
-    def load(self, key: Any) -> Any:
-        stored_key, data = super().load(key) or (None, None)
-        return data if stored_key == key else None  # a new index may name a file of another signature
+        def save(self, key: Any, data: Any) -> None:
+            with suppress(OSError):  # a full disk costs only time
+                super().save(key, (key, data))
 
-    def _load_index(self) -> Any:
-        return super()._load_index() if _intact(self._index_path) else {}
+        def load(self, key: Any) -> Any:
+            stored_key, data = super().load(key) or (None, None)
+            return data if stored_key == key else None  # a new index may name a file of another signature
 
-    def _load_data(self, name: str) -> Any:
-        return super()._load_data(name) if _intact(self._data_path(name)) else None
+        def _load_index(self) -> Any:
+            return super()._load_index() if _intact(self._index_path) else {}
 
-    @contextmanager
-    def _open_for_write(self, path: str) -> Iterator[io.BytesIO]:
-        yield (content := io.BytesIO())
-        with super()._open_for_write(path) as stream:  # pickle ignores what follows its data
-            stream.write(content.getvalue() + hashlib.sha256(content.getvalue()).digest())
+        def _load_data(self, name: str) -> Any:
+            return super()._load_data(name) if _intact(self._data_path(name)) else None
+
+        @contextmanager
+        def _open_for_write(self, path: str) -> Iterator[io.BytesIO]:
+            yield (content := io.BytesIO())
+            with super()._open_for_write(path) as stream:  # pickle ignores what follows its data
+                stream.write(content.getvalue() + hashlib.sha256(content.getvalue()).digest())
+
+    return CheckedFiles
+
+
+def _cached_kernel(function: Callable[..., Any], folder: Path) -> Any:
+    """Return a kernel with checked files in `folder`. This and `_checked_files` use Numba's private names."""
+    checked_files, config = _checked_files(), numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    finally:
+        config.CACHE_DIR = previous
+    if compiled is function:  # NUMBA_DISABLE_JIT
+        return function
+    files = compiled._cache._cache_file
+    if type(files) not in checked_files.__bases__:
+        raise TypeError(f"a kernel's files are kept by a {type(files).__name__}")
+    if not Path(files._index_path).is_relative_to(folder):  # anywhere else, they could go stale
+        raise ValueError("it does not keep a kernel's files in the folder that it is given")
+    files.__class__ = checked_files  # Numba has no hook for this
+    return compiled
+
+
+def _warn_once(error: Exception) -> None:
+    """Child processes inherit the note in the environment, and so do not repeat the warning."""
+    if not os.environ.get(_WARNED):
+        os.environ[_WARNED] = "1"
+        logging.getLogger(__name__).warning(
+            f"warning: vccm_cmg cannot use the private cache of Numba {numba.__version__} "
+            f"({type(error).__name__}: {error}); each start compiles its kernels anew, which takes longer"
+        )
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. Division by zero gives inf or NaN, as in NumPy."""
-    config: Any = numba.config
-    previous = config.CACHE_DIR
-    config.CACHE_DIR = str(_cache_root() / _source_hash(Path(function.__code__.co_filename)))
+    folder = _cache_root() / _source_hash(Path(function.__code__.co_filename))
     try:
-        compiled = numba.njit(cache=True, error_model="numpy", nogil=True)(function)
-    finally:
-        config.CACHE_DIR = previous
-    if not config.DISABLE_JIT:
-        compiled._cache._cache_file.__class__ = _CheckedFiles  # Numba has no hook for this
+        compiled = _cached_kernel(function, folder)
+    except (AttributeError, ImportError, TypeError, ValueError) as error:
+        _warn_once(error)
+        compiled = numba.njit(**_OPTIONS)(function)
     return cast(Function, compiled)
 
 
