@@ -1,17 +1,20 @@
 """Which commands reach the supervisor: fresh ones, in order, from one commander with a live reference."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vccm_cmg.control.blocks import block_length
+from vccm_cmg.control.stalls import Stalls
 from vccm_cmg.control.supervisor import Phase, Supervisor
 
 WATCHDOG = 0.05
 """s; by default, the longest from a failure to zero current."""
 WATCHDOG_RANGE = (0.01, 2.0)
 _LONGEST_RESERVE = 0.4  # s; a long watchdog time stretches the wait for a reference this far, and no more
+_LOOK_BACK = 3  # timeouts; older stalls have no part in a silence
+_LONGEST_HOLD_UP = 0.5  # s after a fault, within which a controller that was only held up answers again
 _GUARDED = (Phase.SPIN_UP, Phase.TRACKING)  # stopping needs no controller
 
 
@@ -23,6 +26,14 @@ def timeout(watchdog: float) -> float:
 def simulated_watchdog(step: float) -> float:
     """Return the plant node's default, which is longer for a slow loop."""
     return max(WATCHDOG, 10 * step)
+
+
+class _OpenCase(NamedTuple):
+    """A fault for want of commands, after which it remains to be seen whether the controller lives."""
+
+    tick: int  # of the newest good command at the fault
+    commander: int
+    blamed_on_stalls: bool
 
 
 class CommandFilter:
@@ -37,6 +48,8 @@ class CommandFilter:
     Attributes:
         current: what the newest good command asks for; `tick` is its tick.
         late: commands dropped as too old; `disordered` counts those repeated, overtaken or too early.
+        hindsight: what has come to light since the last fault, if its cause gave a wrong idea of the
+            controller; else empty. At the fault, a controller that is held up looks like a dead one.
     """
 
     def __init__(self, supervisor: Supervisor, watchdog: float, enforced: bool = True) -> None:
@@ -48,7 +61,8 @@ class CommandFilter:
         self._sent = [-math.inf] * (64 + int(min(4 * max(watchdog, self._reserve) / supervisor.period, 1e4)))
         self._newest, self._starved = 0, False
         self._answered = self._came_late = self._offended = -math.inf
-        self._offence = ""
+        self._offence = self.hindsight = ""
+        self._open_case: _OpenCase | None = None
 
     def sent(self, tick: int, now: float) -> None:
         """Note that the state of the next tick goes out."""
@@ -83,24 +97,63 @@ class CommandFilter:
 
     def problem(self, now: float) -> str:
         """Say why the commands cannot be trusted now; empty if they can."""
-        limit = f"{1000 * self.timeout:g} ms"
         if now - self._offended <= min(self.timeout, WATCHDOG_RANGE[1]):
             return self._offence
         if not self.tick:
             return "no command has come; start the controller and the reference generator"
         if now - self._answered > self.timeout:
-            if now - self._came_late <= self.timeout:
-                return f"the controller's commands come more than {limit} late"
-            return f"the controller has sent no fresh command for {limit}"
+            return self._silence(now)
         if self._starved:
             reserve = f"{self._reserve:.2f} s"
-            return f"the reference generator has sent nothing for {reserve}, and its samples have run out"
+            failure = f"the reference generator has sent nothing for {reserve}, and its samples have run out"
+            return self.stalls(now - self._reserve, now).beside(failure)
         return ""
+
+    def stalls(self, since: float, now: float) -> Stalls:
+        """Return the stalls that ended after `since`, as far as the times of the states are remembered."""
+        times, tick = [now], self._newest
+        while times[-1] > since and (sent := self._time_of(tick)) > -math.inf:
+            times.append(sent)
+            tick -= 1
+        return Stalls(times[::-1], self.supervisor.period)
 
     def check(self, now: float) -> None:
         """Call once a tick, before the supervisor's step."""
-        if self.enforced and self.supervisor.phase in _GUARDED and (problem := self.problem(now)):
+        if not (self.enforced and self.supervisor.phase in _GUARDED):
+            if self._open_case:
+                self._look_back(self._open_case, now)
+            return
+        self.hindsight, self._open_case = "", None
+        if problem := self.problem(now):
             self.supervisor.trip(problem, sound=True)
+            if now - self._answered > self.timeout:
+                blamed_on_stalls = self.stalls(self._answered, now).explain_silence
+                self._open_case = _OpenCase(self.tick, self.commander, blamed_on_stalls)
+
+    def _silence(self, now: float) -> str:
+        """Say why no command is fresh. The limit is the same whoever is to blame."""
+        limit = f"{1000 * self.timeout:g} ms"
+        if now - self._came_late <= self.timeout:
+            failure = f"the controller's commands come more than {limit} late"
+        else:
+            failure = f"the controller has sent no fresh command for {limit}"
+        stalls = self.stalls(max(self._answered, now - _LOOK_BACK * self.timeout), now)
+        if stalls.explain_silence:
+            return f"{stalls}, which left no command newer than {limit}"
+        return failure if stalls.running > self.timeout else stalls.beside(failure)
+
+    def _look_back(self, case: _OpenCase, now: float) -> None:
+        """Close the case once the controller has answered, or has been silent too long for a stall."""
+        if self.commander != case.commander:
+            self._open_case = None
+        elif self.tick != case.tick:
+            self._open_case = None
+            if not case.blamed_on_stalls:
+                self.hindsight = "the controller then answered again, so it was held up and had not died"
+        elif now - self._answered > self.timeout + _LONGEST_HOLD_UP:
+            self._open_case = None
+            if case.blamed_on_stalls:
+                self.hindsight = "the controller has sent no fresh command since, so it has failed too"
 
     def _offend(self, offence: str, now: float) -> None:
         self._offence, self._offended = offence, now

@@ -15,6 +15,8 @@ from vccm_cmg.hardware.encoders import Encoders, FreezeWatch
 from vccm_cmg.hardware.settings import Hardware
 from vccm_cmg.sim.experiment import Experiment
 
+_MOST_AHEAD = 0.75  # of a step; over a half, so that a tick's jitter cannot both skip and drop ticks
+
 
 def _warm_up(supervisor: Supervisor) -> None:
     """Compile the kernels of a tick, which would otherwise hold up the first ones."""
@@ -64,15 +66,19 @@ class Bridge:
 
         `listen` takes in commands, and `announce` sends the state. Both come between the card's slow calls,
         which leaves the controller those for its work. Only turning off and a local loop write first.
+
+        While tracking, a call does nothing if a late tick has already taken its place.
         """
         supervisor, encoders, now = self.supervisor, self.encoders, self.clock()
+        if self._too_early(now):
+            return
         elapsed, self.read_at, self.flowed, self._trouble = now - self.read_at, now, self.current, ""
         if supervisor.phase in ARMED:
             self.skipped += max(round(elapsed / supervisor.period) - 1, 0)
             if elapsed > self.command_filter.timeout:
                 supervisor.trip(
                     f"the bridge was held up for {1000 * elapsed:.0f} ms, past its watchdog: it was frozen, "
-                    "or the machine is busy"
+                    "or the machine stalled"
                 )
         try:
             if encoders.update(self.driver.read()) and supervisor.phase in ARMED:
@@ -141,6 +147,15 @@ class Bridge:
         self.flowed, self.current, self.phase = self.current, np.zeros(4), self.supervisor.phase
         self.driver.close()
 
+    def _too_early(self, now: float) -> bool:
+        """Tell whether one more tick now would put the scenario ahead of the clock, for the rest of the run.
+
+        The tick that ends a stall takes the nearest step's number, which may be that of the timer's next.
+        """
+        if not self.phase is self.supervisor.phase is Phase.TRACKING:
+            return False
+        return self.ticks + 1 - (now - self._began) / self.scenario.step > _MOST_AHEAD
+
     def _keep_time(self, now: float) -> None:
         if self.phase is not Phase.TRACKING:
             self._began = now
@@ -167,4 +182,6 @@ class Bridge:
     def _fail(self, error: DriverError) -> None:
         self._trouble = str(error)
         if self.supervisor.phase in ARMED:
-            self.supervisor.trip(self._trouble)
+            # Stalls can make a driver's states stale. The time that the failing call took is not one of them.
+            stalls = self.command_filter.stalls(self.read_at - self.command_filter.timeout, self.read_at)
+            self.supervisor.trip(stalls.beside(self._trouble))

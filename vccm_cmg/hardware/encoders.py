@@ -17,10 +17,14 @@ _JUMP_ANGLE, _JUMP_SPEED = 0.02, 15.0  # rad and rad/s by which a sample may dif
 _SETTLING = 10  # samples after a gap, in which the speeds are too unsure for a forecast
 _COARSEST = 0.02  # rad; the size of a count until a smaller step has been seen
 _UNSEEN_ANGLE = 0.03  # rad that a joint may be thought to have moved while its encoder stands still
-_MODEL_ERROR = 0.35  # the share of a motor's torque that is not relied on
-_TIMING_ERROR = 0.1  # the largest share of the disk's speed that a slow read may put into one difference
-_SCALE, _WRAP, _RAW, _ANCHOR = range(4)
-"""The rows of a table. _ANCHOR is the disk's last good (angle, instant, doubt), then the least doubt."""
+MODEL_ERROR = 0.35  # the share of a motor's torque that is not relied on
+_TIMING_ERROR = (0.1, 0.25, 0.25, 0.25)
+"""For each joint, the largest share of its speed that a slow read may put into one difference."""
+_SCALE, _WRAP, _RAW, _ANCHOR_ANGLE, _ANCHOR_INSTANT, _ANCHOR_DOUBT = range(6)
+"""The rows of a table with a column for each joint. Its anchor is the last sample that its speed has used.
+
+A sample's doubt is the time that its read took, at some instant of which the angles held.
+"""
 
 
 class Encoders:
@@ -29,18 +33,20 @@ class Encoders:
     Attributes:
         q: the joints' angles; `dq` their estimated speeds; `time` the driver's, when they were read.
         motion: `q`, `dq`, and the change of `q` in the last new sample, over `elapsed` seconds.
+        surely_elapsed: `elapsed`, less what slow reads leave in doubt. A stall in a read leaves much.
         fault: why the angles can no longer be trusted. It stays, as the zero is lost.
     """
 
     def __init__(self, settings: Hardware, wrap: Array) -> None:
-        self._settings, self._table = settings, np.zeros((4, 4))
+        self._settings, self._table = settings, np.zeros((6, 4))
         self._table[_SCALE] = np.divide(settings.encoder_signs, settings.gear_ratios)
-        self._table[_WRAP], self._table[_ANCHOR, 3] = wrap * np.abs(self._table[_SCALE]), math.inf
+        self._table[_WRAP] = wrap * np.abs(self._table[_SCALE])
         self.motion = np.zeros((3, 4))
         self.q, self.dq = self.motion[:2]
-        self.samples, self.elapsed, self.fault = 0, 0.0, ""
+        self.samples, self.elapsed, self.surely_elapsed, self.fault = 0, 0.0, 0.0, ""
+        self._least_doubt = math.inf
         self.time, self._latest, self._doubt, self._unbroken = 0.0, -math.inf, 0.0, -_SETTLING
-        _follow(self._table.copy(), np.zeros((3, 4)), (0.0,) * 4, 0, 0.0, 0.0, 0.0, 0.0, 1.0)  # compile
+        _follow(self._table.copy(), np.zeros((3, 4)), (0.0,) * 4, 0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)  # compile
 
     def update(self, sample: Sample) -> bool:
         """Take a sample, and tell whether it was new.
@@ -55,13 +61,15 @@ class Encoders:
             return False
         doubt, motion = float(latest - earliest), self.motion.copy()
         instant = earliest + doubt / 2
+        self._least_doubt = min(self._least_doubt, doubt)
         if self.samples:
             self.elapsed = max(instant - self.time, 1e-6)
+            self.surely_elapsed = earliest - self._latest + self._least_doubt
         else:
             motion[0] = np.add(
                 settings.offsets, 0.0 if settings.zero_at_start else angles * self._table[_SCALE]
             )
-        times = instant, self.elapsed, doubt, self._doubt
+        times = instant, self.elapsed, doubt, self._doubt, self._least_doubt
         joint = _follow(self._table, motion, angles, self.samples, *times, float(settings.velocity_filter))
         self.motion, self.q, self.dq = motion, motion[0], motion[1]
         if self.samples > 1:
@@ -84,11 +92,12 @@ def _follow(
     elapsed: float,
     doubt: float,
     last_doubt: float,
+    least_doubt: float,
     cutoff: float,
 ) -> int:
     """Move (q, dq, moved) on by one sample. Return the joint that is furthest off its forecast, or -1."""
-    q, dq, moved, anchor = motion[0], motion[1], motion[2], table[_ANCHOR]
-    last, excess, unsure = q.copy(), np.zeros(4), doubt + last_doubt
+    q, dq, moved = motion[0], motion[1], motion[2]
+    excess, unsure = np.zeros(4), doubt + last_doubt
     for joint in range(4):
         raw, wrap = angles[joint] * table[_SCALE, joint], table[_WRAP, joint]
         change, table[_RAW, joint] = raw - table[_RAW, joint], raw
@@ -100,16 +109,16 @@ def _follow(
             dq[joint] = moved[joint] / elapsed
         room = _JUMP_ANGLE + _JUMP_SPEED * (elapsed + unsure) + abs(dq[joint]) * (elapsed / 2 + unsure)
         excess[joint] = abs(moved[joint] - dq[joint] * elapsed) - room
-    found = int(excess.argmax()) if excess.max() > 0 else -1
-    anchor[3], span = min(anchor[3], doubt), instant - anchor[1]
-    if samples > 1:
-        estimate_speed(dq[1:], q[1:], last[1:], cutoff, elapsed)
-        # At 45 rad/s, a read timed 1 ms wrong would show as 7 rad/s, so the disk waits for a longer baseline.
-        if (doubt + anchor[2]) / 2 - anchor[3] > _TIMING_ERROR * span:
-            return found
-        estimate_speed(dq[:1], q[:1], anchor[:1], cutoff, max(span, 1e-6))
-    anchor[0], anchor[1], anchor[2] = q[0], instant, doubt
-    return found
+        if samples > 1:
+            # At 45 rad/s, a read timed 1 ms wrong would show as 7 rad/s. So wait for a longer baseline.
+            baseline = max(instant - table[_ANCHOR_INSTANT, joint], 1e-6)
+            if (doubt + table[_ANCHOR_DOUBT, joint]) / 2 - least_doubt > _TIMING_ERROR[joint] * baseline:
+                continue
+            this = slice(joint, joint + 1)
+            estimate_speed(dq[this], q[this], table[_ANCHOR_ANGLE][this], cutoff, baseline)
+        table[_ANCHOR_ANGLE, joint] = q[joint]
+        table[_ANCHOR_INSTANT, joint], table[_ANCHOR_DOUBT, joint] = instant, doubt
+    return int(excess.argmax()) if excess.max() > 0 else -1
 
 
 class FreezeWatch:
@@ -130,7 +139,7 @@ class FreezeWatch:
 
     def check(self, encoders: Encoders, current: Array) -> None:
         """Take the encoders' new sample and the current that led to it, and set their `fault`."""
-        elapsed, settings = max(encoders.elapsed, 1e-6), self._settings
+        elapsed, settings = max(encoders.surely_elapsed, 1e-6), self._settings
         sizes = settings.friction_current, settings.velocity_filter, elapsed
         joint = _frozen(self._rig, self._locked, self._unseen, encoders.motion, current, *sizes)
         if joint >= 0 and not encoders.fault:
@@ -160,7 +169,7 @@ def _frozen(
     static, unloaded = static_terms(rig, q[1], q[2]), acceleration(rig, locked, q, zero, zero, zero)
     for motor in range(4):
         load, driving = np.zeros(4), max(abs(current[motor]), abs(static[motor]) / rig[MOTOR + motor])
-        load[motor] = rig[MOTOR + motor] * (friction + _MODEL_ERROR * driving)
+        load[motor] = rig[MOTOR + motor] * (friction + MODEL_ERROR * driving)
         effect = acceleration(rig, locked, q, zero, zero, load)
         for joint in range(4):
             doubt[joint] += abs(effect[joint] - unloaded[joint])

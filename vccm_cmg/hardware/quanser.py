@@ -39,6 +39,7 @@ class QuanserDriver:
     ) -> None:
         self._settings, self._timeout, self._error = settings, timeout(watchdog), sdk.HILError
         self._clock, self._is_off, self._caveat = clock, False, ""
+        self._reloaded = clock()  # when the card's watchdog last started afresh
         self._count_angle = [math.tau / counts for counts in settings.counts_per_turn]
         self.wrap = np.multiply(self._count_angle, 2.0**settings.counter_bits)  # right for any wider counter
         self._encoders = array("I", settings.encoder_channels)
@@ -109,14 +110,18 @@ class QuanserDriver:
     def on(self) -> None:
         self.off()
         self._is_off = False
+        self._reloaded = self._clock()
         self._call("watchdog_start", self._timeout)
         self._enable(True)
 
     def write(self, current: Iterable[float]) -> None:
+        now = self._clock()
         if not self._call("watchdog_reload"):
             raise DriverError(
-                f"the card's watchdog expired: the bridge was held up for over {1000 * self._timeout:g} ms"
+                f"the card's watchdog expired after {1000 * self._timeout:g} ms: the bridge was held up for "
+                f"{1000 * (self._clock() - self._reloaded):.0f} ms, as it was frozen or the machine stalled"
             )
+        self._reloaded = now
         most, volts = self._settings.max_voltage, map(truediv, current, self._settings.amplifier_gain)
         limited = array("d", [min(max(each, -most), most) for each in volts])
         self._call("write_analog", self._outputs, 4, limited)
