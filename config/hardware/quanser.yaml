@@ -21,6 +21,7 @@ offsets: [0, 0, 0, 0]
 velocity_filter: 30 Hz           # [assumed] the shipped rig gains are checked for it
 friction_current: 0.15 A         # [assumed]
 proof: report  # require: arm only once the run is proved. skip: prove nothing
+on_leaving_tube: report          # or stop: hold the gimbals and brake the disk
 
 quanser:
   card: q8_usb                   # [vendor]

@@ -91,12 +91,32 @@
     </DockSplitter>
    </Container>
   </Tab>
+  <Tab tab_name="Proof" containers="1">
+   <Container>
+    <DockSplitter orientation="-" count="2" sizes="0.7;0.3">
+     <DockArea name="Room in the tube (1 in the middle, 0 at the edge)">
+      <plot mode="TimeSeries" style="Lines">
+       <range left="0" right="30" bottom="-1" top="1"/>
+       <limitY/>
+       <curve name="/proof_status/room" color="#0072b2"/>
+      </plot>
+     </DockArea>
+     <DockArea name="The proof applies">
+      <plot mode="TimeSeries" style="Lines">
+       <range left="0" right="30" bottom="-1" top="1"/>
+       <limitY/>
+       <curve name="/proof_status/proved" color="#0072b2"/>
+      </plot>
+     </DockArea>
+    </DockSplitter>
+   </Container>
+  </Tab>
   <currentTabIndex index="0"/>
  </tabbed_widget>
  <use_relative_time_offset enabled="1"/>
  <Plugins>
   <plugin ID="ROS2 Topic Subscriber">
-   <selected_topics value="/state;/command;/controller_status"/>
+   <selected_topics value="/state;/command;/controller_status;/proof_status"/>
    <use_header_stamp value="true"/>
    <max_array_size value="16"/>
    <discard_large_arrays value="true"/>

@@ -75,7 +75,7 @@ def test_a_namespace_moves_the_streaming_layout():
     assert [f"/lab/a{c.get('name')}" for c in plain.iter("curve")] == [
         c.get("name") for c in moved.iter("curve")
     ]
-    assert moved.find(".//selected_topics").get("value").count("/lab/a/") == 3
+    assert moved.find(".//selected_topics").get("value").count("/lab/a/") == 4
     assert moved.find("previouslyLoaded_Streamer").get("name") == moved.find(".//plugin").get("ID")
 
 
@@ -95,7 +95,8 @@ def test_a_real_run_has_all_that_the_layouts_show(tmp_path, start_node, probe):
     for topic in layout.find(".//selected_topics").get("value").split(";"):
         (endpoint,) = probe.until(lambda topic=topic: probe.get_publishers_info_by_topic(f"/lab{topic}"))
         package, _, name = endpoint.topic_type.split("/")
-        heard[topic] = probe.listen(getattr(importlib.import_module(f"{package}.msg"), name), f"/lab{topic}")
+        kind = getattr(importlib.import_module(f"{package}.msg"), name)
+        heard[topic] = probe.listen(kind, f"/lab{topic}", topics.LATCHED if "status" in topic else None)
     rviz = yaml.safe_load((CONFIG / "viewers" / "gyroscope.rviz").read_text())["Visualization Manager"]
     shown = {display["Class"].split("/")[1]: display for display in rviz["Displays"]}
     models = probe.listen(String, f"lab/{shown['RobotModel']['Description Topic']['Value']}", topics.LATCHED)

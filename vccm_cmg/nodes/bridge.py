@@ -22,14 +22,18 @@ from vccm_cmg.ros.local_loop import LocalLoop
 from vccm_cmg.ros.namespace_claim import claim_namespace
 from vccm_cmg.ros.parameters import LOOP
 from vccm_cmg.ros.plant_link import PlantLink
+from vccm_cmg.ros.proof_status import ProofStatusSender
 from vccm_cmg.ros.real_time import RealTime
 from vccm_cmg.ros.ros2_control_driver import Ros2ControlDriver
 from vccm_cmg.ros.setup_publishers import describe_plant
 from vccm_cmg.ros.supervised_node import SupervisedNode
 from vccm_cmg.ros.transport import sending_in_background
+from vccm_cmg.ros.wire import CommandFields
 from vccm_cmg.schema import choose
+from vccm_cmg.verification.live.run_watch import NOT_WATCHED
 
 _REPORT_TICKS = 50
+_SKIPPED = "skipped"
 
 
 class BridgeNode(SupervisedNode):
@@ -38,6 +42,7 @@ class BridgeNode(SupervisedNode):
     ALSO_ENDED_BY = ABRUPT
     _caveat = ""  # the driver's, as last logged
     _local: LocalLoop | None = None
+    _proof: BridgeProof | None = None
 
     def __init__(self, **options: Any) -> None:
         super().__init__("plant", **options)
@@ -59,7 +64,7 @@ class BridgeNode(SupervisedNode):
             self.get_logger().warning(f"on this rig the reference is {experiment.coverage.text()}")
         driver: Driver
         if name == "ros2_control":
-            driver = Ros2ControlDriver(self, settings, rig)
+            driver = Ros2ControlDriver(self, settings, rig, scenario.step)
         elif name == "emulated":
             driver = open_emulated(settings, settings, machine_at_rest(scenario, rig, settings))
         else:
@@ -78,15 +83,18 @@ class BridgeNode(SupervisedNode):
                 scenario.mode,
                 scenario.step,
                 False,
-                lambda command: self.command_filter.offer(command, bridge.clock()),
+                self._on_command,
                 polled=True,
                 local=loop == "local",
             )
             if loop == "local":
-                self._local = LocalLoop(self, experiment, self.link.state)
+                self._local = LocalLoop(self, experiment, self.link.state, settings.proof == "require")
                 bridge.law, self._round = self._local.law, topics.decimation(scenario.step, False)
             self.link.on_stray = lambda command: self.command_filter.hear(command.commander, bridge.clock())
-            self._proof = BridgeProof(self, experiment, settings)
+            if settings.proof == "skip":
+                ProofStatusSender(self, _SKIPPED)
+            else:
+                self._proof = BridgeProof(self, experiment, settings, bridge, self.link.state)
             self.attend(name)
             self.urgent = (self.every(scenario.step, self._on_tick),)
             on_failure.pop_all()
@@ -102,6 +110,9 @@ class BridgeNode(SupervisedNode):
         self.bridge.arm()
         if self.link.state.outcome:
             self.link.new_run()
+        if self._proof:
+            self._proof.arm()
+            self._diagnostics.refresh()
 
     def stop(self) -> None:
         self.bridge.stop()
@@ -110,8 +121,13 @@ class BridgeNode(SupervisedNode):
         self.bridge.reset()
 
     def figures(self) -> dict[str, object]:
-        own = {"skipped_ticks": self.bridge.skipped, "caveat": self._caveat, "proof": self._proof.verdict}
-        return {**super().figures(), **own}
+        return {
+            **super().figures(),
+            "skipped_ticks": self.bridge.skipped,
+            "caveat": self._caveat,
+            "proof": self._proof.watch.verdict if self._proof else _SKIPPED,
+            "tube": self._proof.watch.whereabouts if self._proof else NOT_WATCHED,
+        }
 
     def destroy_node(self) -> None:
         failure = None
@@ -120,6 +136,7 @@ class BridgeNode(SupervisedNode):
         except JobError as error:
             failure = JobError(f"the motors may still be on: {error}")
         self._publish()
+        self._check_proof()
         self.report()
         self.flush()
         super().destroy_node()
@@ -133,6 +150,10 @@ class BridgeNode(SupervisedNode):
         )
         return choose(driver, DRIVERS, "driver"), choose(loop, LOOPS, "loop")
 
+    def _on_command(self, command: CommandFields) -> None:
+        if self.command_filter.offer(command, self.bridge.clock()) and self._proof:
+            self._proof.hear(command)
+
     def _on_tick(self) -> None:
         before = self.phase
         self.bridge.tick(self.link.drain, self._publish)
@@ -142,8 +163,18 @@ class BridgeNode(SupervisedNode):
             if turn == self._round // 2:
                 self._local.take_gains(self.supervisor.phase in ARMED)
         self.real_time.take()
-        if self.phase is not before or self.link.state.tick % _REPORT_TICKS == 0:
+        if self._check_proof() or self.phase is not before or self.link.state.tick % _REPORT_TICKS == 0:
             self._tell(self.phase is not before)
+
+    def _check_proof(self) -> bool:
+        """Hold the last tick against the proof, and tell whether /diagnostics has news of it."""
+        if not self._proof:
+            return False
+        if news := self._proof.after_tick():
+            self._diagnostics.refresh()
+        if (cause := self._proof.watch.stop_cause) and self.supervisor.phase is Phase.TRACKING:
+            self.stop_because(cause)
+        return news
 
     def _publish(self) -> None:
         bridge, link, before = self.bridge, self.link, self.phase
@@ -167,16 +198,16 @@ class BridgeNode(SupervisedNode):
 
     def _obstacle(self) -> str:
         gains = self._local.obstacle if self._local else ""
-        return gains or self.bridge.obstacle() or self._proof.obstacle(self.command_filter.commander)
+        return gains or self.bridge.obstacle() or (self._proof.watch.obstacle() if self._proof else "")
 
     def _tell(self, changed: bool) -> None:
-        self._proof.poll()
         obstacle = (self.leaving or self._obstacle()) if self.phase is Phase.IDLE else ""
         if not obstacle and (caveat := self.bridge.driver.caveat()) != self._caveat:
             self._caveat = caveat
             if caveat:
                 self.get_logger().warning(caveat)
-        self.report(obstacle)
+        left = self._proof.watch.tube.exit if self._proof and self.phase in ARMED else None
+        self.report(left.text() if left else obstacle)
         if self.phase in ARMED and changed:
             self.get_logger().info(self.phase.name.lower())
         elif self.phase is Phase.IDLE and not obstacle and (changed or not self._said_ready):

@@ -23,6 +23,7 @@ from vccm_cmg.ros.diagnostics import ERROR, OK, WARN, Diagnostics
 from vccm_cmg.ros.law_loader import LawLoader, LoadedLaw
 from vccm_cmg.ros.node import BaseNode
 from vccm_cmg.ros.polled_subscription import PolledSubscription
+from vccm_cmg.ros.proof_status import ProofRequirement
 from vccm_cmg.ros.real_time import RealTime
 from vccm_cmg.ros.setup_publishers import ControllerDescriber
 from vccm_cmg.ros.wire import CommandFields, StateFields, decode_state, encode_command
@@ -31,6 +32,10 @@ from vccm_cmg.sim.experiment import Experiment
 _SHOWN = ("commander", "controller", "gains", "proved", "inside_region", "answered", "compute_time")
 _SETUP_PATIENCE = 5.0  # s
 _ANSWERING = msg.ControllerStatus.ANSWERING
+_BOUND = (
+    "the rig is armed under `proof: require`, and its proof is for the gains and the law that it runs. "
+    "To prove others, stop it and start the bridge with them"
+)
 
 
 class ControllerNode(BaseNode):
@@ -77,6 +82,7 @@ class ControllerNode(BaseNode):
         self._prover: Background | None = None
         if options.get("start_parameter_services", True):
             self._reader, self._prover = Background(niceness=0), Background()
+            self._proof_required = ProofRequirement(self)
             self.on_destroy += [self._reader.close, self._prover.close]
             self.add_on_set_parameters_callback(self._on_parameters)
 
@@ -127,11 +133,17 @@ class ControllerNode(BaseNode):
         if proof and (refusal := false_claim(self.controller.gains, proof, at_grid_too=False)):
             self.get_logger().warning(f"{self._status.gains}: {refusal}")
 
+    def _bound_to_its_law(self) -> bool:
+        phase = self._seen[-1].phase if self._seen else self._phase
+        return phase in (msg.State.SPIN_UP, msg.State.TRACKING) and self._proof_required.holds
+
     def _on_parameters(self, parameters: Sequence[Parameter]) -> SetParametersResult:
         """Setting `gains` reads the file again, even under its old name. A refusal changes nothing."""
         new = {parameter.name: parameter.value for parameter in parameters}
         if not new.keys() & {"gains", "controller"}:
             return SetParametersResult(successful=True)
+        if self._bound_to_its_law():
+            return SetParametersResult(successful=False, reason=_BOUND)
         loader = self._loader._replace(scenario=self._rig_scenario())
         law = new.get("controller", self.get_parameter("controller").value)
         try:
@@ -154,6 +166,8 @@ class ControllerNode(BaseNode):
             return SetParametersResult(
                 successful=False, reason="the plant's step has just changed; try again"
             )
+        if self._bound_to_its_law():  # the rig was armed while the gains were being read
+            return SetParametersResult(successful=False, reason=_BOUND)
         self.serve_urgent()  # here and below: each step between fits the time from an answer to a state
         if "gains" in new:
             self._proof, self._unproved = None, True

@@ -8,12 +8,14 @@ from typing import Any
 
 from std_msgs.msg import String
 
+from vccm_cmg.arrays import Array
 from vccm_cmg.control.blocks import block_length
 from vccm_cmg.files.hardware import load_config
 from vccm_cmg.hardware.preflight import with_hardware
 from vccm_cmg.hardware.settings import LOOPS
 from vccm_cmg.msg import Reference, State
 from vccm_cmg.reference.live import LiveReference
+from vccm_cmg.reference.outline import Outline
 from vccm_cmg.ros import topics
 from vccm_cmg.ros.move_action import GoalServer
 from vccm_cmg.ros.node import BaseNode
@@ -45,6 +47,8 @@ class ReferenceNode(BaseNode):
         if config := self.declare_text("config", "", description):
             experiment = with_hardware(experiment, load_config(config), loop)
             self.create_subscription(String, topics.LOOP, partial(self._on_loop, loop), topics.LATCHED)
+        elif loop != "topics":
+            self.get_logger().warning(f"plans are not fitted to loop:={loop} without the bridge's `config`")
         self.experiment = experiment
         coverage = experiment.coverage  # this also compiles the kernels before the loop waits for them
         if coverage.within_limits:
@@ -52,6 +56,9 @@ class ReferenceNode(BaseNode):
         else:
             self.get_logger().warning(f"the reference is {coverage.text()}")
         self._live, self._run = LiveReference(experiment.setting(), experiment.trajectory()), 0
+        self._describe(
+            Outline.of(experiment.trajectory(), experiment.scenario.step, experiment.scenario.ticks)
+        )
         self._goals = GoalServer(self, self._live) if goals else None
         self._last_time = experiment.scenario.ticks * experiment.scenario.step
         self.wait_for_recorder = WaitForRecorder(self)
@@ -66,6 +73,12 @@ class ReferenceNode(BaseNode):
         if self._goals:
             self._goals.close()
         super().destroy_node()
+
+    def _describe(self, outline: Outline) -> None:
+        """Let a bridge check, before it is armed, that its proof is for this reference."""
+        message = Reference(step=outline.spacing)
+        _fill(message, outline.samples.reshape(-1, 4, 4))
+        self.create_publisher(Reference, topics.REFERENCE_OUTLINE, topics.LATCHED).publish(message)
 
     def _on_loop(self, own: str, plants: String) -> None:
         if plants.data != own:
@@ -94,8 +107,13 @@ class ReferenceNode(BaseNode):
         first, count = round(state.time / state.step), block_length(state.step, state.lockstep)
         samples, block = self._live.block(first, count, state.step, self._last_time), self._block
         block.run, block.tick, block.time, block.step = state.run, state.tick, state.time, state.step
-        for name in ("q", "dq", "ddq", "current"):
-            setattr(block, name, array("d", getattr(samples, name).tobytes()))
-        topics.stamp(block)
+        _fill(block, samples.packed)
         self._blocks(block)
         self._due = time.monotonic() + min(_USED * count * state.step, _LONGEST_PAUSE)
+
+
+def _fill(message: Reference, packed: Array) -> None:
+    """Put packed samples into a message, and stamp it."""
+    for part, name in enumerate(("q", "dq", "ddq", "current")):
+        setattr(message, name, array("d", packed[:, part].tobytes()))
+    topics.stamp(message)

@@ -21,6 +21,7 @@ BAG_TOPICS = {
     "state": BagTopic(STATE, depth=_BACKLOG),
     "command": BagTopic(COMMAND, depth=_BACKLOG),
     "controller_status": BagTopic("vccm_cmg/msg/ControllerStatus", latched=True),
+    "proof_status": BagTopic("vccm_cmg/msg/ProofStatus", latched=True),
     "joint_states": BagTopic("sensor_msgs/msg/JointState"),
     "joint_references": BagTopic("sensor_msgs/msg/JointState"),
     "/diagnostics": BagTopic("diagnostic_msgs/msg/DiagnosticArray"),

@@ -1,64 +1,126 @@
-"""The bridge's proof of its scenario. It is made in a child process, off the control path."""
+"""The bridge's proof on ROS: it is made in a child process, held against the run, and published."""
+
+import math
+from typing import Any
+
+import numpy as np
 
 from vccm_cmg.background import Background
+from vccm_cmg.control.supervisor import Phase
 from vccm_cmg.errors import VccmError
 from vccm_cmg.files.gains import gains_text
+from vccm_cmg.hardware.bridge import Bridge
 from vccm_cmg.hardware.settings import Hardware
-from vccm_cmg.msg import ControllerSetup
+from vccm_cmg.msg import ControllerSetup, Reference
+from vccm_cmg.reference.outline import Outline
 from vccm_cmg.ros import topics
 from vccm_cmg.ros.node import BaseNode
+from vccm_cmg.ros.proof_status import ProofStatusSender
+from vccm_cmg.ros.wire import CommandFields, StateFields
 from vccm_cmg.sim.experiment import Experiment
-from vccm_cmg.verification.proof import PATH_POINTS, verdict_on_rig
+from vccm_cmg.verification.live.proved_run import prove_and_store
+from vccm_cmg.verification.live.run_watch import RunWatch
+from vccm_cmg.verification.proof import PATH_POINTS
+
+_PERIOD = 0.1  # s between looks at the child process, and between statuses while tracking
 
 
 class BridgeProof:
-    """Logs the verdict when it comes, and keeps the rig from being armed without one that is required.
+    """The bridge has one unless its configuration has `proof: skip`. `state` is what it sends each tick."""
 
-    Attributes:
-        verdict: for /diagnostics.
-    """
+    def __init__(
+        self, node: BaseNode, experiment: Experiment, settings: Hardware, bridge: Bridge, state: StateFields
+    ) -> None:
+        self.watch = RunWatch(experiment, settings, bridge)
+        self._log, self._bridge, self._state = node.get_logger(), bridge, state
+        self._experiment, self._gains = experiment, gains_text(experiment.gains)
+        self._ticks_between = max(round(_PERIOD / state.step), 1)
+        self._said_broken, self._said_exit = "", None
+        self._sender = ProofStatusSender(node, self.watch.verdict, settings.proof == "require")
+        self._job = Background(prove_and_store, experiment, settings)
+        node.on_destroy.append(self._job.close)
+        node.create_subscription(ControllerSetup, topics.CONTROLLER_SETUP, self._on_setup, topics.LATCHED)
+        node.create_subscription(Reference, topics.REFERENCE_OUTLINE, self._on_outline, topics.LATCHED)
 
-    def __init__(self, node: BaseNode, experiment: Experiment, settings: Hardware) -> None:
-        self._log, self._required, self._proved = node.get_logger(), settings.proof == "require", False
-        self._law = gains_text(experiment.gains), experiment.law, PATH_POINTS
-        self._agrees: dict[int, bool] = {}  # by commander
-        self._job: Background | None = None
-        self.verdict = "skipped"
-        if settings.proof != "skip":
-            self._job, self.verdict = Background(verdict_on_rig, experiment, settings), "under way"
-            node.on_destroy.append(self._job.close)
-            node.create_subscription(ControllerSetup, topics.CONTROLLER_SETUP, self._on_setup, topics.LATCHED)
+    def arm(self) -> None:
+        """Call this once the rig has been armed."""
+        self.watch.new_run()
+        self._said_broken, self._said_exit = "", None
+        if not self.watch.proved:
+            self._log.warning(f"armed with no proof in force: {self.watch.verdict}")
 
-    def poll(self) -> None:
-        if not self._job:
+    def hear(self, command: Any) -> None:
+        """Take `CommandFields`, or the whole message."""
+        if (age := self._state.tick - command.tick) < 0:
             return
-        try:
-            answer = self._job.answer()
-        except VccmError as error:
-            answer = False, f"not proved: {error}", []
-        if answer:
-            self._proved, self.verdict, premises = answer
-            self._job.release()
-            if self._proved:
-                self._log.info("\n  ".join([self.verdict, *premises]))
-            else:
-                self._log.warning("\n  ".join([self.verdict, *premises]))
+        if isinstance(command, CommandFields):
+            self.watch.hear_command(age, command.reference)
+        else:
+            parts = command.q_ref, command.dq_ref, command.ddq_ref, command.current_ref
+            self.watch.hear_command(age, np.concatenate(parts).tobytes())
 
-    def obstacle(self, commander: int) -> str:
-        """Say why a required proof does not hold for a run under this controller; empty if it does."""
-        if not self._required:
-            return ""
-        if not self._proved:
-            return f"the configuration requires a proof, and this run's is {self.verdict}"
-        if not self._agrees.get(commander):
-            return (
-                "the configuration requires a proof, and the controller does not run the law that was proved"
-            )
-        return ""
+    def after_tick(self) -> bool:
+        """Check the tick, and tell whether the verdict or the rig's place in the tube has changed."""
+        watch, state = self.watch, self._state
+        watch.after_tick(state.missed)
+        if watch.broken != self._said_broken or watch.tube.exit is not self._said_exit:
+            self._warn()
+            self._publish()
+            return True
+        if (state.tick + 1) % self._ticks_between:  # not in a tick that sends /diagnostics
+            return False
+        self._take_proof()
+        watch.measure_rate()
+        news = watch.verdict != self._sender.status.verdict
+        if news or self._bridge.phase is Phase.TRACKING or state.run != self._sender.status.run:
+            self._publish()
+        return news
+
+    def _take_proof(self) -> None:
+        try:
+            if not (stored := self._job.answer()):
+                return
+            self._job.release()
+            self.watch.take_proof(proof := stored.opened())
+        except VccmError as error:
+            self.watch.give_up(str(error))
+            self._log.warning(self.watch.verdict)
+            return
+        text = "\n  ".join([proof.verdict, *proof.premises])
+        if proof.proved:
+            self._log.info(text)
+        else:
+            self._log.warning(text)
+
+    def _warn(self) -> None:
+        broken, left = self.watch.broken, self.watch.tube.exit
+        if broken != self._said_broken:
+            self._log.warning(f"the proof does not apply: {broken}")
+        if left and left is not self._said_exit and left.text() not in broken:
+            self._log.warning(left.text())
+        self._said_broken, self._said_exit = broken, left
+
+    def _publish(self) -> None:
+        watch, status = self.watch, self._sender.status
+        status.run, status.proved, status.verdict = self._state.run, watch.proved, watch.verdict
+        status.room, status.signal = watch.tube.take_room()
+        status.left = watch.tube.exit is not None
+        status.left_at = watch.tube.exit.time if watch.tube.exit else math.nan
+        self._sender.send()
 
     def _on_setup(self, setup: ControllerSetup) -> None:
-        self._agrees[setup.commander] = (setup.gains, setup.controller, setup.path_points) == self._law
-        if not self._agrees[setup.commander]:
-            self._log.warning(
-                f"the proof does not cover {setup.controller} with the gains {setup.gains_name}"
-            )
+        law, name, difference = self._experiment.law, self._experiment.gains_name, ""
+        if setup.gains != self._gains:
+            others = f"those that the bridge read from {name}" if setup.gains_name == name else name
+            difference = f"the controller runs the gains {setup.gains_name}, not {others}"
+        elif setup.controller != law:
+            difference = f"the controller runs {setup.controller}, not {law}"
+        elif setup.path_points != PATH_POINTS and law == "npv_vccm":
+            difference = f"the controller has {setup.path_points} path points, not {PATH_POINTS}"
+        self.watch.hear_law(setup.commander, difference)
+
+    def _on_outline(self, outline: Reference) -> None:
+        parts = outline.q, outline.dq, outline.ddq, outline.current
+        count = min(map(len, parts)) // 4
+        samples = np.hstack([np.reshape(part[: 4 * count], (count, 4)) for part in parts])
+        self.watch.hear_outline(Outline(outline.step, samples))

@@ -22,6 +22,10 @@ class Diagnostics:
         self._send = node.create_sender(DiagnosticArray, "/diagnostics", QoSProfile(depth=10))
         self._array, self._values, self._sent = DiagnosticArray(status=[self._status]), values, -math.inf
 
+    def refresh(self) -> None:
+        """Have the next `update` publish, as a value has changed that must not wait."""
+        self._sent = -math.inf
+
     def update(self, level: bytes, message: str) -> bool:
         """Tell whether this is news."""
         status, now = self._status, time.monotonic()

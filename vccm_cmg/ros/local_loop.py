@@ -1,12 +1,16 @@
 """`loop:=local`: the bridge runs the controller's law itself, and reports each command after the fact."""
 
+import math
+from collections import deque
+from time import monotonic
+
 from vccm_cmg.arrays import Array
 from vccm_cmg.background import Background
 from vccm_cmg.control import laws
 from vccm_cmg.control.blocks import NewestBlock
 from vccm_cmg.errors import InputError, VccmError
 from vccm_cmg.files.settings import settings_text
-from vccm_cmg.msg import Command, ControllerSetup, Reference
+from vccm_cmg.msg import Command, ControllerSetup, ControllerStatus, Reference
 from vccm_cmg.ros import topics
 from vccm_cmg.ros.law_loader import LawLoader, LoadedLaw
 from vccm_cmg.ros.node import BaseNode
@@ -16,23 +20,25 @@ from vccm_cmg.ros.wire import CommandFields, StateFields, encode_command
 from vccm_cmg.sim.experiment import Experiment
 from vccm_cmg.verification.proof import PATH_POINTS
 
+_SILENCE = 1.0  # s without a status, after which the controller node counts as dead
+
 
 class LocalLoop:
     """The bridge is the commander here, so it also says on `controller_setup` when it takes new gains.
 
     Attributes:
         loaded: the law in use; None until the controller node has handed one over.
-        obstacle: why the rig must not be armed with it; empty if it may.
     """
 
-    def __init__(self, node: BaseNode, experiment: Experiment, state: StateFields) -> None:
-        """`state` is what the bridge sends each tick."""
+    def __init__(self, node: BaseNode, experiment: Experiment, state: StateFields, keeps_gains: bool) -> None:
+        """`state` is what the bridge sends each tick. If it `keeps_gains`, new ones wait until idle."""
+        self._keeps_gains = keeps_gains
         self._node, self._state, scenario = node, state, experiment.scenario
         self._loader = LawLoader(scenario.mode, scenario.step, PATH_POINTS)
         self._expected = self._loader.of_gains(experiment.gains, experiment.gains_name, experiment.law)
         self._loader = self._loader._replace(scenario=settings_text(scenario))
         self.loaded: LoadedLaw | None = None
-        self.obstacle = "no gains have come; start the controller"
+        self._gains_problem = "no gains have come; start the controller"
         self._checked: LoadedLaw | None = None
         self._offer: ControllerSetup | None = None
         self._source, self._block = 0, NewestBlock()
@@ -42,8 +48,14 @@ class LocalLoop:
         self._commands = node.create_sender(Command, topics.COMMAND, topics.SEND, raw=True)
         self._blocks = PolledSubscription(node, Reference, topics.REFERENCE, topics.NEWEST)
         self._offers = PolledSubscription(node, ControllerSetup, topics.LOCAL_GAINS, topics.LATCHED)
+        self._controller = _SignsOfLife(node)
         self._reader = Background(niceness=0)
         node.on_destroy.append(self._reader.close)
+
+    @property
+    def obstacle(self) -> str:
+        """Why the rig must not be armed; empty if it may."""
+        return self._gains_problem or self._controller.silence()
 
     def law(self, q: Array, dq: Array, time: float, phase: int) -> Array | None:
         """Return this tick's currents, or None without gains or a reference."""
@@ -78,9 +90,12 @@ class LocalLoop:
 
     def take_gains(self, armed: bool) -> None:
         """Likewise; each call does one short step. While armed, only the same controller can change them."""
+        self._controller.listen()
+        if armed and self._keeps_gains:
+            return
         try:
             if self._checked:
-                self.loaded, self._checked, self.obstacle = self._checked, None, ""
+                self.loaded, self._checked, self._gains_problem = self._checked, None, ""
                 self.loaded.controller.reset()
                 self._describer.describe(self.loaded, self._loader.path_points)
             elif self._reader.busy:
@@ -91,8 +106,8 @@ class LocalLoop:
                 offer, self._offer = self._offer, None
                 self._load(offer)
         except (VccmError, OSError) as error:
-            self.obstacle = f"the controller's gains are refused: {error}"
-            self._node.get_logger().error(self.obstacle + "; the run keeps the old ones" * armed)
+            self._gains_problem = f"the controller's gains are refused: {error}"
+            self._node.get_logger().error(self._gains_problem + "; the run keeps the old ones" * armed)
 
     def _load(self, offer: ControllerSetup) -> None:
         self._source, expected = offer.commander, self._expected
@@ -101,5 +116,27 @@ class LocalLoop:
         if same and offer.path_points == PATH_POINTS:
             self._checked = expected._replace(name=offer.gains_name)
         else:
-            self.obstacle = "the controller's gains are being checked"
+            self._gains_problem = "the controller's gains are being checked"
             self._reader.ask(self._loader.of_text, offer.gains, offer.gains_name, offer.controller)
+
+
+class _SignsOfLife:
+    """A local loop's controller node sends no commands, so its statuses show that it lives."""
+
+    def __init__(self, node: BaseNode) -> None:
+        self._statuses = PolledSubscription(
+            node, ControllerStatus, topics.CONTROLLER_STATUS, topics.LATCHED, raw=True
+        )
+        self._heard = -math.inf
+        self._gaps = deque([0.0], maxlen=3)  # its `status_rate` may be low
+
+    def listen(self) -> None:
+        if self._statuses.newest():
+            now = monotonic()
+            if self._heard > -math.inf:
+                self._gaps.append(now - self._heard)
+            self._heard = now
+
+    def silence(self) -> str:
+        silent = monotonic() - self._heard > max(_SILENCE, 2 * max(self._gaps))
+        return "the controller node has gone silent; start it again" if silent else ""

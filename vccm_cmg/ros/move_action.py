@@ -16,6 +16,7 @@ from vccm_cmg.msg import State
 from vccm_cmg.reference.live import LiveReference, Splice
 from vccm_cmg.ros import topics
 from vccm_cmg.ros.node import BaseNode
+from vccm_cmg.ros.proof_status import ProofRequirement
 from vccm_cmg.ros.wire import StateFields
 from vccm_cmg.schema import choose
 
@@ -37,7 +38,7 @@ class GoalServer:
     """Holds at most one goal that is being planned, and one that is moving. No callback of it waits."""
 
     def __init__(self, node: BaseNode, live: LiveReference) -> None:
-        self._node, self._live = node, live
+        self._node, self._live, self._proof_required = node, live, ProofRequirement(node)
         self._state, self._heard, self._told = StateFields("", 0.0, False), -math.inf, -math.inf
         self._planning: _Job | None = None
         self._moving: _Job | None = None
@@ -101,6 +102,11 @@ class GoalServer:
             raise InputError(f"the values must be finite, not {list(request.values)}")
         if problem := self._not_tracking():
             raise InputError(problem)
+        if self._proof_required.holds:
+            raise InputError(
+                "the rig runs under `proof: require`, and its proof is for the scenario's reference. "
+                "Put this goal into the scenario, or set `proof: report`"
+            )
         return dict(zip(names, request.values, strict=True))
 
     def _not_tracking(self) -> str:

@@ -7,6 +7,7 @@ from vccm_cmg.msg import ControllerSetup, PlantSetup
 from vccm_cmg.ros import topics
 from vccm_cmg.ros.law_loader import LoadedLaw
 from vccm_cmg.ros.node import BaseNode
+from vccm_cmg.ros.proof_status import ProofStatusSender
 from vccm_cmg.sim.experiment import Experiment
 from vccm_cmg.version import __version__
 
@@ -23,6 +24,8 @@ def describe_plant(node: BaseNode, experiment: Experiment, driver: str = "", loo
     topics.stamp(setup)
     node.create_publisher(PlantSetup, topics.PLANT_SETUP, topics.LATCHED).publish(setup)
     node.create_publisher(String, topics.LOOP, topics.LATCHED).publish(String(data=loop))
+    if not driver:  # so that every bag has the topic, and one layout serves all
+        ProofStatusSender(node, "none: the simulated plant's run is for `vccm-cmg verify` to prove")
 
 
 class ControllerDescriber:

@@ -17,6 +17,7 @@ STATE, STATE_DECIMATED, REFERENCE, COMMAND = "state", "state_decimated", "refere
 PLANT_SETUP, CONTROLLER_SETUP = "plant_setup", "controller_setup"
 CONTROLLER_STATUS, SYNTHESIZE, MOVE = "controller_status", "synthesize", "move"
 LOOP, LOCAL_GAINS = "loop", "local_gains"
+PROOF_STATUS, REFERENCE_OUTLINE = "proof_status", "reference_outline"
 
 MONITOR_FRAME = "vccm_cmg_monitor"
 """Marks the monitor's joint states. A ros2_control rig uses the same topic, and may use the same names."""
