@@ -6,12 +6,29 @@ import re
 
 UNITS: dict[str, dict[str, float]] = {
     "number": {},
-    "angle": {"rad": 1, "deg": math.pi / 180, "°": math.pi / 180},
+    "angle": {"rad": 1, "deg": math.pi / 180, "°": math.pi / 180, "mrad": 1e-3, "rev": 2 * math.pi},
     "speed": {"rad/s": 1, "deg/s": math.pi / 180, "°/s": math.pi / 180, "rpm": math.pi / 30},
-    "time": {"s": 1, "ms": 1e-3, "min": 60},
+    "time": {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600},
     "frequency": {"Hz": 1, "kHz": 1e3},
-    "current": {"A": 1, "mA": 1e-3},
-    "torque": {"Nm": 1, "N·m": 1, "N m": 1},
+    "current": {"A": 1, "mA": 1e-3, "uA": 1e-6},
+    "torque": {"Nm": 1, "mNm": 1e-3},
+}
+_SPELLINGS = {  # other ways to write a unit. Micro is typed as the micro sign or as the Greek mu.
+    "rad": ("radian", "radians"),
+    "deg": ("degree", "degrees"),
+    "rad/s": ("rad/sec",),
+    "deg/s": ("deg/sec",),
+    "rpm": ("rev/min",),
+    "s": ("sec", "secs", "second", "seconds"),
+    "ms": ("msec", "millisecond", "milliseconds"),
+    "us": ("\u00b5s", "\u03bcs", "usec", "\u00b5sec", "\u03bcsec", "microsecond", "microseconds"),
+    "min": ("mins", "minute", "minutes"),
+    "h": ("hour", "hours"),
+    "Hz": ("hertz",),
+    "A": ("amp", "amps"),
+    "uA": ("\u00b5A", "\u03bcA"),
+    "Nm": ("N·m", "N m", "N*m", "N.m", "N-m"),
+    "mNm": ("mN·m", "mN m", "mN*m", "mN.m", "mN-m"),
 }
 
 _DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
@@ -20,6 +37,15 @@ _QUANTITY = re.compile(
     r"\s*(?P<unit>[^\d\s.,*/+-].*)?",
     re.IGNORECASE | re.ASCII,
 )
+
+
+def units_of(kind: str) -> dict[str, float]:
+    """Return the SI value of each spelling of each unit of this kind, in lower case."""
+    return {
+        spelling.lower(): scale
+        for unit, scale in UNITS[kind].items()
+        for spelling in (unit, *_SPELLINGS.get(unit, ()))
+    }
 
 
 def parse_quantity(value: object, kind: str = "number") -> float:
@@ -47,7 +73,7 @@ def _parse_text(text: str, kind: str) -> float:
     match = _QUANTITY.fullmatch(text)
     if not match or not (match["factor"] or match["pi"]):
         raise ValueError(f"{text!r} is not a number; write it like 0.5, 1e-5 or pi/3")
-    units = {unit.lower(): scale for unit, scale in UNITS[kind].items()}
+    units = units_of(kind)
     if match["unit"] and match["unit"].lower() not in units:
         allowed = f"use {', '.join(UNITS[kind])}" if units else "this value takes none"
         raise ValueError(f"{text!r} has the unit {match['unit']!r}, but {allowed}")

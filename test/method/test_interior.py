@@ -22,7 +22,7 @@ def test_it_reaches_clarabels_optimum_from_inside(seed):
         sparse.csc_matrix((12, 12)), cost, A, blocks.constant.ravel(), cones, settings
     )
     optimum, rough = peer.solve().obj_val, minimise(cost, [blocks], 0.3)
-    for status, x in (minimise(cost, [blocks], 1e-6), minimise(cost, [blocks], 1e-6, near=rough.x)):
+    for status, x, _ in (minimise(cost, [blocks], 1e-6), minimise(cost, [blocks], 1e-6, near=rough.x)):
         assert (status, cost @ x) == ("solved", pytest.approx(optimum, rel=1e-5))
         assert np.linalg.eigvalsh(np.eye(4) + np.einsum("i,piab->pab", x, F)).min() > 0
 

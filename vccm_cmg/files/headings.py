@@ -1,22 +1,12 @@
 """What the heading of a column says: a signal and a unit, however a program spells them."""
 
-import math
 import re
 from collections.abc import Collection
 from typing import NamedTuple
 
 from vccm_cmg.quantities import UNITS
+from vccm_cmg.quantities import units_of as units_of
 
-_MORE_UNITS = {
-    "time": {
-        **dict.fromkeys(("us", "µs", "μs", "usec"), 1e-6),
-        **dict.fromkeys(("sec", "secs", "seconds"), 1),
-        "ns": 1e-9,
-        "msec": 1e-3,
-    },
-    "angle": {"radians": 1, "degree": math.pi / 180, "degrees": math.pi / 180, "rev": 2 * math.pi},
-    "speed": {"rad/sec": 1, "deg/sec": math.pi / 180},
-}
 _TIME_NAMES = ("__time", "x_value", "timestamp", "stamp", "tout")  # PlotJuggler, LabVIEW, ROS, Simulink
 _HEADING = re.compile(r"(?P<name>.*?)\s*(?:[(\[](?P<unit>[^()\[\]]*)[)\]])?", re.DOTALL)
 _TOPIC = re.compile(r"(?:state/(q|dq|current)|command/(q|dq|current)(_ref))[\[./]([0-3])\]?$")
@@ -34,11 +24,6 @@ def kind_of(signal: str) -> str:
     """Return a key of `UNITS`: t is a time, q… an angle, dq… a speed, i… a current."""
     match = re.match(r"t$|(?:dq|q|i)(?=\d)", signal)
     return {"t": "time", "dq": "speed", "q": "angle", "i": "current"}[match[0]] if match else "number"
-
-
-def units_of(kind: str) -> dict[str, float]:
-    """Return the SI value of each unit that a column of this kind may have, in lower case."""
-    return {unit.lower(): scale for unit, scale in {**UNITS[kind], **_MORE_UNITS.get(kind, {})}.items()}
 
 
 def is_unit(text: str) -> bool:

@@ -75,12 +75,14 @@ class Document:
             return [self._convert(item, (*key, k)) for k, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             return self._convert_pairs(node, key)
+        if key[-1:] == ("description",) and _is_null(node):
+            return ""
         if not node.style and node.value == "" and key:  # type: ignore[attr-defined]
             name = str(key[-1])
             hint = "write a space after the colon" if ":" in name else "give one or remove the key"
             hint = "write a decimal point, not a comma" if name[:1].isdigit() else hint
             raise InputError(f"{self.locate(key)}{name}: has no value; {hint}")
-        return None if not node.style and node.value.lower() in ("null", "~") else node.value  # type: ignore[attr-defined]
+        return None if _is_null(node) else node.value
 
     def _convert_pairs(self, node: yaml.MappingNode, key: Key) -> dict[str, Any]:
         pairs: dict[str, Any] = {}
@@ -96,6 +98,10 @@ class Document:
             self.lines[inner] = line
             pairs[name.value] = self._convert(value, inner)
         return pairs
+
+
+def _is_null(scalar: yaml.Node) -> bool:
+    return not scalar.style and scalar.value.lower() in ("", "null", "~")  # type: ignore[attr-defined]
 
 
 def _compose(text: str, name: str) -> yaml.Node | None:

@@ -43,6 +43,7 @@ class Program:
         self._blocks: list[sparse.coo_matrix] = []
         self._constants: list[Array] = []
         self._cones: list[Any] = []
+        self.infeasible = False  # whether `minimise` ended with a certificate of that
 
     def require(self, expression: Array) -> None:
         """Require each matrix of `expression` to be positive semidefinite."""
@@ -75,7 +76,7 @@ class Program:
             solution = clarabel.DefaultSolver(quadratic, cost, A, b, self._cones, settings).solve()
             if str(solution.status) in ("Solved", "PrimalInfeasible"):
                 break
-        x = np.array(solution.x)
+        x, self.infeasible = np.array(solution.x), str(solution.status).endswith("PrimalInfeasible")
         if "Infeasible" in str(solution.status) or not np.isfinite(x).all():
             return None
         shared = {

@@ -16,6 +16,7 @@ from vccm_cmg.arrays import Array, Indices
 
 ITERATIONS = 80
 RAY = 1e-8  # "infeasible" means that no solution is smaller than 1/RAY, where the data are of size 1
+DIVERGED = 1e4  # the growth of the duality gap, from one feasible point to a later one, that ends a solve
 
 
 class Blocks(NamedTuple):
@@ -27,10 +28,15 @@ class Blocks(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """`x` satisfies every LMI if "solved". "infeasible" rests on a dual ray; "stalled" shows nothing."""
+    """`x` satisfies every LMI if "solved". Otherwise a dual ray shows only that no solution is small.
+
+    Attributes:
+        least_size: no solution is smaller, with each unknown measured by its largest term in the LMIs.
+    """
 
     status: Literal["solved", "infeasible", "stalled"]
     x: Array
+    least_size: float = 0.0
 
 
 @functools.cache
@@ -115,35 +121,54 @@ class _Cone:
 
 
 def minimise(
-    cost: Array, constraints: Sequence[Blocks], tolerance: float, near: Array | None = None
+    cost: Array, constraints: Sequence[Blocks], tolerance: float, near: Array | None = None, ray: float = RAY
 ) -> Outcome:
     """Minimise cost·x to a relative `tolerance`. The LMIs' entries should be roughly of size 1.
 
-    `near` is the answer to a similar problem, which saves steps.
+    Args:
+        near: the answer to a similar problem, which saves steps. If they lead nowhere, it starts afresh.
+        ray: it gives up as "infeasible" once it has shown that no solution is smaller than 1/ray.
     """
     sizes = np.full(len(cost), 1e-100)
     for blocks in constraints:
         largest = np.abs(blocks.coefficients).max(axis=(0, 1), initial=0)
         sizes[blocks.unknowns] = np.maximum(sizes[blocks.unknowns], largest)
-    cones, cost = [_Cone(blocks, sizes) for blocks in constraints], cost / sizes
-    x, feasible = np.zeros(len(cost)), False
-    if near is not None:
-        x, rows = near * sizes, sum(len(cone.F0) * len(cone.identity) for cone in cones)
-        for cone in cones:
-            cone.start_near(x, 3 * abs(cost @ x) / rows)
+    with np.errstate(all="ignore"):  # what overflows ends the iteration, as "stalled"
+        cones, cost = [_Cone(blocks, sizes) for blocks in constraints], cost / sizes
+        x = np.zeros(len(cost))
+        if near is not None:
+            x, rows = near * sizes, sum(len(cone.F0) * len(cone.identity) for cone in cones)
+            for cone in cones:
+                cone.start_near(x, 3 * abs(cost @ x) / rows)
+        outcome = _iterate(cost, cones, x, tolerance, ray)
+        if near is not None and outcome.status == "stalled":
+            cones = [_Cone(blocks, sizes) for blocks in constraints]
+            outcome = _iterate(cost, cones, np.zeros(len(cost)), tolerance, ray)
+        return outcome._replace(x=outcome.x / sizes)
+
+
+def _iterate(cost: Array, cones: list[_Cone], x: Array, tolerance: float, ray: float) -> Outcome:
+    """Step from `x`. Short of the `tolerance`, return the cheapest point that satisfied every LMI."""
+    best: Array | None = None
+    feasible, least_gap, least_size = False, np.inf, 0.0
     for _ in range(ITERATIONS):
         pull = np.zeros(len(x))
         for cone in cones:
             pull[cone.unknowns] += packed(cone.Z).ravel() @ cone.F.reshape(cone.rows.shape)
         bound = -sum(float((cone.F0 * packed(cone.Z)).sum()) for cone in cones)
         gap = sum(float((cone.S * cone.Z).sum()) for cone in cones)
-        if feasible and max(gap, abs(cost @ x - bound)) <= tolerance * abs(cost @ x):
-            break
-        if not feasible and np.linalg.norm(pull) < RAY * bound:
-            return Outcome("infeasible", x)
+        if best is None:  # as Z ⪰ 0, every solution has pull·x ≥ bound
+            least_size = max(least_size, bound / (np.linalg.norm(pull) + _rounding_of_pull(cones)))
+            if least_size > 1 / ray:
+                return Outcome("infeasible", x, least_size)
+        if feasible:
+            least_gap = min(least_gap, gap)
+            if not gap < DIVERGED * least_gap:
+                return Outcome("stalled", x)
+            if max(gap, abs(cost @ x - bound)) <= tolerance * abs(cost @ x):
+                return Outcome("solved", x)
         try:
-            with np.errstate(all="ignore"):
-                dx, primal, dual = _direction(cones, x, cost - pull, gap, 0.05 if feasible else 0.2)
+            dx, primal, dual = _direction(cones, x, cost - pull, gap, 0.2 if best is None else 0.05)
         except (np.linalg.LinAlgError, ValueError):
             break
         if not max(primal, dual) > 1e-4:
@@ -151,10 +176,15 @@ def minimise(
         for cone in cones:
             cone.step(dx, primal, dual)
         x = x + primal * dx
-        feasible = feasible or all(cone.holds(x) for cone in cones)
-    if near is not None and not feasible:
-        return minimise(cost * sizes, constraints, tolerance)
-    return Outcome("solved" if feasible else "stalled", x / sizes)
+        feasible = bool(np.isfinite(x).all()) and all(cone.holds(x) for cone in cones)
+        if feasible and (best is None or cost @ x < cost @ best):
+            best = x
+    return Outcome("stalled", x, least_size) if best is None else Outcome("solved", best)
+
+
+def _rounding_of_pull(cones: list[_Cone]) -> float:
+    """Estimate it from the multipliers' size. No coefficient is above 1."""
+    return float(np.finfo(np.float64).eps * sum(np.linalg.norm(cone.Z) for cone in cones))
 
 
 def _direction(

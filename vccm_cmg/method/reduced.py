@@ -28,6 +28,26 @@ def deciding_axes(problem: Problem) -> tuple[Array, ...]:
 
 def solve_reduced(problem: Problem) -> Answer | None:
     """Return the solver's answer, or None if it has none."""
+    axes = deciding_axes(problem)
+    solution = _program(problem).minimise("objective")
+    if solution is None:
+        return None
+    variables, Y = solution
+    Y = Y.reshape(*map(len, axes), *Y.shape[-2:])
+    for k, (axis, deciding) in enumerate(zip(problem.axes, axes, strict=True)):
+        spread = np.array([np.interp(axis, deciding, unit) for unit in np.eye(len(deciding))])
+        Y = np.moveaxis(np.tensordot(Y, spread, (k, 0)), -1, k)
+    return Answer(variables["W"], problem.axes, Y, float(variables["objective"].item()))
+
+
+def shown_infeasible(problem: Problem) -> bool:
+    """Tell whether the solver ends with a certificate that the LMIs have no solution."""
+    program = _program(problem)
+    program.minimise("objective")
+    return program.infeasible
+
+
+def _program(problem: Problem) -> Program:
     system, axes = problem.system, deciding_axes(problem)
     points = grid_points(axes)
     if len(points) > limits.LMI_POINTS:
@@ -61,16 +81,7 @@ def solve_reduced(problem: Problem) -> Answer | None:
             program.require(W - t * np.outer(corner, corner))
         for row, limit in enumerate(problem.input_limit.limit):
             program.require(bordered(loop.W, program.Y[:, :, row : row + 1] / limit, t))
-
-    solution = program.minimise("objective")
-    if solution is None:
-        return None
-    variables, Y = solution
-    Y = Y.reshape(*map(len, axes), m, n)
-    for k, (axis, deciding) in enumerate(zip(problem.axes, axes, strict=True)):
-        spread = np.array([np.interp(axis, deciding, unit) for unit in np.eye(len(deciding))])
-        Y = np.moveaxis(np.tensordot(Y, spread, (k, 0)), -1, k)
-    return Answer(variables["W"], problem.axes, Y, float(variables["objective"].item()))
+    return program
 
 
 def _require_l2(program: Program, system: System, loop: ClosedLoop, alpha: Array) -> None:

@@ -12,7 +12,7 @@ from vccm_cmg.errors import InfeasibleError
 from vccm_cmg.method.certificate import Claim, prove
 from vccm_cmg.method.pointwise import bounds, loop_at
 from vccm_cmg.method.problem import Answer, InputLimit, Problem
-from vccm_cmg.method.reduced import deciding_axes, solve_reduced
+from vccm_cmg.method.reduced import deciding_axes, shown_infeasible, solve_reduced
 from vccm_cmg.method.schedule import Schedule, grid_points
 from vccm_cmg.method.system import ClosedLoop, Feedback, System, combine
 
@@ -22,6 +22,7 @@ SLACKS = (1e-4, 1e-2)
 RATE_RESERVE = 0.04  # a certified design asks this much more of the grid points, for the stretches between
 ALPHA_GAP = 0.04  # and refines until the proved α is within this share of the grid's
 REFINED_LMI_POINTS = 600
+INFEASIBLE = "the design is infeasible at its grid points, to the solver's tolerance"
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,9 +173,13 @@ def _diagnosis(problem: Problem, solver: str) -> str:
         "lower rate": problem.rate and replace(problem, rate=min(problem.rate / 100, 0.01)),
     }
     remedies = [remedy for remedy, easier in relaxed.items() if easier and _attempt(easier, "clarabel")]
+    verdict = INFEASIBLE
+    # An L2 design must contract too, and without the L2 bound the solver decides more often.
+    if not shown_infeasible(replace(problem, objective="rate", rate=problem.rate or 0.0)):
+        verdict = "no gains were found, though some may exist, as the solver stalled"
     if remedies:
-        return f"the design is infeasible: {', or '.join(remedies)}. A smaller region may also do"
+        return f"{verdict}: {', or '.join(remedies)}. A smaller region may also do"
     return (
-        "the design is infeasible, and no single one of its rates and limits is the cause: "
+        f"{verdict}, and relaxing any one of its rates and limits did not help: "
         "shrink the region, and keep it away from points where the inputs lose their hold on the state"
     )

@@ -15,10 +15,10 @@ from vccm_cmg.method.system import System
 from vccm_cmg.method.weighting import Filter, Weighting
 from vccm_cmg.schema import POSITIVE, NonNegative, Number, Positive, Schema, Time, Whole, one_of
 from vccm_cmg.symbolic import expression as ex
-from vccm_cmg.symbolic import smoothness
 from vccm_cmg.symbolic.embedding import SymbolicEmbedding
 from vccm_cmg.symbolic.periodic import require_periodic
 from vccm_cmg.symbolic.plant import Plant
+from vccm_cmg.symbolic.stand_ins import ROUNDED_KINK
 from vccm_cmg.symbolic.tree import read_trees
 
 FUNCTIONS = 256  # in W, and in Y, of smooth gains
@@ -146,7 +146,7 @@ class PlantDesign:
             return (
                 f"its conditions hold {' and '.join(unknown)}, and the proof knows only arithmetic, powers, "
                 "sin, cos, tan, exp, log, sinh, cosh and tanh. "
-                f"Write it with those, such as {smoothness.ROUNDED_KINK} for abs(v). Or set certified to "
+                f"Write it with those, such as {ROUNDED_KINK} for abs(v). Or set certified to "
                 "false, and its bounds are checked at samples only"
             )
         return ""

@@ -10,6 +10,7 @@ from vccm_cmg import limits
 from vccm_cmg.errors import InputError
 from vccm_cmg.schema import suggestion
 from vccm_cmg.symbolic.expression import evaluate
+from vccm_cmg.symbolic.stand_ins import stand_in
 from vccm_cmg.symbolic.tree import FUNCTIONS, Tree, applied, power, read_trees
 
 CHARACTERS = 10_000
@@ -33,7 +34,8 @@ def parse(text: object, names: Mapping[str, Tree]) -> Tree:
     tree = parser.sum(0)
     if parser.token:
         comma = "write a decimal point, not a comma"
-        raise parser.error(comma if parser.token == "," else "expected an operator; write a product with *")
+        product = "expected an operator; write a product with *"
+        raise parser.error(comma if parser.token == "," else parser.comparison() or product)
     return tree
 
 
@@ -106,10 +108,20 @@ class _Parser:
                 raise self.error(
                     f"expected ( after {function}" if function else "expected a number, a name or ("
                 )
-            raise self.error(f"unknown name; {suggestion(self.token, [*self._names, *FUNCTIONS])}")
+            raise self.error(self._unknown_name())
         self._take()
         inner = self.sum(depth + 1)
         if self.token != ")":
-            raise self.error("expected an operator or )")
+            raise self.error(self.comparison() or "expected an operator or )")
         self._take()
         return applied(function, inner) if function else inner
+
+    def comparison(self) -> str:
+        """Return advice if the token is an operator with a jump, as in (v > 0)."""
+        return stand_in(self.token) if self.token in ("<", ">", "%", "if") else ""
+
+    def _unknown_name(self) -> str:
+        is_called = self._text[self._place + len(self.token) :].lstrip().startswith("(")
+        if is_called and (advice := stand_in(self.token)):
+            return advice
+        return f"unknown name; {suggestion(self.token, [*self._names, *FUNCTIONS])}"

@@ -18,10 +18,9 @@ from typing import NamedTuple
 from vccm_cmg.formatting import point_text
 from vccm_cmg.symbolic import expression as ex
 from vccm_cmg.symbolic.printing import formula, logarithm_in_power
+from vccm_cmg.symbolic.stand_ins import ROUNDED_KINK, STEEP_STEP
 from vccm_cmg.symbolic.zeros import Ranges, Zero, find_zero, keeps_its_sign
 
-STEEP_STEP = "tanh(v/0.01)"  # what to write for sign(v)
-ROUNDED_KINK = "sqrt(v^2 + 0.01^2)"  # and for abs(v)
 _ZERO_AT_ZERO = ("sin", "tanh", "atan", "asin", "abs", "sqrt")
 _FAULTS = {
     "div": "divides by zero",

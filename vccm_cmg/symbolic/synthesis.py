@@ -7,10 +7,12 @@ from importlib.metadata import version
 
 from vccm_cmg.errors import InfeasibleError, InputError
 from vccm_cmg.method.gains import certify
+from vccm_cmg.symbolic.controllability import lost_hold
 from vccm_cmg.symbolic.design import PlantDesign
 from vccm_cmg.symbolic.gains import PlantGainSet
 from vccm_cmg.symbolic.progress import shown
 from vccm_cmg.symbolic.sampled import FrozenLoops
+from vccm_cmg.symbolic.smooth.loop import Dynamics
 from vccm_cmg.symbolic.smooth.scales import natural_scales
 from vccm_cmg.symbolic.smooth.synthesis import smooth_gains
 
@@ -38,14 +40,19 @@ def make_gains(design: PlantDesign) -> PlantGainSet:
     if period and not options.max_rate and CAP / period > 1.1 * (rate or 0):
         capped = PlantDesign(design.plant, options.model_copy(update={"max_rate": CAP / period}))
     with shown():
-        gains = _solved(capped if greedy else design)
-        if period and not greedy and capped is not design and FrozenLoops(gains).instability(period):
-            gains = _solved(capped)
+        if capped is design:
+            gains = _solved(design)
+        elif greedy:
+            gains = _solved_for_the_period(capped, "")
+        else:
+            gains = _solved(design)
+            if period and (instability := FrozenLoops(gains).instability(period)):
+                gains = _solved_for_the_period(capped, f"with the first gains found, {instability}. So ")
     if (flaw := design.plant.flaw) and flaw.singular:
         logging.getLogger(__name__).warning("no bound holds for these gains: %s", flaw)
     loops = FrozenLoops(gains)
     if period and (instability := loops.instability(period)):
-        raise InfeasibleError(f"{instability}. Lower rate or max_rate, add an input_limit, or sample faster")
+        raise InfeasibleError(f"{instability}. {loops.remedy(period)}")
     plant_speed = natural_scales(gains.dynamics, rate).speed
     if not (period or options.max_rate or options.input_limit) and loops.fastest > STIFF * plant_speed:
         logging.getLogger(__name__).warning(
@@ -57,18 +64,30 @@ def make_gains(design: PlantDesign) -> PlantGainSet:
     return gains
 
 
+def _solved_for_the_period(capped: PlantDesign, reason: str) -> PlantGainSet:
+    """Solve under the max_rate that the period brought in. A failure owns up to that cap."""
+    try:
+        return _solved(capped)
+    except InfeasibleError as error:
+        raise InfeasibleError(
+            f"{reason}max_rate was set to {CAP:g}/period = {capped.options.max_rate:.4g}/s, which a shorter "
+            f"period or a max_rate of your own would lift. With that cap, {error}"
+        ) from None
+
+
 def _solved(design: PlantDesign) -> PlantGainSet:
     if not design.options.grid:
         return smooth_gains(design)
-    from vccm_cmg.method.synthesis import solve, solve_certified
+    from vccm_cmg.method.synthesis import INFEASIBLE, solve, solve_certified
 
     try:
         found = (solve_certified if design.options.certified else solve)(design.problem())
     except InfeasibleError as error:
-        cause = str(error).replace("the design is infeasible", "no table of gains was found")
-        raise InfeasibleError(
-            f'{cause}. Without grid, units do not matter and the basis can be "auto"'
-        ) from None
+        cause = str(error).replace(INFEASIBLE, "no table of gains was found")
+        dynamics = Dynamics(design.embedding, design.system().weighting)
+        advice = lost_hold(dynamics, design.options.rate or 1e-3 * natural_scales(dynamics, None).speed)
+        advice = advice or 'Without grid, units do not matter and the basis can be "auto"'
+        raise InfeasibleError(f"{cause}. {advice}") from None
     gains = PlantGainSet(design, **vars(found), solver=f"clarabel {version('clarabel')}")
     if not design.plant.disturbances:
         gains = replace(gains, alpha=math.inf, claim=found.claim and replace(found.claim, alpha=math.inf))

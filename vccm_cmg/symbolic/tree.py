@@ -11,6 +11,7 @@ from typing import Any
 from vccm_cmg import limits
 from vccm_cmg.errors import InputError
 from vccm_cmg.symbolic.expression import ONE, OPERATIONS, ZERO, Expression, apply, number, variable
+from vccm_cmg.symbolic.stand_ins import stand_in
 
 Tree = Any
 _OPERANDS = {**{name: ufunc.nin for name, ufunc in OPERATIONS.items() if name != "sign"}, "pow": 2}
@@ -105,8 +106,8 @@ def from_sympy(expressions: Any, key: str) -> list[Tree]:
         if e in (sympy.pi, sympy.E):
             return math.pi if e == sympy.pi else ["exp", 1]
         if not e.args or (name := type(e).__name__.lower()) not in (*_OPERANDS, *FUNCTIONS):
-            known = ", ".join(FUNCTIONS)
-            raise InputError(f"{key}: {e!s:.60} is not supported; use finite reals, arithmetic, {known}")
+            advice = stand_in(type(e).__name__) or f"use finite reals, arithmetic, {', '.join(FUNCTIONS)}"
+            raise InputError(f"{key}: {e!s:.60} is not supported; {advice}")
         x, *rest = (convert(argument, depth + 1) for argument in e.args)
         if name == "pow":
             return power(x, rest[0], float(e.exp) if e.exp.is_number and e.exp.is_real else None)

@@ -25,11 +25,12 @@ Points = dict[str, list[dict[str, float]]]
 class Answer(NamedTuple):
     """`values` meet the requirements at every point tried, if the `status` is "solved".
 
-    It is "infeasible" if the solver showed that of some of the points, and otherwise "stalled".
+    Otherwise it is the solver's "infeasible" or "stalled", and no solution is below `least_size`.
     """
 
     status: str
     values: dict[str, Array]
+    least_size: float = 0.0
 
 
 class _Constraint:
@@ -79,9 +80,10 @@ def solve(requirements: Requirements, points: Points, what: str) -> Answer:
     for turn in range(ROUNDS):
         blocks = [each.blocks(points.setdefault(name, [])) for name, each in constraints.items()]
         report(f"{what}: round {turn + 1}, {sum(len(each.constant) for each in blocks)} LMIs")
-        status, x = minimise(requirements.cost(), blocks, _TOLERANCES[requirements.objective], x)
+        tolerance = _TOLERANCES[requirements.objective]
+        status, x, least_size = minimise(requirements.cost(), blocks, tolerance, x, requirements.ray)
         if status != "solved":
-            return Answer(status, {})
+            return Answer(status, {}, least_size)
         values = requirements.values(np.append(x, 1.0))
         try:
             with np.errstate(all="ignore"):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vccm_cmg.arrays import Array, Indices
+from vccm_cmg.method.interior import RAY
 from vccm_cmg.symbolic import expression as ex
 from vccm_cmg.symbolic.smooth.loop import Dynamics, Loop
 from vccm_cmg.symbolic.smooth.matrix import Lift, MatrixFunction, bordered, stacked
@@ -39,6 +40,7 @@ class Requirements:
         objective: "gain", "l2", "condition" for cond(W), or "spread" for cond(W) in natural units.
         input_limit: the most feedback of each input, which may be `inf`, and the error of each state.
         reserve: the share of the usual reserves that is kept.
+        ray: the solver gives up once it has shown that no solution is smaller than 1/ray.
     """
 
     dynamics: Dynamics
@@ -54,6 +56,7 @@ class Requirements:
     max_spread: float | None = None
     input_limit: tuple[Array, Array] | None = None
     reserve: float = 1.0
+    ray: float = RAY
 
     @cached_property
     def layout(self) -> dict[str, Indices]:

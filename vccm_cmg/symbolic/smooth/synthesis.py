@@ -14,6 +14,7 @@ from vccm_cmg.method.gains import certify
 from vccm_cmg.method.interval import Interval
 from vccm_cmg.method.schedule import Schedule
 from vccm_cmg.method.system import Feedback
+from vccm_cmg.symbolic.controllability import lost_hold
 from vccm_cmg.symbolic.design import Functions, PlantDesign
 from vccm_cmg.symbolic.gains import PlantGainSet
 from vccm_cmg.symbolic.smooth import bounds
@@ -31,6 +32,8 @@ MOST_SPREAD = 1e4  # and rate="max" stops at this, unless max_condition says oth
 _BISECTED = 20  # terms of W, up to which rate="max" goes
 _PROOFS = 6
 _CARRIED = 100  # counterexamples of each condition that one problem hands to the next
+_LAST_RAY = 1e-11  # the last try looks for solutions up to 1/this in natural units, near what floats resolve
+_HUGE = 1e4  # in natural units: a failure says so if all solutions are larger
 
 
 class _Candidate(NamedTuple):
@@ -50,6 +53,7 @@ class _Synthesis:
         self.dynamics = Dynamics(design.embedding, design.system().weighting)
         self.rate: float | None = None if self.options.rate == "max" else self.options.rate
         self.scales, self.trouble = natural_scales(self.dynamics, self.rate), ""
+        self.last_status = ""  # of the latest solve
         plain = not (
             self.options.input_limit or self.dynamics.weighting.order or self.options.objective == "l2"
         )
@@ -68,17 +72,20 @@ class _Synthesis:
             if self.trouble and self.options.rate != "max":
                 raise InfeasibleError(self.trouble)
         *_, richest = self._candidates()
-        asked = richest.requirements
-        status = self._probe(
-            richest, rate=asked.rate or 1e-3 * self.scales.speed, reserve=0.0, whole=True
-        ).status
+        richest = _with(richest, ray=_LAST_RAY)
+        last_try = self._probe(richest, rate=self._least_rate, reserve=0.0, whole=True)
         if (
-            status == "solved"
+            last_try.status == "solved"
             and self.options.rate != "max"
             and (gains := self._finish(_with(richest, reserve=0.2)))
         ):
             return gains
-        raise InfeasibleError(self.trouble or self._diagnosis(status, richest))
+        raise InfeasibleError(self.trouble or self._diagnosis(last_try, richest))
+
+    @property
+    def _least_rate(self) -> float:
+        """The rate that is asked for, or else one that is next to none."""
+        return self.rate or 1e-3 * self.scales.speed
 
     def _candidates(self) -> Iterator[_Candidate]:
         plant, options, cancels = self.design.plant, self.options, self.dynamics.can_cancel
@@ -132,9 +139,10 @@ class _Synthesis:
     def _solve(self, candidate: _Candidate) -> Answer:
         self.points = {name: points[-_CARRIED:] for name, points in self.points.items()}
         rate = candidate.requirements.rate
-        return solve(
-            candidate.requirements, self.points, candidate.name + (f" at {rate:.3g}/s" if rate else "")
-        )
+        what = candidate.name + (f" at {rate:.3g}/s" if rate else "")
+        answer = solve(candidate.requirements, self.points, what)
+        self.last_status = answer.status
+        return answer
 
     def _probe(self, candidate: _Candidate, whole: bool = False, **changes: object) -> Answer:
         """Solve for W alone, in annihilator form, unless `whole` or the plant demands more."""
@@ -256,8 +264,9 @@ class _Synthesis:
         alpha, rate = gains.sampled()
         return replace(gains, alpha=alpha, rate=rate)
 
-    def _diagnosis(self, status: str, richest: _Candidate) -> str:
-        options = self.options
+    def _diagnosis(self, last_try: Answer, richest: _Candidate) -> str:
+        """Say what the solver showed, and no more; and what to change."""
+        options, asked = self.options, richest.requirements
         remedies = {
             'lower rate (rate="max" finds the best)': self.rate,
             "raise max_rate": options.max_rate,
@@ -267,11 +276,27 @@ class _Synthesis:
             "shrink the region": True,
         }
         advice = ", or ".join(filter(remedies.get, remedies))
-        if status == "infeasible":
-            rate = "" if self.rate else f", even at a rate of {1e-3 * self.scales.speed:.2g}/s"
-            return f"the design is infeasible with {richest.name}, as the solver shows{rate}: {advice}"
-        cause = "it holds at samples with no room for a proof" if status == "solved" else "the solver stalled"
-        return f"no gains were found with {richest.name}, though some may exist, as {cause}: {advice}"
+        advice = lost_hold(self.dynamics, self._least_rate) or advice[0].upper() + advice[1:]
+        rate = "" if self.rate else f", even at a rate of {self._least_rate:.2g}/s"
+        if last_try.status == "infeasible":
+            any_gains = asked.cancels and not (asked.max_rate or asked.input_limit)
+            gains = "any gains" if any_gains else f"gains of {len(asked.functions or ())} terms"
+            return (
+                f"the design is infeasible with {richest.name}, as the solver shows numerically for W and "
+                f"{gains} up to {1 / _LAST_RAY:.0e} times their natural size{rate}. {advice}"
+            )
+        if last_try.least_size > _HUGE:
+            cause = (
+                f"the solver stalled, having shown that W or the gains would be over "
+                f"{at_least(last_try.least_size, 1)} times their natural size{rate}"
+            )
+        elif last_try.status == "solved" and self.last_status == "solved":
+            cause = "it holds at samples with no room for a proof"
+        elif last_try.status == "solved" and self.last_status == "infeasible":
+            cause = "it holds at samples, but the solver found none of a workable size with room for a proof"
+        else:
+            cause = "the solver stalled"
+        return f"no gains were found with {richest.name}, though some may exist, as {cause}. {advice}"
 
 
 def _with(candidate: _Candidate, **changes: object) -> _Candidate:
