@@ -1,9 +1,12 @@
 """Calls in a child process."""
 
 import os
+import signal
+import sys
 import time
 
 import pytest
+from orphans import family_of, wait_until_gone
 
 from vccm_cmg.background import Background
 from vccm_cmg.errors import InputError, JobError
@@ -32,3 +35,23 @@ def test_neither_asking_nor_closing_waits_for_the_call():
     child.close()
     with pytest.raises(JobError, match="ended"):
         child.answer()
+
+
+def test_a_busy_child_outlives_the_thread_that_started_it_but_not_its_owner(spawn):
+    program = """
+import re, threading, time
+from vccm_cmg.background import Background
+
+made = []
+(thread := threading.Thread(target=lambda: made.append(Background(abs, -2, niceness=0)))).start()
+thread.join()
+assert made[0].answer(60) == 2
+made[0].ask(re.match, "(a+)+$", "a" * 99 + "!")  # never ends, and holds the GIL
+print("busy", flush=True)
+time.sleep(600)
+"""
+    owner = spawn(sys.executable, "-c", program)
+    owner.wait_for("busy")
+    with family_of(owner) as family:
+        owner.stop(signal.SIGKILL)
+        wait_until_gone(family)

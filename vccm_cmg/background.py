@@ -76,13 +76,17 @@ class Background:
         """End the child, whatever it is doing."""
         with self._process:
             self._process.kill()
+        self._lifeline.close()
 
     def _start(self) -> None:
+        childs_end, owners_end = os.pipe()
+        self._lifeline = os.fdopen(owners_end, "wb", buffering=0)
         self._process = process = subprocess.Popen(
             [sys.executable, "-m", __name__],
             bufsize=0,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            pass_fds=[childs_end] if sys.platform == "linux" else [],
             start_new_session=True,  # a terminal's Ctrl-C is for the owner
             env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(sys.path)},
         )
@@ -91,9 +95,11 @@ class Background:
             os.set_blocking(pipe.fileno(), False)
         if sys.platform == "linux":
             with suppress(OSError):
+                _end_when_closed(childs_end, process.pid)
                 os.sched_setscheduler(process.pid, os.SCHED_OTHER, os.sched_param(0))
                 os.setpriority(os.PRIO_PROCESS, process.pid, max(self._niceness, os.nice(0)))
                 os.sched_setaffinity(process.pid, _CORES)
+        os.close(childs_end)
 
     def _exchange(self) -> None:
         """Move what the pipes take without waiting. A thread for this could be caught holding the GIL."""
@@ -103,6 +109,18 @@ class Background:
                 self._request = self._request[sent:]
             while more := replies.read(1 << 16):
                 self._reply += more
+
+
+def _end_when_closed(pipe: int, pid: int) -> None:
+    """Have Linux end the process `pid`, by SIGIO, when the other end of this pipe of its is closed.
+
+    That happens when the owner dies, however it dies. It needs no help from the child, which may be deep in a
+    solver; and unlike PR_SET_PDEATHSIG it does not happen when the thread that started the child ends.
+    """
+    import fcntl  # not on Windows
+
+    fcntl.fcntl(pipe, fcntl.F_SETOWN, pid)
+    fcntl.fcntl(pipe, fcntl.F_SETFL, os.O_ASYNC)
 
 
 def _serve() -> None:

@@ -28,10 +28,11 @@ class Loop:
 
     def __init__(self, session: Session, experiment: Experiment, realtime: bool) -> None:
         self.session, self.experiment, self.logbook = session, experiment, Logbook()
+        # The plant is first, so that the others have latched nothing if it finds the namespace taken.
+        self.plant = session.add(PlantNode, experiment, not realtime, start_parameter_services=False)
         # Each service slows every wait of the shared executor, so only the controller's gains can be set.
         self.reference = session.add(ReferenceNode, experiment, realtime, start_parameter_services=False)
         self.controller = session.add(ControllerNode, experiment, start_parameter_services=realtime)
-        self.plant = session.add(PlantNode, experiment, not realtime, start_parameter_services=False)
         self.plant.link.listeners.append(self.logbook.note)
 
     def run(self, watch: Callable[[float], object] = lambda t: None) -> Run:

@@ -4,13 +4,14 @@ It arms the bridge by itself, so it never takes a real driver.
 """
 
 import json
+import os
 import signal
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +22,16 @@ from vccm_cmg.errors import JobError
 from vccm_cmg.files.settings import write_settings
 from vccm_cmg.msg import State
 from vccm_cmg.ros import topics
+from vccm_cmg.ros.departure import DISMISSAL
+from vccm_cmg.ros.launcher import as_launcher
+from vccm_cmg.ros.namespace_claim import require_free_namespace
 from vccm_cmg.ros.node import BaseNode
 from vccm_cmg.ros.session import Session
 from vccm_cmg.sim.experiment import Experiment
 
 _PATIENCE = 300.0  # s until it is armed; a cold start compiles its kernels, and a proof may be required
 _RETRY, _GRACE = 0.5, 15.0  # s between requests to arm, and for a node to end
+_STOPPING_TIME = 60.0  # s for the bridge's controlled stop
 
 Nodes = dict[str, "subprocess.Popen[bytes]"]
 
@@ -37,6 +42,7 @@ def rehearse(
     """Start the nodes, arm the bridge, and return its last state. `watch` gets the experiment's time.
 
     Raises:
+        InputError: if the namespace has a plant already.
         JobError: if a node ends, or the bridge cannot be armed.
         KeyboardInterrupt: if a signal ends the run.
     """
@@ -47,6 +53,7 @@ def rehearse(
         write_settings(scenario, experiment.scenario)
         session = stack.enter_context(private_session(namespace))
         operator = session.add(BaseNode, "operator", start_parameter_services=False)
+        require_free_namespace(operator)
         shared = {"scenario": scenario, "gains": experiment.gains_name, "controller": experiment.law}
         parameters: dict[str, Mapping[str, object]] = {
             **({"recorder": {"folder": folder}} if folder else {}),
@@ -55,9 +62,9 @@ def rehearse(
             "bridge": {**shared, "config": config or "quanser", "driver": "emulated"},
         }
         nodes: Nodes = {}
-        for name, own in parameters.items():  # they end in reverse, so the bag has the bridge's last word
+        stack.callback(_end, nodes)
+        for name, own in parameters.items():
             nodes[name] = _start(name, operator.get_namespace(), own)
-            stack.callback(_end, nodes[name])
         states: list[State] = []
         operator.create_subscription(State, topics.STATE_DECIMATED, states.append, topics.NEWEST)
         _arm(session, operator.create_client(Trigger, "arm"), nodes)
@@ -72,16 +79,25 @@ def _start(name: str, namespace: str, parameters: Mapping[str, object]) -> "subp
     words = ["--ros-args", "-r", f"__ns:={namespace}", "--log-level", "warn", "--disable-external-lib-logs"]
     for key, value in parameters.items():
         words += ["-p", f"{key}:={json.dumps(value, default=str, ensure_ascii=False)}"]
-    return subprocess.Popen([sys.executable, "-m", "vccm_cmg.nodes", name, *words], stdout=subprocess.DEVNULL)
+    command = [sys.executable, "-m", "vccm_cmg.nodes", name, *words]
+    return subprocess.Popen(command, stdout=subprocess.DEVNULL, env={**os.environ, **as_launcher()})
 
 
-def _end(node: "subprocess.Popen[bytes]") -> None:
-    node.send_signal(signal.SIGTERM)
-    try:
-        node.wait(_GRACE)
-    except subprocess.TimeoutExpired:
-        node.kill()
-        node.wait()
+def _end(nodes: Nodes) -> None:
+    """Have the bridge stop the rig and leave. The others follow it, so the bag has its last word."""
+    if as_launcher():
+        for node in nodes.values():
+            node.send_signal(signal.Signals[DISMISSAL])
+        if bridge := nodes.get("bridge"):
+            with suppress(subprocess.TimeoutExpired):
+                bridge.wait(_STOPPING_TIME)
+    for node in reversed(nodes.values()):
+        node.send_signal(signal.SIGTERM)
+        try:
+            node.wait(_GRACE)
+        except subprocess.TimeoutExpired:
+            node.kill()
+            node.wait()
 
 
 def _wait(session: Session, nodes: Nodes, seconds: float) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from vccm_cmg import priority
 from vccm_cmg.arrays import Array
 from vccm_cmg.control.command_filter import CommandFilter, simulated_watchdog
 from vccm_cmg.control.supervisor import Phase
@@ -36,6 +37,9 @@ class PlantNode(SupervisedNode):
         self.lockstep = self.declare_flag("lockstep", lockstep, LOCKSTEP)
         self._watchdog = self.declare_watchdog(simulated_watchdog(scenario.step))
         self.real_time = RealTime(self, "plant")
+        if self.lockstep:
+            self._warn_of_unused_parameters()
+        self.refuse_unknown_parameters()
         claim_namespace(self)
         _warm_up(experiment)
         self._renew()
@@ -61,6 +65,19 @@ class PlantNode(SupervisedNode):
         elif not self.link.state.outcome:
             self._end("stopped", self.stop_cause)
 
+    def leave(self, cause: str) -> None:
+        super().leave(cause)
+        if self._running and self.lockstep:  # each further tick would wait for a controller that may be gone
+            self._end("stopped", cause)
+        if not self._running:
+            self._send(_NO_CURRENT)
+            self.link.send_decimated()
+
+    def destroy_node(self) -> None:
+        if self.leaving:
+            self.flush()
+        super().destroy_node()
+
     def reset(self) -> None:
         if self.phase is Phase.FAULT:
             self.supervisor.reset()
@@ -69,6 +86,20 @@ class PlantNode(SupervisedNode):
     @property
     def _now(self) -> float:
         return float(self.link.state.tick * self.link.state.step)
+
+    def _warn_of_unused_parameters(self) -> None:
+        """Lockstep has no wall clock, so what was asked of one can have no effect."""
+        asks_nothing: dict[str, tuple[object, ...]] = {
+            "watchdog": (simulated_watchdog(self.experiment.scenario.step),),
+            "priority": (0, priority.DEFAULT),
+            "lock_memory": (False,),
+            "cpu": (-1,),
+        }
+        unused = [
+            name for name, values in asks_nothing.items() if self.get_parameter(name).value not in values
+        ]
+        if unused:
+            self.get_logger().warning(f"lockstep does not use {', '.join(unused)}; only real time does")
 
     def _renew(self) -> None:
         self.plant, self.supervisor = self.experiment.plant(), self.experiment.supervisor()

@@ -26,7 +26,9 @@ _NETWORK_VARIABLES = (
 _NETWORK_TAGS = ("transports", "locator", "discoveryprotocol", "easy_mode_ip")
 _KILTED = 9  # rclpy's major version
 _NAME = "vccm_cmg"
-_PROCESSES = 32  # on each host that are looked for, as under ROS 2's own range LOCALHOST
+# Each process takes its host's first free pair of ports, and a node announces itself to each pair in turn.
+# ROS 2's own range LOCALHOST stops at 32, so the 33rd process could not call `stop`. Fast DDS tries 101.
+_PROCESSES = 101
 _ANNOUNCEMENT = 250_000_000  # ns; a stock program that relies on multicast finds a node only by these
 
 # Fast DDS 2 logs to standard output, which holds the JSON of `--json`.

@@ -2,18 +2,33 @@
 
 import json
 import os
+import signal
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    EmitEvent,
+    ExecuteProcess,
+    OpaqueFunction,
+    RegisterEventHandler,
+    SetEnvironmentVariable,
+    Shutdown,
+)
+from launch.event_handlers import OnProcessExit, OnProcessStart, OnShutdown
+from launch.events import matches_action
+from launch.events.process import SignalProcess
 from launch_ros.actions import Node
 
 from vccm_cmg import priority
 from vccm_cmg.errors import InputError
 from vccm_cmg.hardware.preflight import on_rig
 from vccm_cmg.hardware.settings import Hardware
+from vccm_cmg.ros.escort import escort
+from vccm_cmg.ros.launch_checks import refuse_a_second_plant, refuse_sim_time, refuse_unknown_arguments
 from vccm_cmg.ros.launch_observers import WATCHING, bag_folder, watchers
+from vccm_cmg.ros.launcher import as_launcher
 from vccm_cmg.ros.parameters import CHOICES, REAL_TIME, checked_namespace, choose_experiment
 from vccm_cmg.schema import choose
 
@@ -29,6 +44,7 @@ EXPERIMENT: Arguments = {
     "lock_memory": ("false", REAL_TIME["lock_memory"]),
     "cpu": ("-1", REAL_TIME["cpu"]),
 }
+_BAD_INPUT = 2  # a node's exit status
 
 
 def describe(arguments: Arguments, actions: Callable[[dict[str, str]], list[Any]]) -> LaunchDescription:
@@ -38,7 +54,12 @@ def describe(arguments: Arguments, actions: Callable[[dict[str, str]], list[Any]
     """
 
     def start(context: LaunchContext) -> list[Any]:
-        return actions({name: context.launch_configurations[name] for name in arguments})
+        refuse_unknown_arguments(context, arguments)
+        refuse_sim_time(context)
+        return [
+            *(SetEnvironmentVariable(name, value) for name, value in as_launcher().items()),
+            *actions({name: context.launch_configurations[name] for name in arguments}),
+        ]
 
     declared = [
         DeclareLaunchArgument(name, default_value=default, description=text)
@@ -73,14 +94,22 @@ def experiment_parameters(values: Mapping[str, str]) -> dict[str, str]:
 def node(name: str, values: Mapping[str, str], essential: bool = False, **parameters: object) -> Node:
     """Return one of this package's nodes, in the namespace that `values` names.
 
-    The launch ends with an `essential` node, and with any node that refuses its input. If another one dies,
-    the plant lives on to stop the rig and to say why.
+    The launch ends, with a failure status, if an `essential` node ends unasked or any node refuses its input.
+    If another one dies, the plant lives on to stop the rig and to say why.
     """
 
     def on_exit(event: Any, context: LaunchContext) -> Shutdown | None:
-        if context.is_shutdown or not (essential or event.returncode == 2):
+        ended_as_asked = context.is_shutdown and event.returncode in (0, -signal.SIGINT)
+        if event.returncode == _BAD_INPUT:
+            failure = f"the {name} node refused its input"
+        elif essential and not ended_as_asked:
+            failure = f"the {name} node ended with status {event.returncode}"
+            if parameters.get("driver") == "ros2_control" and event.returncode:
+                failure += "; the motors may still have its last effort, so cut the amplifier's power"
+        else:
             return None
-        return Shutdown(reason=f"the {name} node ended")
+        _fail(context, failure)
+        return None if context.is_shutdown else Shutdown(reason=failure)
 
     return Node(
         package="vccm_cmg",
@@ -119,12 +148,51 @@ def loop_nodes(
     shared["lock_memory"] = flag(values, "lock_memory")
     others = {**shared, "priority": level if priority.permitted(level) else 0}  # the plant's warning will do
     folder = bag_folder(values["record"], namespace)
+    observers = watchers(namespace, rig, folder, flag(values, "rviz"), flag(values, "plotjuggler"))
+    plant_node = node(plant, values, True, **shared, **on_a_rig, **own)
     return [
-        *watchers(namespace, rig, folder, flag(values, "rviz"), flag(values, "plotjuggler")),
+        OpaqueFunction(function=refuse_a_second_plant, args=[namespace]),
+        *(_look_after(action) for action in observers if isinstance(action, ExecuteProcess)),
+        *observers,
         node("reference", values, **others, **on_a_rig, wait_for_recorder=bool(folder)),
         node("controller", values, **others),
-        node(plant, values, True, **shared, **on_a_rig, **own),
+        plant_node,
+        _pass_on_sigint(plant_node),
     ]
+
+
+def _look_after(observer: ExecuteProcess) -> RegisterEventHandler:
+    """Another's program must not outlive the launch. A refusal by one of ours shows in the exit status."""
+
+    def on_start(event: Any, _: LaunchContext) -> None:
+        escort(event.pid)
+
+    def on_exit(event: Any, context: LaunchContext) -> None:
+        if event.returncode == _BAD_INPUT:
+            _fail(context, f"{event.process_name} refused its input")
+
+    if isinstance(observer, Node) and observer.node_package == "vccm_cmg":
+        return RegisterEventHandler(OnProcessExit(target_action=observer, on_exit=on_exit))
+    return RegisterEventHandler(OnProcessStart(target_action=observer, on_start=on_start))
+
+
+def _pass_on_sigint(plant: Node) -> RegisterEventHandler:
+    """In a terminal, launch takes any SIGINT for a Ctrl-C that the nodes have had too, and waits for 5 s."""
+
+    def on_shutdown(event: Any, context: LaunchContext) -> EmitEvent | None:
+        started = "pid" in (plant.process_details or {})
+        if not (started and event.due_to_sigint) or context.noninteractive:
+            return None
+        return EmitEvent(
+            event=SignalProcess(signal_number=signal.SIGINT, process_matcher=matches_action(plant))
+        )
+
+    return RegisterEventHandler(OnShutdown(on_shutdown=on_shutdown))
+
+
+def _fail(context: LaunchContext, message: str) -> None:
+    """Log `message`, and have the launch exit with status 1 when it ends. `Shutdown` alone leaves it 0."""
+    context.asyncio_loop.call_exception_handler({"message": message})
 
 
 def _assignments(parameters: Mapping[str, object]) -> list[str]:

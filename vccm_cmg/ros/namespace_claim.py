@@ -18,7 +18,7 @@ from vccm_cmg.ros.polled_subscription import PolledSubscription
 
 _CLAIMS = "_plant_claims"  # ROS's tools hide a name that starts with an underscore
 _ASKS, _HOLDS = "asks", "holds"
-_LISTENING_TIME = 2.0  # s for the other hosts to find this node and answer
+_LISTENING_TIME = 1.5  # s for the other hosts to find this node and answer
 _EVERY_CLAIM = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 

@@ -9,6 +9,7 @@ from std_srvs.srv import Trigger
 from vccm_cmg.control.command_filter import WATCHDOG_RANGE, CommandFilter
 from vccm_cmg.control.supervisor import ARMED, Phase, Supervisor
 from vccm_cmg.errors import JobError
+from vccm_cmg.ros import topics
 from vccm_cmg.ros.diagnostics import ERROR, OK, WARN, Diagnostics
 from vccm_cmg.ros.node import BaseNode
 from vccm_cmg.ros.plant_link import PlantLink
@@ -40,7 +41,7 @@ class SupervisedNode(BaseNode):
     def attend(self, hardware: str, services: bool = True) -> None:
         self._diagnostics = Diagnostics(self, hardware, self.figures)
         actions: dict[str, Callable[[], None]] = {
-            "arm": self._arm_unless_leaving,
+            "arm": self._arm_if_allowed,
             "stop": partial(self.stop_because, STOP_CAUSE),
             "reset": self.reset,
         }
@@ -65,6 +66,8 @@ class SupervisedNode(BaseNode):
     def leave(self, cause: str) -> None:
         """Make a controlled stop, and refuse `arm` from now on."""
         self.leaving = cause
+        if not self.at_rest:
+            self.get_logger().warning(f"stopping the rig, as {cause}")
         self.stop_because(cause)
 
     @property
@@ -116,9 +119,11 @@ class SupervisedNode(BaseNode):
         else:
             self.get_logger().info(summary)
 
-    def _arm_unless_leaving(self) -> None:
+    def _arm_if_allowed(self) -> None:
         if self.leaving:
             raise JobError(self.leaving)
+        if self.count_publishers(topics.STATE) > 1:  # on a host that was out of reach when this node started
+            raise JobError("this namespace has a second bridge or simulated plant; end one of the two")
         self.arm()
 
     def _serve(self, name: str, action: Callable[[], None], _: Any, response: Any) -> Any:
