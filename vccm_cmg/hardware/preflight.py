@@ -37,12 +37,15 @@ def with_hardware(experiment: Experiment, settings: Hardware, loop: str = "topic
 
 
 def _delay(settings: Hardware, loop: str) -> int:
-    """Return the ticks from a reading to the current that answers it. ros2_control's own topics take one."""
+    """Return the ticks from a reading to the current that answers it.
+
+    Our topics take one, and ros2_control's another. A file with both drivers' blocks counts as a card's.
+    """
     if loop == "local" and settings.quanser and settings.ros2_control:
         raise InputError(
             "a local loop's delay depends on the driver, so keep only its block in the configuration"
         )
-    return int(loop != "local" or bool(settings.ros2_control))
+    return int(loop != "local") + int(bool(settings.ros2_control) and not settings.quanser)
 
 
 def require_stable_on_rig(gains: GainSet, name: str, scenario: Scenario) -> None:
