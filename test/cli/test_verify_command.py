@@ -35,7 +35,7 @@ def test_the_files_and_the_json_tell_the_same_bounds(cli):
 def test_the_verdict_comes_with_its_premises_and_a_page(cli, tmp_path):
     status, out, _ = cli("verify sway.yaml --report page.html")
     assert (status, "proved: within 0.0" in out, "within 5 standard deviations" in out) == (0, True, True)
-    assert "The run stayed inside the tube." in (tmp_path / "page.html").read_text()
+    assert "The run stayed inside the tube: under its premises it is proved" in (tmp_path / "page.html").read_text()
 
 
 def test_a_limit_at_risk_gives_status_1(cli, sway):

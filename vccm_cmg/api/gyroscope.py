@@ -19,7 +19,7 @@ from vccm_cmg.method.certificate import Certificate
 from vccm_cmg.method.gains import certify as prove_gains
 from vccm_cmg.sim import loop
 from vccm_cmg.sim.run import Run
-from vccm_cmg.verification.proof import prove_tube
+from vccm_cmg.verification.start import prove_after_spin_up
 from vccm_cmg.verification.tube import Tube
 
 
@@ -108,6 +108,7 @@ def verify(scenario: ScenarioSource, gains: GainsSource | None = None, controlle
     """Prove bounds on every run that the scenario's `uncertainty` allows. It takes what `simulate` takes.
 
     The result has `proved`, `until`, `error`, `peak_current`, `reasons`, `verdict` and `premises`; and `t`,
-    `low` and `high`, with one row a tick and a column for each of q1…q4, dq1…dq4 and i1…i4.
+    `low` and `high`, with one row a tick and a column for each of q1…q4, dq1…dq4 and i1…i4. Nothing is proved
+    if the scenario has a spin-up, and a simulation of it ends outside the uncertainty's `start`.
     """
-    return prove_tube(load_experiment(scenario, gains, controller))
+    return prove_after_spin_up(load_experiment(scenario, gains, controller))

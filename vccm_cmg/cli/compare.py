@@ -16,7 +16,9 @@ from vccm_cmg.reports.tables import LAW_NAMES, SETTLING_NOTE, endings, metrics_t
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_experiment_arguments(parser, controller=False)
     add_output_arguments(parser)
-    parser.epilog = "All four use the design of the gains. Each gets its own data file: NAME_npv_vccm.csv."
+    parser.epilog = (
+        "All four share one design and one reference. Each gets its own data file: NAME_npv_vccm.csv."
+    )
 
 
 def run(arguments: argparse.Namespace) -> Result:
@@ -24,14 +26,22 @@ def run(arguments: argparse.Namespace) -> Result:
     comparison = compare(experiment)
     (coverage,) = (each.coverage() for each in comparison.runs if each.experiment.law == experiment.law)
     measured = {each.experiment.law: measure(each) for each in comparison.runs}
-    verdicts = {each.experiment.law: assess(each).verdict() for each in comparison.runs}
     named = {LAW_NAMES[law]: metrics for law, metrics in measured.items()}
     absent = [f"{LAW_NAMES[law]} was not run: {reason}." for law, reason in comparison.missing.items()]
+    outputs = write_outputs(comparison.runs, arguments, notes=absent)
+    if outputs.judged:
+        guarantees, verdicts = [each.envelope for each in outputs.judged], outputs.verdict_lines()
+    else:
+        guarantees = [assess(each).verdict() for each in comparison.runs]
+        verdicts = remarks(dict(zip(named, guarantees, strict=True)))
     data = {
         "scenario": experiment.scenario_name,
         "gains": experiment.gains_name,
         "plant": experiment.scenario.plant,
-        "controllers": {law: {**asdict(measured[law]), "guarantee": verdicts[law]} for law in measured},
+        "controllers": {
+            law: {**asdict(measured[law]), "guarantee": guarantees[k], **outputs.verdict_data(k)}
+            for k, law in enumerate(measured)
+        },
         "reference": asdict(coverage),
         "not_run": comparison.missing,
     }
@@ -41,9 +51,9 @@ def run(arguments: argparse.Namespace) -> Result:
         metrics_table(named),
         *endings(named),
         *absent,
-        f"For {LAW_NAMES[experiment.law]}, the reference is {coverage.text()}.",
-        *remarks({LAW_NAMES[law]: verdict for law, verdict in verdicts.items()}),
+        f"For {LAW_NAMES[experiment.law]}, the reference is {outputs.reference_text(coverage)}.",
+        *verdicts,
         SETTLING_NOTE,
-        *write_outputs(comparison.runs, arguments, notes=absent),
+        *outputs.written,
     ]
     return Result(data, lines)

@@ -31,6 +31,7 @@ def finish(run: Run, arguments: argparse.Namespace, missed: int = 0) -> Result:
     """Write the files that were asked for, also for a run that ended early, and sum the run up."""
     experiment, mode, coverage = run.experiment, run.experiment.gains.mode, run.coverage()
     final = dict(zip(mode.states, run.error()[-1], strict=True))
+    outputs = write_outputs([run], arguments, missed=missed)
     data = {
         "scenario": experiment.scenario_name,
         "gains": experiment.gains_name,
@@ -43,9 +44,12 @@ def finish(run: Run, arguments: argparse.Namespace, missed: int = 0) -> Result:
         "time_outside_region": run.outside()[:-1] @ np.diff(run.t),
         "final_error": final,
         "reference": asdict(coverage),
+        **outputs.verdict_data(),
     }
     outside = (
-        f"{data['time_outside_region']:.3g} s, which no bound covers" if run.outside().any() else "never"
+        f"{data['time_outside_region']:.3g} s, where the certificate gives no bound"
+        if run.outside().any()
+        else "never"
     )
     lines = [
         f"{experiment.scenario_name}: {experiment.law} with {experiment.gains_name} "
@@ -54,9 +58,10 @@ def finish(run: Run, arguments: argparse.Namespace, missed: int = 0) -> Result:
         f"Peak current:        {data['peak_current']:.3g} A",
         f"Final error:         {', '.join(f'{name} {final[name]:.2g}' for name in mode.tracked)}",
         f"Outside the region:  {outside}",
-        f"Reference:           {coverage.text()}",
+        f"Reference:           {outputs.reference_text(coverage)}",
+        *outputs.verdict_lines(),
+        *outputs.written,
     ]
-    lines += write_outputs([run], arguments, missed=missed)
     return Result(
         data, lines, "" if run.outcome == "done" else f"{run.outcome} at t = {run.t[-1]:.3f} s: {run.cause}"
     )

@@ -3,12 +3,16 @@
 import argparse
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from vccm_cmg.cli.tubes import add_tube_argument, bands
 from vccm_cmg.errors import InputError
 from vccm_cmg.files.paths import user_path
 from vccm_cmg.recording.writers import write_csv, write_mat
+from vccm_cmg.reference.check import Coverage
 from vccm_cmg.reports.bands import hold_against
+from vccm_cmg.reports.breaches import Evidence
+from vccm_cmg.reports.traces import Trace, traces, verdict_lines
 from vccm_cmg.sim.run import Run
 from vccm_cmg.verification.tube import Tube
 
@@ -46,14 +50,37 @@ def add_output_arguments(
         add_tube_argument(parser)
 
 
+class Outputs(NamedTuple):
+    """`written` has a line for each file. `judged` has each run with its verdict, if any was asked for."""
+
+    written: list[str]
+    judged: list[Trace]
+
+    def verdict_lines(self) -> list[str]:
+        return verdict_lines(self.judged)
+
+    def verdict_data(self, index: int = 0) -> dict[str, Any]:
+        """Return the JSON keys of one run's verdict, which are null if it has none."""
+        if not self.judged:
+            return {"verdict": None, "tube": None}
+        trace = self.judged[index]
+        return {"verdict": trace.verdict, "tube": trace.bands and trace.bands.data}
+
+    def reference_text(self, coverage: Coverage) -> str:
+        """Say what the check of the reference found. What is proved is left to a verdict, if there is one."""
+        if not self.judged:
+            return coverage.text()
+        return "within the limits" if coverage.within_limits else f"outside the limits: {coverage.reasons[0]}"
+
+
 def write_outputs(
     runs: Sequence[Run],
     arguments: argparse.Namespace,
     notes: Sequence[str] = (),
     tube: Tube | None = None,
     missed: int = 0,
-) -> list[str]:
-    """Write the files that were asked for, and return a line for each.
+) -> Outputs:
+    """Write the files that were asked for. A figure, a page or --tube has each run judged.
 
     Several runs get a data file each, named after its law. `notes` go on the page. With a `tube`, that
     is what the data files hold. `missed` counts the late commands of a run in real time.
@@ -62,7 +89,7 @@ def write_outputs(
         InputError: if a file cannot be written, once all the others have been.
     """
     written: dict[Path, Path] = {}
-    problems, lines = [], []
+    problems, shown = [], []
 
     def attempt(write: Callable[..., None], path: Path, *content: object) -> None:
         try:
@@ -77,15 +104,16 @@ def write_outputs(
         for table in ([tube] if tube else runs) if name else ():
             path = Path(name)
             attempt(write, path.with_stem(f"{path.stem}_{table.experiment.law}") if runs[1:] else path, table)
-    if arguments.plot or arguments.report:
-        from vccm_cmg.reports import figures, page, report
-        from vccm_cmg.reports.traces import traces, tube_lines
-
-        held = [
-            hold_against(run, tube) if tube else bands(run, arguments.tube, missed=missed) for run in runs
-        ]
+    drawn = arguments.plot or arguments.report
+    if tube and drawn:
+        shown = traces(runs, [hold_against(run, tube) for run in runs])
+    elif not tube and (drawn or arguments.tube):
+        alone = len(runs) == 1  # the causes of several failed proofs would take minutes to find
+        held = [bands(run, arguments.tube, Evidence.of_missed(run, missed), explain=alone) for run in runs]
         shown = traces(runs, held)
-        lines = [] if tube else tube_lines(shown)
+    if drawn:
+        from vccm_cmg.reports import figures, page, report
+
         title = report.headline(shown)
         if arguments.plot:
             attempt(figures.save, Path(arguments.plot), figures.overview(shown, title))
@@ -94,4 +122,4 @@ def write_outputs(
             attempt(report.write_report, Path(arguments.report), shown, title, extra)
     if problems:
         raise InputError("; ".join(problems))
-    return [*lines, *(f"Wrote {path}" for path in written.values())]
+    return Outputs([f"Wrote {path}" for path in written.values()], shown)

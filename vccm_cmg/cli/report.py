@@ -6,8 +6,9 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from vccm_cmg.cli.logs import add_log_arguments, read
+from vccm_cmg.cli.logs import add_log_arguments
 from vccm_cmg.cli.outputs import figure_file, output_file
+from vccm_cmg.cli.report_options import read_each
 from vccm_cmg.cli.result import Result
 from vccm_cmg.cli.tubes import add_tube_argument, bands
 from vccm_cmg.control.command_filter import WATCHDOG_RANGE
@@ -24,11 +25,12 @@ from vccm_cmg.recording.timing import Spread
 from vccm_cmg.recording.writers import write_csv, write_mat
 from vccm_cmg.reports import figures, report
 from vccm_cmg.reports.bands import Bands
+from vccm_cmg.reports.breaches import Evidence
 from vccm_cmg.reports.page import write_page
 from vccm_cmg.reports.recorded_runs import Review, note_lines, replay_lines, review, sections, timing_table
 from vccm_cmg.reports.signals import Unjudged
-from vccm_cmg.reports.tables import distinct, endings, metrics_table, remarks
-from vccm_cmg.reports.traces import tube_lines
+from vccm_cmg.reports.tables import distinct, endings, metrics_table
+from vccm_cmg.reports.traces import verdict_lines
 from vccm_cmg.verification.proof import PATH_POINTS
 
 _LENIENT = Hardware(watchdog=WATCHDOG_RANGE[1], friction_current=1e3)
@@ -72,8 +74,7 @@ def run(arguments: argparse.Namespace) -> Result:
     replayed = f"the gains {arguments.replay_gains}" if other else "the recorded gains" * arguments.replay
     reviews, skipped, written = list[Review](), list[str](), list[Path]()
     unjudged = Unjudged()
-    for name in arguments.recordings:  # one at a time, as an hour takes half a gigabyte
-        recorded_runs = read(name, arguments, arguments.scenario, arguments.gains, arguments.controller)
+    for recorded_runs in read_each(arguments):  # one at a time, as an hour takes half a gigabyte
         while recorded_runs:
             if not (recorded := recorded_runs.pop(0)).run:
                 if recorded.answered is None:
@@ -109,11 +110,10 @@ def run(arguments: argparse.Namespace) -> Result:
         metrics_table(measured),
         timing_table(reviews),
         *endings(measured),
-        *tube_lines(traces),
-        *remarks({trace.label: trace.verdict for trace in traces}),
         *(replay_lines(reviews) if replayed else []),
         *note_lines(reviews),
         *skipped,
+        *verdict_lines(traces),
         *(f"Wrote {path}" for path in (*written, page)),
     ]
     return Result({**({} if runs[1:] else runs[0]), "runs": runs, "skipped": skipped, "report": page}, lines)
@@ -144,24 +144,18 @@ def _spare(output: Path) -> None:
         raise InputError(f"{output}: is a recording, which is never overwritten; name another file")
 
 
-def _bands(recorded: RecordedRun, arguments: argparse.Namespace) -> Bands | None:
+def _bands(recorded: RecordedRun, arguments: argparse.Namespace) -> Bands:
     """Hold a recording against the tube of its scenario, if it is known what ran."""
     assert recorded.run
-    obstacles = {
-        "the recording does not say what ran; name its --scenario": not (
-            recorded.described or arguments.scenario
-        ),
-        "the gains changed while it ran": len(recorded.spans) > 1,
-        f"its path_points were not {PATH_POINTS}": any(
-            each.path_points != PATH_POINTS for each in recorded.spans
-        ),
-    }
-    if arguments.tube is not False and (found := [text for text, applies in obstacles.items() if applies]):
-        return Bands([f"There is none, as {found[0]}."])
+    if not (recorded.described or arguments.scenario):
+        return Bands(absent="no --scenario says what ran")
+    if recorded.spans and recorded.spans[0].path_points != PATH_POINTS:
+        return Bands(absent=f"its path_points were not {PATH_POINTS}")
+    hardware = _LENIENT if recorded.driver else None
     try:
-        return bands(recorded.run, arguments.tube, _LENIENT if recorded.driver else None, recorded.missed)
+        return bands(recorded.run, arguments.tube, Evidence.of_recording(recorded), hardware)
     except VccmError as error:
-        return Bands([f"There is none, as the scenario's reference cannot be made again: {error}."])
+        return Bands(absent=f"the scenario cannot be proved ({error})")
 
 
 def _export(recorded: RecordedRun, arguments: argparse.Namespace, number: int) -> list[Path]:
@@ -218,7 +212,8 @@ def _data(each: Review) -> dict[str, Any]:
         "driver": each.driver,
         "version": each.version,
         **asdict(each.trace.metrics),
-        "guarantee": each.trace.verdict,
+        "verdict": each.trace.verdict,
+        "guarantee": each.trace.envelope,
         "tube": each.trace.bands and each.trace.bands.data,
         "timing": {name: seconds(value) for name, value in vars(each.timing).items()},
         "replay": each.replay and {k: value for k, value in vars(each.replay).items() if k != "curves"},

@@ -5,7 +5,7 @@ import argparse
 from vccm_cmg.cli.experiment import add_experiment_arguments
 from vccm_cmg.cli.outputs import add_output_arguments, write_outputs
 from vccm_cmg.cli.result import Result
-from vccm_cmg.cli.tubes import prove
+from vccm_cmg.cli.tubes import proving
 from vccm_cmg.errors import InputError
 from vccm_cmg.files.hardware import load_config
 from vccm_cmg.files.scenarios import load_experiment
@@ -15,6 +15,7 @@ from vccm_cmg.hardware.preflight import on_rig
 from vccm_cmg.hardware.settings import LOOPS
 from vccm_cmg.reports.tables import Table
 from vccm_cmg.sim.loop import simulate
+from vccm_cmg.verification.start import prove_after_spin_up
 from vccm_cmg.verification.tube import Tube
 
 
@@ -41,23 +42,32 @@ def run(arguments: argparse.Namespace) -> Result:
         raise InputError(
             "--loop is the bridge's, so it needs --config; in simulation, set the scenario's lab.delay"
         )
-    tube = prove(experiment, hardware)
+    with proving(experiment) as report_to:
+        tube = prove_after_spin_up(experiment, hardware, report_to)
+    runs = [simulate(experiment)] if arguments.plot or arguments.report else []
+    outputs = write_outputs(runs, arguments, tube=tube)
+    drawn = outputs.judged[0].bands if runs else None
     where = f"the rig of {arguments.config}" if hardware else f"the {experiment.scenario.plant} plant"
     lines = [
         f"{experiment.scenario_name}: {experiment.law} with {experiment.gains_name} on {where}, "
         f"{experiment.scenario.duration:g} s",
         tube.verdict,
+        *(
+            [f"But not for the run that is drawn. {drawn.verdict}"]
+            if drawn and drawn.failed_at is not None
+            else []
+        ),
         *([_ranges(tube)] if len(tube.t) else []),
         *tube.premises.lines(),
+        *outputs.written,
     ]
-    runs = [simulate(experiment)] if arguments.plot or arguments.report else []
-    lines += write_outputs(runs, arguments, tube=tube)
     names = {
         "scenario": experiment.scenario_name,
         "gains": experiment.gains_name,
         "controller": experiment.law,
     }
     data = {**names, "plant": experiment.scenario.plant, **tube.summary()}
+    data["drawn_run"] = drawn and {"verdict": drawn.verdict, "left_at": drawn.left_at}
     return Result(data, lines, status=0 if tube.proved else 1)  # a `failure` would take the key "error"
 
 

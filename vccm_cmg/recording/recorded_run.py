@@ -28,7 +28,8 @@ class RecordedRun:
     Attributes:
         experiment: what ran, with the gains that tracking began with.
         states: columns in the order of their ticks, with no repeats: `tick`, `time`, `phase`, `q`, `dq`, and
-            `current`, which flowed from the tick before to this one. A bag adds `stamp`, in nanoseconds.
+            `current`, which flowed from the tick before to this one. A bag adds `stamp`, in nanoseconds,
+            and `missed`, the count of late commands so far.
         run: the tracking phase; None if there was none, or no reference was recorded.
         ending: the outcome and its cause in words, if the plant sent one.
         driver: the hardware bridge's driver; empty for the simulator, and None if it is not known.

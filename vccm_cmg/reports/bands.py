@@ -1,19 +1,21 @@
 """A run held against its tube: the bands that figures draw, and whether the run kept inside them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from vccm_cmg.arrays import Array
+from vccm_cmg.arrays import Array, Mask
 from vccm_cmg.decimate import outline
+from vccm_cmg.formatting import at_most
 from vccm_cmg.gyroscope.signals import MOTION, SIGNALS
+from vccm_cmg.reports.breaches import Breach, Evidence, breaches, suspects
 from vccm_cmg.sim.run import Run
+from vccm_cmg.verification.premises import failing
 from vccm_cmg.verification.tube import Tube
 
 Band = tuple[Array, Array, Array]
 """Times, and the low and high ends of a signal as it is measured."""
-_SAME_REFERENCE = 1e-3  # a recording that lacks a command has its reference interpolated
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,54 +23,103 @@ class Bands:
     """`curves` has signals and errors by name. They end where the tube ends, or where the run leaves it.
 
     Attributes:
-        lines: the verdict and what the run did, or why there is no tube.
+        verdict: one sentence on the run and its tube; empty without a tube.
+        absent: a clause that says why there is no tube.
+        premises: one line for each.
+        left_at: the time at which the run left the tube.
+        failed_at: the time from which a premise is known to have failed.
         data: the same for JSON; None without a tube.
     """
 
-    lines: list[str]
+    verdict: str = ""
+    absent: str = ""
     curves: dict[str, Band] = field(default_factory=dict)
     premises: list[str] = field(default_factory=list)
     left_at: float | None = None
+    failed_at: float | None = None
     data: dict[str, Any] | None = None
 
 
-def hold_against(run: Run, tube: Tube, missed: int = 0) -> Bands:
-    """`missed` is the plant's count of late commands."""
-    lines, mode, rows = (
-        [f"{tube.verdict[0].upper()}{tube.verdict[1:]}."],
-        run.experiment.gains.mode,
-        len(tube.t),
-    )
-    tracked, ticks = [MOTION.index(name) for name in mode.tracked], tube.rows(run.t)
-    shown = np.flatnonzero(ticks < rows)
-    wanted = np.hstack([run.reference.q[shown], run.reference.dq[shown]])
-    other = shown[(np.abs(wanted - tube.reference[ticks[shown]])[:, tracked] > _SAME_REFERENCE).any(axis=1)]
-    left = tube.left_by(run)
-    if len(other) and not (left and left[0] < run.t[other[0]]):
-        rows, left = ticks[other[0]], None
-        lines.append(
-            f"From t = {run.t[other[0]]:.3f} s the reference is not the scenario's, so the tube ends there."
-        )
-    elif left:
-        rows, stated = int(tube.rows(np.array(left[0]))), run.experiment.uncertainty.missed
-        late = (
-            f" It missed {missed} ticks, and the scenario allows {stated} a second."
-            if missed > stated
-            else ""
-        )
-        if tilt := np.abs(run.q[:, mode.locked]).max():
-            late += f" Its locked gimbal read up to {tilt:.2g} rad."
-        lines.append(
-            f"The run left the tube at t = {left[0]:.3f} s, with {left[1]}. "
-            f"So the plant or the loop is not what the scenario states.{late}"
-        )
-    elif rows:
-        lines.append("The run stayed inside the tube" + ("." if tube.proved else ", as far as that goes."))
-    rows = min(rows, ticks[-1] + 1)
-    t, (low, high) = tube.t[:rows], (ends[:rows] for ends in tube.measured)
-    curves = {name: outline(t, low[:, k], high[:, k]) for k, name in enumerate(SIGNALS) if rows}
-    for k in tracked if rows else ():
-        reference = tube.reference[:rows, k]
-        curves[f"{MOTION[k]}_error"] = outline(t, low[:, k] - reference, high[:, k] - reference)
+def hold_against(run: Run, tube: Tube, evidence: Evidence | None = None) -> Bands:
+    """Check the run against the tube's premises as far as it shows them, and then against its bounds."""
+    if not len(tube.t):
+        verdict = f"The run has no tube: {'; '.join(tube.reasons)}."
+        return Bands(verdict, premises=tube.premises.lines(), data={**tube.summary(), "left_at": None})
+    evidence = evidence or Evidence()
+    left, failed = _leaving(run, tube, evidence.before_gap), breaches(run, tube, evidence)
+    end = min((each.time for each in failed if each.ends_tube and each.time < run.t[-1]), default=np.inf)
+    if left and left[0] >= end:
+        left = None
     left_at = left[0] if left else None
-    return Bands(lines, curves, tube.premises.lines(), left_at, {**tube.summary(), "left_at": left_at})
+    end = end if left_at is None else left_at
+    failed = [each for each in failed if each.time <= end]
+
+    lacks_rows = evidence.before_gap is not None and evidence.before_gap.any()
+    subject = "The recorded samples" if lacks_rows else "The run"
+    verdict = _left(run, tube, left, failed) if left else _stayed(subject, tube, failed)
+    premises = failing(tube.premises, [(each.premise, each.text) for each in failed])
+    data = {**replace(tube, premises=premises).summary(), "left_at": left_at}
+    if left or failed:
+        data["verdict"] += "; but not for this run, in which a premise failed"
+    rows = min(len(tube.t), tube.rows(run.t[-1:])[0] + 1)
+    if end < np.inf:
+        rows = min(rows, tube.rows(np.array([end]))[0])
+    failed_at = failed[0].time if failed else left_at
+    return Bands(verdict, "", _curves(tube, rows), premises.lines(), left_at, failed_at, data)
+
+
+def _leaving(run: Run, tube: Tube, unknown_current: Mask | None) -> tuple[float, str] | None:
+    """Do as `Tube.left_by`, but pass over the currents that the recording lacks."""
+    if unknown_current is not None and unknown_current.any():
+        rows = np.minimum(tube.rows(run.t[unknown_current]), len(tube.t) - 1)
+        current = run.current.copy()
+        current[unknown_current] = tube.measured[0][rows, 8:]
+        run = replace(run, current=current)
+    return tube.left_by(run)
+
+
+def _left(run: Run, tube: Tube, left: tuple[float, str], failed: list[Breach]) -> str:
+    where = f"left the tube at t = {left[0]:.3f} s, with {left[1]}"
+    if failed:
+        return f"The proof does not apply to this run, as {_listed(failed)}; it {where}."
+    if known := suspects(run, tube):
+        return f"The run {where}, so a premise of the proof has failed: {', and '.join(known)}."
+    return f"The run {where}, so the plant or the loop is not what the scenario states."
+
+
+def _stayed(subject: str, tube: Tube, failed: list[Breach]) -> str:
+    inside = f"{subject} stayed inside the tube"
+    if failed and failed[0].ends_tube and failed[0].time > 0:
+        return f"{inside} until the proof stopped applying, as {_listed(failed)}."
+    if failed:
+        though = (
+            ""
+            if any(each.ends_tube for each in failed) or not tube.proved
+            else f"; even so, {inside.lower()}"
+        )
+        return f"The proof does not apply to this run, as {_listed(failed)}{though}."
+    if not tube.proved:
+        ending = "; ".join(tube.reasons)
+        return f"{inside}, but that is proved only up to t = {tube.until:g} s; then {ending}."
+    angle, current = at_most(tube.angle_error, 2), at_most(tube.peak_current, 3)
+    span = "" if tube.whole else f" for the {tube.until:g} s that ran"
+    return (
+        f"{inside}: under its premises it is proved{span} that no tracked angle is more than {angle} rad "
+        f"from its reference, and no current is above {current} A."
+    )
+
+
+def _listed(failed: list[Breach]) -> str:
+    return ", and ".join(each.text for each in failed)
+
+
+def _curves(tube: Tube, rows: int) -> dict[str, Band]:
+    if not rows:
+        return {}
+    t, (low, high) = tube.t[:rows], (ends[:rows] for ends in tube.measured)
+    curves = {name: outline(t, low[:, k], high[:, k]) for k, name in enumerate(SIGNALS)}
+    for name in tube.experiment.gains.mode.tracked:
+        k = MOTION.index(name)
+        reference = tube.reference[:rows, k]
+        curves[f"{name}_error"] = outline(t, low[:, k] - reference, high[:, k] - reference)
+    return curves

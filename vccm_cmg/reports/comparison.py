@@ -20,7 +20,11 @@ class Comparison:
 
 
 def compare(experiment: Experiment) -> Comparison:
-    """Run all four. The other embedding's gains are synthesised from the design of the experiment's."""
+    """Run all four on the experiment's own reference.
+
+    The other embedding's gains are synthesised from the design of the experiment's.
+    """
+    experiment = experiment.keeping_reference()
     design, name = experiment.gains.design, experiment.gains_name
     twin = "lpv" if design.embedding == "npv" else "npv"
     gains, missing = {design.embedding: (experiment.gains, name)}, {}

@@ -59,21 +59,38 @@ class Guarantee:
         over = float((self.distance - self.envelope)[self.covered].max(initial=0.0))
         return over if over > 1e-9 else 0.0
 
-    def verdict(self) -> str:
-        """Say in plain words how much of the run is covered, and why the rest is not."""
+    @property
+    def obstacle(self) -> str:
+        """Why the rate bounds no part of the run, as a clause; empty if it bounds some."""
         if self.rate is None:
-            return f"The certificate's rate does not cover this run: {'; '.join(self.gaps)}."
-        text = f"The proved rate of {at_least(self.rate)} /s, for continuous time, covers "
-        if self.gaps:
-            covered, span = self.covered[:-1] @ np.diff(self.t), self.t[-1] - self.t[0]
-            text += f"{covered:.4g} s of {span:.4g} s. It does not cover the rest: {'; '.join(self.gaps)}."
-        else:
-            text += "the whole run."
+            return "; ".join(self.gaps)
         if self.excess:
-            text += (
-                f" The distance passes the envelope by up to {at_most(self.excess, 2)}: this loop is sampled."
+            excess = at_most(self.excess, 2)
+            return (
+                f"the rate is for continuous time, and this sampled run passes the envelope by up to {excess}"
             )
-        return text
+        return ""
+
+    def verdict(self) -> str:
+        """Say in one sentence how much of a run that has no tube is covered, and why the rest is not."""
+        if self.rate is None or self.obstacle:
+            return f"The certificate's rate does not cover this run: {self.obstacle}."
+        text = f"The proved rate of {at_least(self.rate)} /s, for continuous time, covers"
+        return f"{text} only {self._part()}." if self.gaps else f"{text} the whole run."
+
+    def remark(self) -> str:
+        """Describe the envelope. This makes no claim about the run, so it can stand beside any verdict."""
+        if self.rate is None:
+            return f"The metric distance has no envelope: {self.obstacle}."
+        text = f"The proved rate of {at_least(self.rate)} /s is for continuous time, and gives an envelope"
+        text += f" for {self._part()}." if self.gaps else "."
+        if self.excess:
+            return f"{text} This sampled run is above it by up to {at_most(self.excess, 2)}."
+        return f"{text} The run's metric distance stays under it."
+
+    def _part(self) -> str:
+        covered, span = self.covered[:-1] @ np.diff(self.t), self.t[-1] - self.t[0]
+        return f"{covered:.4g} s of {span:.4g} s, as in the rest {', or '.join(self.gaps)}"
 
 
 def assess(run: Run, caveat: str = "") -> Guarantee:

@@ -1,6 +1,7 @@
 """Figures of runs. No window opens, and Matplotlib's global settings are neither used nor changed."""
 
 import io
+import textwrap
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,7 +19,7 @@ from vccm_cmg.files.paths import PathLike
 from vccm_cmg.gyroscope.signals import UNIT
 from vccm_cmg.reports.bands import Bands
 from vccm_cmg.reports.tables import outcome_text, printable
-from vccm_cmg.reports.traces import Trace
+from vccm_cmg.reports.traces import Trace, verdict_lines
 
 Layout = Sequence[Sequence[str]]
 """Rows of panels, each named after a curve of `Trace`. A name that repeats spans its cells."""
@@ -35,11 +36,13 @@ _WITH_TUBE = {
 _LAW_COLOURS = {"npv_vccm": "#0072b2", "standard_lpv": "#d55e00", "lpv_vccm": "#009e73", "lqr": "#cc79a7"}
 _COLOURS = [*_LAW_COLOURS.values(), "#e69f00", "#56b4e9", "#555555"]
 _TITLES = {"distance": "metric distance", "residual": "torque missing from the\nfeed-forward (N·m)"}
+_LETTERS_PER_INCH = 12
 _SHADE, _STRIP = "#ececec", 0.022
 _REFERENCE: dict[str, Any] = {"linestyle": (0, (4, 3)), "linewidth": 0.9}
 _ENVELOPE: dict[str, Any] = {"linestyle": ":", "linewidth": 1.8}
 _BAND: dict[str, Any] = {"alpha": 0.22, "linewidth": 0}
 _LEFT: dict[str, Any] = {"color": "#b00020", "linewidth": 1.2, "zorder": 6}
+_FAILED: dict[str, Any] = {**_LEFT, "linestyle": "--"}
 _LIMIT: dict[str, Any] = {"linestyle": "-.", "linewidth": 0.7, "color": "#777777"}
 _SAVING: Any = {"svg.fonttype": "none", "svg.hashsalt": "vccm_cmg", "pdf.fonttype": 42}
 _UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -51,9 +54,12 @@ own_style = matplotlib.rc_context(_STYLE)
 
 
 def overview(traces: Sequence[Trace], title: str = "") -> Figure:
-    """Draw tracking and currents of runs in one mode: in their tubes, or else with the metric distance."""
+    """Draw tracking and currents of runs in one mode: in their tubes, or else with the metric distance.
+
+    The verdicts stand under the panels, as a figure is often passed on without the command's text.
+    """
     layouts = _WITH_TUBE if any(trace.bands and trace.bands.curves for trace in traces) else _OVERVIEW
-    return draw(traces, layouts[traces[0].experiment.scenario.mode], title)
+    return draw(traces, layouts[traces[0].experiment.scenario.mode], title, caption=verdict_lines(traces))
 
 
 def run_colours(traces: Sequence[Trace]) -> list[str]:
@@ -64,10 +70,14 @@ def run_colours(traces: Sequence[Trace]) -> list[str]:
 
 
 @own_style
-def draw(traces: Sequence[Trace], layout: Layout, title: str = "", height: float = 1.9) -> Figure:
-    """Draw the panels over one time axis, each `height` inches tall, with a legend under them."""
+def draw(
+    traces: Sequence[Trace], layout: Layout, title: str = "", height: float = 1.9, caption: Sequence[str] = ()
+) -> Figure:
+    """Draw the panels over one time axis, each `height` inches tall, above the caption and a legend."""
     width = max(10, 4 * len(layout[0]))
-    figure = Figure(figsize=(width, 0.9 + 0.3 * bool(title) + height * len(layout)), layout="constrained")
+    lines = [line for text in caption for line in textwrap.wrap(printable(text), _LETTERS_PER_INCH * width)]
+    margins = 0.9 + 0.3 * bool(title) + 0.17 * len(lines)
+    figure = Figure(figsize=(width, margins + height * len(layout)), layout="constrained")
     panels = figure.subplot_mosaic(np.array(layout).tolist(), sharex=True)
     colours = run_colours(traces)
     keys: dict[str, Any] = {}
@@ -85,8 +95,9 @@ def draw(traces: Sequence[Trace], layout: Layout, title: str = "", height: float
         loc="outside lower center",
         ncols=4 if max(len(_legend_label(trace)) for trace in traces) < 32 else 2,
         frameon=False,
+        title="\n".join([*lines, ""]),
     )
-    for text in legend.get_texts():
+    for text in (*legend.get_texts(), legend.get_title()):
         text.set_parse_math(False)
     if title:
         figure.suptitle(_shortened(printable(title), 110), parse_math=False)
@@ -161,10 +172,13 @@ def _band(axes: Axes, name: str, bands: Bands, colour: str) -> dict[str, Any]:
         axes.fill_between(*bands.curves[name], color=colour, zorder=1, **_BAND)
         if bands.data and not bands.data["proved"]:  # a tube that does not close would flatten the runs
             axes.dataLim.set(extent)
-        keys["proved tube"] = Patch(color=colour, **_BAND)
+        keys["proved tube" if bands.failed_at is None else "tube"] = Patch(color=colour, **_BAND)
+    if bands.failed_at is not None and bands.failed_at != bands.left_at:
+        axes.axvline(bands.failed_at, **_FAILED)
+        keys["a premise of the tube fails"] = Line2D([], [], **_FAILED)
     if bands.left_at is not None:
         axes.axvline(bands.left_at, **_LEFT)
-        keys["a premise of the tube has failed"] = Line2D([], [], **_LEFT)
+        keys["the run leaves the tube"] = Line2D([], [], **_LEFT)
     return keys
 
 
@@ -187,7 +201,7 @@ def _same_task(trace: Trace, longest: Trace, name: str) -> bool:
 def _scale(axes: Axes, name: str, traces: Sequence[Trace]) -> None:
     if name == "distance":
         if not any(trace.covered for trace in traces):
-            axes.set_title("the certificate does not apply", fontsize="small", loc="right")
+            axes.set_title("no envelope is drawn", fontsize="small", loc="right")
         elif any(trace.passes_envelope for trace in traces):
             axes.set_title("this loop is sampled, which leaves a floor", fontsize="small", loc="right")
         values = np.concatenate([trace.curves[name][1] for trace in traces])

@@ -13,15 +13,16 @@ from vccm_cmg.reports.contraction import ZERO_RESIDUAL
 from vccm_cmg.reports.figures import draw
 from vccm_cmg.reports.page import Block, Listing, Section, write_page
 from vccm_cmg.reports.tables import SETTLING_NOTE, Table, endings, metrics_table, number, remarks
-from vccm_cmg.reports.traces import Trace, tube_lines
+from vccm_cmg.reports.traces import Trace
 
 _TRACKING = {
     "om1": [("q2", "q2_error"), ("q3", "q3_error"), ("dq1", "dq1_error"), ("dq2", "dq3")],
     "om2": [("q4", "q4_error"), ("dq1", "dq1_error"), ("q2", "q2"), ("dq2", "dq4")],
 }
 _TUBE = (
-    "The bands below are proved for the sampled loop, and hold every run that the scenario's uncertainty "
-    "allows. They are drawn for the readings, as the curves are; the verdict is for the true values."
+    "A tube is a band round each signal that no run of the sampled loop can leave while the premises below "
+    "hold. Where there is one, it is drawn for the readings, as the curves are, and ends where the run "
+    "leaves it. The verdict's figures are for the true values."
 )
 _DISTANCE = (
     "The metric distance is √(eᵀW⁻¹e) for the tracking error e, each run in the metric of its own design. "
@@ -64,14 +65,18 @@ def write_report(path: PathLike, traces: Sequence[Trace], title: str, extra: Seq
         tracking.append(draw(group, _TRACKING[mode.name]))
         currents.append(draw(group, [[name] for name in mode.inputs], height=1.6))
         distances.append(draw(group, [["distance"], ["residual"]], height=2.3))
-    verdicts = remarks({trace.label: trace.verdict for trace in traces})
+    envelopes = remarks({trace.label: trace.envelope for trace in traces})
+    verdicts = (
+        remarks({trace.label: trace.verdict for trace in traces}) if traces[1:] else [traces[0].verdict]
+    )
     sections = [
+        Section("Verdict", verdicts),
         Section("Summary", summary(traces)),
         *_tubes(traces),
         Section("Tracking", tracking),
         Section("Currents", currents),
         Section(
-            "Contraction", [*verdicts, *distances, _DISTANCE, _bounds(traces), _ALPHA, *_theorem_2(traces)]
+            "Contraction", [*envelopes, *distances, _DISTANCE, _bounds(traces), _ALPHA, *_theorem_2(traces)]
         ),
         *extra,
         Section("Settings", _settings(traces)),
@@ -88,12 +93,11 @@ def summary(traces: Sequence[Trace]) -> list[Block]:
 
 def _tubes(traces: Sequence[Trace]) -> list[Section]:
     premises = [
-        Listing(f"What the tube assumes ({trace.label})", "\n".join(trace.bands.premises))
+        Listing(f"The tube's premises ({trace.label})", "\n".join(trace.bands.premises))
         for trace in traces
         if trace.bands and trace.bands.premises
     ]
-    lines = tube_lines(traces)
-    return [Section("Tube", [*lines, *premises, *[_TUBE] * bool(premises)])] if lines else []
+    return [Section("Tube", [_TUBE, *premises])] if premises else []
 
 
 def _has_bounds(trace: Trace) -> bool:

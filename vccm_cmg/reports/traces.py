@@ -6,16 +6,21 @@ from dataclasses import dataclass
 from vccm_cmg.arrays import Array
 from vccm_cmg.decimate import extremes, spans
 from vccm_cmg.reports.bands import Bands
-from vccm_cmg.reports.contraction import assess
+from vccm_cmg.reports.contraction import Guarantee, assess
 from vccm_cmg.reports.metrics import Metrics, measure
-from vccm_cmg.reports.tables import printable, run_labels
+from vccm_cmg.reports.tables import printable, remarks, run_labels
 from vccm_cmg.sim.experiment import Experiment
 from vccm_cmg.sim.run import Run
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """`curves` has signals by name, with `_ref` and `_error`, and "distance", "envelope" and "residual"."""
+    """`curves` has signals by name, with `_ref` and `_error`, and "distance", "envelope" and "residual".
+
+    Attributes:
+        verdict: the one sentence on what is proved of the run. Nothing else that is shown may judge it.
+        envelope: a remark on the envelope of the metric distance.
+    """
 
     label: str
     experiment: Experiment
@@ -23,6 +28,7 @@ class Trace:
     curves: dict[str, tuple[Array, Array]]
     outside: list[tuple[float, float]]
     verdict: str
+    envelope: str
     covered: bool
     passes_envelope: bool
     peak_residual: float
@@ -42,7 +48,8 @@ def trace(run: Run, label: str, caveat: str = "", bands: Bands | None = None) ->
         metrics=metrics,
         curves=curves,
         outside=spans(run.t, run.outside()),
-        verdict=guarantee.verdict(),
+        verdict=_verdict(guarantee, bands),
+        envelope=guarantee.remark(),
         covered=guarantee.rate is not None,
         passes_envelope=guarantee.excess > 0,
         peak_residual=float(guarantee.residual.max()),
@@ -55,6 +62,20 @@ def traces(runs: Sequence[Run], bands: Sequence[Bands | None] = ()) -> list[Trac
     return [trace(run, label, bands=held) for run, label, held in named]
 
 
-def tube_lines(shown: Sequence[Trace]) -> list[str]:
-    """Say for each run what its tube proves, and whether it kept inside."""
-    return [f"{each.label}, tube: {' '.join(each.bands.lines)}" for each in shown if each.bands]
+def verdict_lines(shown: Sequence[Trace]) -> list[str]:
+    """Return the runs' verdicts. Where there are several runs, each line says which it is about."""
+    if len(shown) == 1:
+        return [f"Verdict: {shown[0].verdict}"]
+    return [f"Verdict on {line}" for line in remarks({each.label: each.verdict for each in shown})]
+
+
+def _verdict(guarantee: Guarantee, bands: Bands | None) -> str:
+    """The tube decides, as it is for the loop as it ran. Without one, the certificate's rate may."""
+    if bands and bands.verdict:
+        return bands.verdict
+    if bands and guarantee.obstacle:
+        return (
+            f"No bound is known for this run: it has no tube, as {bands.absent}, "
+            f"and no rate of decay, as {guarantee.obstacle}."
+        )
+    return guarantee.verdict()

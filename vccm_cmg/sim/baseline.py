@@ -55,7 +55,8 @@ class LqrExperiment(Experiment):
             rate=0.0,
             claim=None,
         )
-        return cls(experiment.scenario, lqr, "lqr", experiment.scenario_name, experiment.gains_name)
+        names = experiment.scenario_name, experiment.gains_name
+        return cls(experiment.scenario, lqr, "lqr", *names, experiment.room)
 
     def controller(self) -> Controller:
         gains = replace(self.gains, design=self.gains.design.changed(embedding="lpv"))  # a law of that form

@@ -28,6 +28,9 @@ _LAB = "a lab plant or a rig has effects that only the tube of `vccm-cmg verify`
 class Experiment:
     """Each method builds a fresh part of the loop. The names are only for showing.
 
+    Attributes:
+        room: what a planned reference keeps within. None: the limits, less this loop's own margins.
+
     Raises:
         InputError: if the gains are for another mode or embedding.
     """
@@ -37,6 +40,7 @@ class Experiment:
     law: str
     scenario_name: str = ""
     gains_name: str = ""
+    room: Room | None = None
 
     def __post_init__(self) -> None:
         if self.gains.design.mode != self.scenario.mode:
@@ -49,6 +53,13 @@ class Experiment:
     def with_scenario(self, **changes: object) -> "Experiment":
         """Return the experiment with some of its scenario's keys replaced."""
         return replace(self, scenario=self.scenario.changed(**changes))
+
+    def keeping_reference(self) -> "Experiment":
+        """Return the experiment with a reference that stays the same under another law or uncertainty.
+
+        Without this, each plans anew, as the room that a plan must leave depends on both.
+        """
+        return replace(self, room=self._room)
 
     @property
     def uncertainty(self) -> Uncertainty:
@@ -119,6 +130,8 @@ class Experiment:
 
     @cached_property
     def _room(self) -> Room:
+        if self.room is not None:
+            return self.room
         design, lab = self.gains.design, self.scenario.effects
         usual = Limits(current=design.current_limit.current) if design.current_limit else Limits()
         room = Room.of(design.bounds(), lab.limits if lab else usual)

@@ -10,6 +10,7 @@ from vccm_cmg.jit import kernel
 from vccm_cmg.sim.experiment import Experiment
 from vccm_cmg.sim.integrator import DIVERGED_SPEED, Machine, advance, diverged
 from vccm_cmg.sim.run import Run
+from vccm_cmg.sim.spin_up import spin_up
 
 _BLOCK = 4096
 
@@ -42,8 +43,7 @@ def simulate(experiment: Experiment) -> Run:
     """Run the experiment. A fault or divergence is a result, which ends the run at its last good sample."""
     scenario, plant, trajectory = experiment.scenario, experiment.plant(), experiment.trajectory()
     controller, supervisor = experiment.controller(), experiment.supervisor()
-    while supervisor.phase is Phase.SPIN_UP:  # before t = 0, so it is not in the record
-        plant.prepare(supervisor.step(*plant.read(), np.zeros(4)))
+    spin_up(plant, supervisor)  # before t = 0, so it is not in the record
     rows = scenario.ticks + 1
     log, reference = np.empty((rows, 24)), np.empty((rows, 4, 4))
     outcome, cause = "done", ""

@@ -1,10 +1,12 @@
 """What a tube assumes of the plant and the loop. A size is rounded down, to one that was proved."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.formatting import at_least
-from vccm_cmg.gyroscope.rig import DRY
+from vccm_cmg.gyroscope.rig import DRY, STEADY, UNBALANCE
 from vccm_cmg.gyroscope.signals import MOTION, UNIT
 from vccm_cmg.method.premises import Premise, Premises
 from vccm_cmg.sim.experiment import Experiment
@@ -33,16 +35,50 @@ def premises(experiment: Experiment, on_rig: bool) -> Premises:
     return Premises(Premise(name, statement) for name, statement in stated.items() if statement)
 
 
-def _parameters(experiment: Experiment) -> str:
-    if not isinstance(share := experiment.uncertainty.parameters, str):
-        return f"parameters within ±{100 * share:g}%" if share else "exactly its parameters"
+def failing(stated: Premises, failures: Sequence[tuple[str, str]]) -> Premises:
+    """Mark premises as failed. Each failure has a premise's name, and a clause that says how it failed."""
+    marked = []
+    for premise in stated:
+        clauses = [clause for name, clause in failures if name == premise.name]
+        marked.append(Premise(premise.name, ", and ".join(clauses), "failed") if clauses else premise)
+    return Premises(marked)
+
+
+def outside_intervals(experiment: Experiment) -> list[str]:
+    """Name the simulated plant's parameters that are outside the intervals of `identified`."""
+    if experiment.uncertainty.parameters != "identified":
+        return []
     centre, simulated = named(experiment.parameter_set()[0]), named(experiment.plant().machine.rig)
     widths = experiment.intervals().items()
-    outside = [  # a rig file has six digits
+    return [  # a rig file has six digits
         name for name, width in widths if not np.isclose(simulated[name], centre[name], 1e-5, width or 0)
     ]
+
+
+def _parameters(experiment: Experiment) -> str:
+    if not isinstance(share := experiment.uncertainty.parameters, str):
+        return _within_share(experiment, share) if share else "exactly its parameters"
+    outside = outside_intervals(experiment)
     but = f"; the simulated plant is outside those of {', '.join(outside)}" if outside else ""
     return f"every parameter inside its identified interval (95% each, so less for all at once{but})"
+
+
+def _within_share(experiment: Experiment, share: float) -> str:
+    """Name what `Experiment.parameter_set` varies, and what it holds exact."""
+    rig = experiment.parameter_set()[0]
+    groups = {
+        "dry friction": rig[DRY:UNBALANCE],
+        "unbalance": rig[UNBALANCE:STEADY],
+        "steady torque": rig[STEADY:],
+    }
+    present = [name for name, values in groups.items() if values.any()]
+    absent = [name for name in groups if name not in present]
+    parts = [f"each moment of inertia, viscous friction and motor constant within ±{100 * share:g}%"]
+    if present:
+        parts.append(f"exactly its stated {' and '.join(present)}")
+    if absent:
+        parts.append(f"no {' or '.join(absent)}")
+    return ", with ".join(parts)
 
 
 def _start(experiment: Experiment, on_rig: bool) -> str:

@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from vccm_cmg.arrays import Array
-from vccm_cmg.control.command_filter import simulated_watchdog, timeout
 from vccm_cmg.errors import InputError
-from vccm_cmg.gyroscope.rig import DRY, MOTOR
-from vccm_cmg.gyroscope.signals import JOINTS, MOTION, UNIT
+from vccm_cmg.gyroscope.signals import MOTION, UNIT
 from vccm_cmg.hardware.settings import Hardware
 from vccm_cmg.jit import kernel
 from vccm_cmg.sim.experiment import Experiment
 from vccm_cmg.verification.affine import ROUNDING
+from vccm_cmg.verification.causes import cause
+from vccm_cmg.verification.guards import FROZEN, frozen_encoders, guards_at_start
 from vccm_cmg.verification.loop import SampledLoop, Tick
 from vccm_cmg.verification.premises import premises
 from vccm_cmg.verification.tube import Tube
@@ -23,14 +24,7 @@ PATH_POINTS = 10
 """Those of NPV-VCCM's path integral in an experiment's controller, which is the one that is proved."""
 _BLOCK = 256
 _WIDEST = 1.0  # rad, of a gimbal's band on each side
-_CAUSES = {
-    "start": "the uncertain start",
-    "parameters": "the uncertain parameters",
-    "readings": "encoder steps and noise",
-    "friction": "dry friction",
-    "load": "the loads",
-    "missed": "missed ticks",
-}
+_IN_THE_MIDDLE = "even in the middle of the tube"
 Progress = Callable[[int], object]
 
 
@@ -39,6 +33,7 @@ def prove_tube(
     hardware: Hardware | None = None,
     until: float = math.inf,
     progress: Progress = lambda done: None,
+    explain: bool = True,
 ) -> Tube:
     """Bound every run that the scenario's uncertainty allows.
 
@@ -47,13 +42,62 @@ def prove_tube(
             That loop begins with the hand-over from the spin-up, and has none of the `disturbances`.
         until: the time at which the run is stopped, if that is before its end.
         progress: gets the number of ticks that are done.
+        explain: whether a proof that ends early is made again with less uncertainty, to name the cause.
+            That takes several times as long as the failed proof.
 
     Raises:
         InputError: if its parameters are to be `identified`, and the rig lacks an interval.
     """
     _require_intervals(experiment)
-    if on_rig := hardware is not None:
+    if guards_at_start(experiment, hardware):
+        return refuse(experiment, hardware)
+    if hardware:
         experiment = experiment.with_scenario(disturbances=())
+
+    def attempt(variant: Experiment, end: float) -> Tube:
+        tube = _carry(variant, hardware is not None, min(end, until), progress)
+        return _up_to_frozen_encoder(tube, hardware) if hardware else tube
+
+    tube = attempt(experiment, until)
+    if tube.proved or not explain:
+        return tube
+    if _IN_THE_MIDDLE in tube.reasons[0] or FROZEN in tube.reasons[0]:  # these name their cause already
+        return tube
+    return replace(tube, reasons=(*tube.reasons, cause(tube, attempt)))
+
+
+def refuse(experiment: Experiment, hardware: Hardware | None, *reasons: str) -> Tube:
+    """Return a tube that bounds nothing: for these reasons, and for any guard that may trip at the start."""
+    _require_intervals(experiment)
+    if hardware:
+        experiment = experiment.with_scenario(disturbances=())
+    nothing = np.zeros((0, 12))
+    return Tube(
+        experiment,
+        proved=False,
+        t=np.zeros(0),
+        low=nothing,
+        high=nothing,
+        measured=(nothing, nothing),
+        reference=np.zeros((0, 8)),
+        reasons=(*guards_at_start(experiment, hardware), *reasons),
+        contributions={},
+        premises=premises(experiment, hardware is not None),
+    )
+
+
+def _up_to_frozen_encoder(tube: Tube, hardware: Hardware) -> Tube:
+    """End the tube where its angles or currents first let the bridge take an encoder for frozen."""
+    if not (trips := frozen_encoders(tube.experiment, hardware, np.maximum(tube.high, -tube.low))):
+        return tube
+    rows, reason = trips[0]
+    arrays = {name: getattr(tube, name)[:rows] for name in ("t", "low", "high", "reference")}
+    measured = tube.measured[0][:rows], tube.measured[1][:rows]
+    return replace(tube, proved=False, **arrays, measured=measured, reasons=(reason,), contributions={})
+
+
+def _carry(experiment: Experiment, on_rig: bool, until: float, progress: Progress) -> Tube:
+    """Make the induction over the ticks."""
     scenario, mode, count = experiment.scenario, experiment.gains.mode, 0
     free = [*mode.moving, *(4 + joint for joint in mode.moving)]
     rows = 1 + min(scenario.ticks, round(min(until, scenario.duration) / scenario.step))
@@ -62,14 +106,14 @@ def prove_tube(
     limits = np.concatenate([guard.motion[free], guard.current[mode.input_index]])
     true, seen = np.zeros((rows, len(signals), 2)), np.zeros((rows, 6, 2))
     bulge, reference = np.zeros((rows + 1, 6)), np.zeros((rows, 8))
-    reasons, blame = _faults(experiment, hardware), dict[str, float]()
+    reasons, blame = list[str](), dict[str, float]()
     loop = SampledLoop(experiment, on_rig)
     with np.errstate(all="ignore"):
-        for wanted, outside in _inputs(experiment, rows, progress) if not reasons else ():
+        for wanted, outside in _inputs(experiment, rows, progress):
             tick = loop.tick(wanted, outside)
             if risk := _risk(tick, bulge[count], limits, signals):
                 blame = {} if risk.signal is None else _shares(loop.blame(risk.signal))
-                reasons = [risk.reason, *_main_cause(blame)]
+                reasons = [risk.reason]
                 break
             true[count, :6], true[count, 6:], seen[count] = tick.motion, tick.current, tick.seen
             bulge[count + 1], reference[count], count = tick.bulge, wanted[:8], count + 1
@@ -132,22 +176,6 @@ def _inputs(experiment: Experiment, rows: int, progress: Progress) -> Iterator[t
         yield from zip(trajectory.sample(t).packed.reshape(-1, 16), on_free, strict=True)
 
 
-def _faults(experiment: Experiment, hardware: Hardware | None) -> list[str]:
-    """Name the guards that the stated uncertainty itself may trip."""
-    known, step, (rig, spread) = experiment.uncertainty, experiment.scenario.step, experiment.parameter_set()
-    watchdog, faults = hardware.watchdog if hardware else simulated_watchdog(step), []
-    if known.missed and (known.missed + 2) * step > timeout(watchdog):
-        faults.append(f"`missed: {known.missed}` in a row may trip the watchdog of {1000 * watchdog:g} ms")
-    held = (rig[DRY : DRY + 4] + np.abs(spread[DRY : DRY + 4]).sum(axis=1) + known.load) / rig[MOTOR:DRY]
-    for joint in experiment.gains.mode.moving if hardware else ():
-        if hardware and held[joint] > hardware.friction_current:
-            faults.append(
-                f"friction and loads can hold {JOINTS[joint]} against {held[joint]:.2g} A, which the "
-                "bridge may take for a frozen encoder; raise friction_current"
-            )
-    return faults
-
-
 class _Risk(NamedTuple):
     reason: str
     signal: int | None = None  # whose band's width is to blame
@@ -176,7 +204,7 @@ def _risk(tick: Tick, last_bulge: Array, limits: Array, signals: list[str]) -> _
         true, k = divmod(int(usage.argmax()), len(limits))
         name, limit = signals[k], f"its limit of {limits[k]:.4g} {UNIT[signals[k]]}"
         if abs(boxes[true, k, 0]) >= limits[k]:
-            return _Risk(f"{name} passes {limit} even in the middle of the tube")
+            return _Risk(f"{name} passes {limit} {_IN_THE_MIDDLE}")
         return _Risk(f"{'' if true or k >= 6 else 'the measured '}{name} may reach {limit}", k)
     k = 1 + int(np.nan_to_num(tick.motion[1:3, 1]).argmax())
     if tick.motion[k, 1] >= _WIDEST:
@@ -189,16 +217,6 @@ def _risk(tick: Tick, last_bulge: Array, limits: Array, signals: list[str]) -> _
 def _shares(widths: dict[str, float]) -> dict[str, float]:
     total = sum(widths.values())
     return {source: width / total for source, width in widths.items()} if 0 < total < np.inf else {}
-
-
-def _main_cause(shares: dict[str, float]) -> list[str]:
-    """The remainder only magnifies the others, so it is not named as the cause."""
-    if not shares:
-        return []
-    cause = max(_CAUSES, key=shares.__getitem__)
-    if shares[cause] < 0.01:
-        return ["nearly all of its band is what the linearisation leaves out"]
-    return [f"the largest uncertainty is {_CAUSES[cause]}, with {shares[cause]:.0%} of its band"]
 
 
 def _ends(boxes: Array, columns: list[int], width: int) -> tuple[Array, Array]:

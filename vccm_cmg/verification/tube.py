@@ -28,7 +28,8 @@ class Tube:
         measured: the low and the high bounds of what a log shows at the ticks: readings, and the currents.
         reference: (q, dq) of the reference. Between ticks it counts as the line that joins them.
         reasons: why the proof ends early.
-        contributions: of the band that ended it, the share that each uncertainty causes.
+        contributions: of the band that ended it, the share that each uncertainty causes to first order.
+            The largest need not be the cause, which `reasons` names.
         premises: what the bounds assume.
     """
 
@@ -62,6 +63,16 @@ class Tube:
         return bounds
 
     @property
+    def whole(self) -> bool:
+        """Whether it reaches the scenario's end."""
+        return len(self.t) > self.experiment.scenario.ticks
+
+    @property
+    def angle_error(self) -> float:
+        """The largest of the tracked angles' `error`, in rad."""
+        return max(bound for name, bound in self.error.items() if name in ANGLES)
+
+    @property
     def peak_current(self) -> float:
         """The bound on every motor's current up to `until`, in A."""
         return float(max(self.high[:, 8:].max(), -self.low[:, 8:].min())) if len(self.t) else np.inf
@@ -70,21 +81,23 @@ class Tube:
     def verdict(self) -> str:
         if self.reasons and not self.until:
             return f"not proved: {'; '.join(self.reasons)}"
-        angle = max(bound for name, bound in self.error.items() if name in ANGLES)
-        within = f"within {at_most(angle, 2)} rad and {at_most(self.peak_current, 3)} A"
+        within = f"within {at_most(self.angle_error, 2)} rad and {at_most(self.peak_current, 3)} A"
         if not self.proved:
             until = at_least(self.until + 1e-12)
             return f"proved only up to {until} s, {within}; then {'; '.join(self.reasons)}"
-        scenario = self.experiment.scenario
-        proved = "proved" if len(self.t) > scenario.ticks else f"proved for the {self.until:g} s that ran"
-        if scenario.effects:
+        proved = "proved" if self.whole else f"proved for the {self.until:g} s that ran"
+        if self.experiment.scenario.effects:
             return f"{proved}: {within}, no limit reached"
         return f"{proved}: {within}, on the ideal plant, which has no limits"
 
     def summary(self) -> dict[str, Any]:
         """Return all but the arrays, for JSON."""
         keys = ("proved", "until", "error", "peak_current", "reasons", "contributions", "verdict")
-        return {**{key: getattr(self, key) for key in keys}, "premises": [*map(asdict, self.premises)]}
+        return {
+            **{key: getattr(self, key) for key in keys},
+            "error_bounds": self.error,  # a command that fails puts its message under "error"
+            "premises": [*map(asdict, self.premises)],
+        }
 
     def rows(self, t: Array) -> Indices:
         """Return the row of each of these times, which may be past the last."""

@@ -17,7 +17,11 @@ from vccm_cmg.recording.logbook import STATE_ROW, Answers, tracked
 from vccm_cmg.recording.recorded_run import ControllerSpan, RecordedRun
 from vccm_cmg.sim.experiment import Experiment
 
-_COLUMNS = {"stamp": np.dtype("i8"), **{name: STATE_ROW[name] for name in STATE_ROW.names or ()}}
+_COLUMNS = {
+    "stamp": np.dtype("i8"),
+    "missed": np.dtype("i8"),
+    **{name: STATE_ROW[name] for name in STATE_ROW.names or ()},
+}
 
 
 def read_runs(bag: Bag, name: str, fallback: Fallback) -> list[RecordedRun]:
