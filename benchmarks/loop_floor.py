@@ -36,7 +36,7 @@ from vccm_cmg.ros.session import Session
 def echo() -> None:
     with Session() as session:
         node = session.add(BaseNode, "echo")
-        send = node.create_sender(UInt32, "pong", topics.NEWEST, raw=True)
+        send = node.create_sender(UInt32, "pong", topics.NEWEST)
         node.urgent = (node.create_subscription(UInt32, "ping", send, topics.NEWEST, raw=True),)
         RealTime(node, "controller").take()
         session.spin()
@@ -52,7 +52,7 @@ class EmptyLoop(BaseNode):
         machine = machine_at_rest(load_scenario("om1_demo"), Rig(), settings)
         self.driver = open_emulated(settings, settings, machine)
         self.on_destroy.append(self.driver.close)
-        self.send = self.create_sender(UInt32, "ping", topics.NEWEST, raw=True)
+        self.send = self.create_sender(UInt32, "ping", topics.NEWEST)
         self.answers = PolledSubscription(self, UInt32, "pong", topics.RECENT, raw=True)
         self.ticks, self.missed, self.sent, self.last, self.answered = 0, 0, b"", time.monotonic(), False
         self.urgent = (self.every(self.step, self.tick),)

@@ -92,6 +92,7 @@ def test_a_loop_with_little_time_to_spare_does_not_rest_for_its_stalls(bench_for
     assert bench.bridge.phase is Phase.TRACKING
     gaps = np.diff([time for time, *_ in bench.ticks])
     assert np.count_nonzero(gaps > STALL) == 20
+    assert gaps.max() < STALL + STEP
     assert gaps[gaps < STALL].max() < 2 * STEP
 
 

@@ -19,7 +19,7 @@ def test_a_recorder_that_is_held_up_drops_its_oldest_and_refuses_nothing(ros_dom
     with private_session() as session:
         node = session.add(BaseNode, "both")
         inbox = PolledSubscription(node, Command, "command", QoSProfile(depth=depth), raw=True)
-        send = node.create_sender(Command, "command", topics.SEND, raw=True)
+        send = node.create_sender(Command, "command", topics.SEND)
         session.spin(lambda: send(command(0)) or inbox.newest(), 60)
         for tick in range(1, depth + 101):
             send(command(tick))
@@ -30,7 +30,7 @@ def test_a_message_that_the_middleware_refuses_is_a_warning(ros_domain, monkeypa
     with private_session() as session:
         node, warnings = session.add(BaseNode, "sender"), []
         monkeypatch.setattr(node.get_logger(), "warning", lambda text, **_: warnings.append(text))
-        send = node.create_sender(Command, "command", topics.SEND, raw=True)
+        send = node.create_sender(Command, "command", topics.SEND)
         session.context.try_shutdown()
         send(command(1))
     assert "a message on command was lost" in warnings[0]

@@ -44,8 +44,8 @@ class PlantLink:
         self._on_command, self._sent = on_command, b""
         self._decimation = topics.decimation(step, lockstep)
         self._decimated_due, self._polled, self._beat = False, polled, -math.inf
-        self._states = node.create_sender(State, topics.STATE, topics.SEND, raw=True)
-        self._decimated = node.create_sender(State, topics.STATE_DECIMATED, topics.SEND, raw=True)
+        self._states = node.create_sender(State, topics.STATE, topics.SEND)
+        self._decimated = node.create_sender(State, topics.STATE_DECIMATED, topics.SEND)
         self._local = local
         if not local:
             self.commands = PolledSubscription(
