@@ -33,3 +33,19 @@ def test_it_tells_a_thin_set_from_an_empty_one(most, status):
     matrix = Blocks(packed(np.array([[[0, 1], [1, most]]])), np.array([[[1.0], [0], [0]]]), np.arange(1))
     cap = Blocks(np.ones((1, 1)), -np.ones((1, 1, 1)), np.arange(1))
     assert minimise(np.ones(1), [matrix, cap], 1e-3).status == status
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_warm_start_far_from_the_answer_reaches_the_same_optimum(seed):
+    """With seed 6, the steps from the warm start grow without end."""
+    F = np.random.default_rng(seed).normal(size=(8, 6, 3, 3))
+    F = F + F.swapaxes(2, 3)
+    F[:, 0], cost = np.eye(3), np.eye(6)[0]
+
+    def above(floors):
+        constant = -np.eye(3) * np.repeat(floors, 4)[:, None, None]
+        return [Blocks(packed(constant), packed(F).swapaxes(1, 2), np.arange(6))]
+
+    near = minimise(cost, above([1e-3, 1e-3]), 0.3).x
+    warm, cold = (minimise(cost, above([1e-3, 1e4]), 1e-3, start) for start in (near, None))
+    assert (warm.status, warm.x[0]) == ("solved", pytest.approx(cold.x[0], rel=2e-3))

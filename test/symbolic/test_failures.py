@@ -90,6 +90,12 @@ def test_a_mode_that_no_input_reaches_is_named_with_its_place(dynamics, advice):
         vccm.synthesize(vccm.Plant([a, b], [u], dynamics, BOX), rate=1)
 
 
+def test_where_the_plant_only_passes_through_such_a_place_a_richer_metric_is_advised_too():
+    plant = vccm.Plant([a, b], [u], [b * sp.cos(a) - sp.sin(a), u], {a: (-2, 2), b: (-1, 1)})
+    with pytest.raises(InfeasibleError, match=r'try basis="auto".*At a = -?1.571, '):
+        vccm.synthesize(plant, rate=0.3)
+
+
 @pytest.mark.parametrize(
     ("text", "advice"),
     [

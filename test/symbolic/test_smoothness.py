@@ -117,8 +117,8 @@ def test_no_plant_with_a_jump_is_certified(row, grid):
 
 
 def test_a_basis_with_a_jump_is_not_certified():
+    plant = vccm.Plant([a, b], [u], [b, u], BOX)
     with pytest.raises(InputError, match="basis: function 1 is not smooth"):
-        plant = vccm.Plant([a, b], [u], [b, u], BOX)
         vccm.synthesize(plant, rate=1, basis=[a / sp.sqrt(a**2)], certified=True)
 
 
@@ -126,6 +126,16 @@ def test_a_mass_matrix_that_is_singular_somewhere_is_named():
     plant = vccm.Plant.mechanical([a, b], [u], [[1 - a]], [[0]], [0], [[1]], BOX)
     with pytest.raises(InputError, match=r"det\(M\).* at a = 1\."):
         vccm.synthesize(plant, rate=1, certified=True)
+
+
+def test_an_arm_of_four_links_is_proved_smooth():
+    """Its determinant is a small difference of large terms."""
+    q, dq, torques = (sp.symbols(f"{name}:4") for name in ("q", "dq", "u"))
+    absolute = sp.Matrix(4, 4, lambda i, j: (4 - max(i, j)) * sp.cos(sum(q[min(i, j) + 1 : max(i, j) + 1])))
+    sums = sp.Matrix(np.tri(4, dtype=int))
+    M, speeds = sums.T * absolute * sums, dict.fromkeys(dq, (-1, 1))
+    arm = vccm.Plant.mechanical([*q, *dq], torques, M, sp.zeros(4), [0] * 4, sp.eye(4), speeds, angles=q)
+    assert arm.flaw is None
 
 
 def test_uncertified_gains_across_a_jump_come_with_a_warning_and_no_bound(caplog):
@@ -147,6 +157,14 @@ def test_gains_that_a_release_certified_across_a_jump_open_but_are_not_proved(na
     assert "proved" not in repr(gains).lower()
     assert main(["certify", str(RELEASED / name), "--json"]) == 2
     assert "divides by zero at angle = 0.4" in json.loads(capsys.readouterr().out)["error"]
+
+
+def test_a_kink_that_sympy_took_out_for_a_wrong_assumption_draws_a_warning(caplog):
+    speed = sp.Symbol("speed", positive=True)
+    vccm.Plant([speed], [u], [u - sp.Abs(speed)], {speed: (0.1, 1)})
+    assert caplog.text == ""
+    vccm.Plant([speed], [u], [u - sp.Abs(speed)], {speed: (-1, 1)})
+    assert "the symbol speed is declared to have one sign" in caplog.text
 
 
 def test_drag_that_the_feedforward_cancels_stays_certified():

@@ -4,12 +4,14 @@ By the Popov-Belevitch-Hautus test, no input reaches a mode of A with the pole s
 This searches along each variable in turn. It gives advice, and proves nothing.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
-from vccm_cmg.arrays import Array
+from vccm_cmg.arrays import Array, Mask
 from vccm_cmg.formatting import point_text
+from vccm_cmg.symbolic import expression as ex
 from vccm_cmg.symbolic.smooth.loop import Dynamics
 from vccm_cmg.symbolic.smooth.matrix import MatrixFunction, stacked
 from vccm_cmg.symbolic.smooth.search import Domain
@@ -32,42 +34,60 @@ class _Mode(NamedTuple):
     shares: Array
 
 
-def lost_hold(dynamics: Dynamics, rate: float) -> str:
-    """Say where a mode that decays more slowly than `rate` is out of the inputs' reach, and what to change.
+class LostHold(NamedTuple):
+    """A place where the inputs do not reach a mode.
 
-    It is empty if no such place was found.
+    Attributes:
+        advice: says where, and what to change.
+        at_rest: true if the plant can stay there. If it only passes through, a metric that varies may do.
     """
-    pair = _Pair(dynamics, rate)
-    domain, plant = pair.domain, dynamics.embedding.plant
-    shares = np.random.default_rng(0).uniform(0.1, 0.9, (2, len(domain.names)))
-    ordinary = domain.low + shares * (domain.high - domain.low)
-    if pair.is_lost(ordinary).all():
-        mode, slower = pair.describe(ordinary[0])
-        return f"At each point tried, {mode}. {slower or 'Add an input that acts on it'}"
 
+    advice: str
+    at_rest: bool
+
+
+def lost_hold(dynamics: Dynamics, rate: float) -> LostHold | None:
+    """Look for a mode that decays more slowly than `rate`, and that is out of the inputs' reach."""
+    pair = _Pair(dynamics, rate)
+    domain = pair.domain
+    shares = np.random.default_rng(0).uniform(0.1, 0.9, (2, len(domain.names)))
+    first, second = ordinary = domain.low + shares * (domain.high - domain.low)
     nearest_to_origin = np.zeros(len(domain.names)).clip(domain.low, domain.high)
-    for start in (*ordinary, nearest_to_origin):
+    if pair.is_lost(ordinary).all():
+        mode, slower = pair.describe(first)
+        return LostHold(f"At each point tried, {mode}. {slower or 'Add an input that acts on it'}", True)
+
+    for start, elsewhere in ((first, second), (second, first), (nearest_to_origin, first)):
         for axis in range(len(domain.names)):
             point = pair.weakest_along(start, axis)
             if not pair.is_lost(point[None])[0]:
                 continue
             # A variable is to blame if the hold comes back when it alone is moved.
-            moved = np.where(
-                np.eye(len(point), dtype=bool), ordinary[1 - (start == ordinary[1]).all()], point
-            )
-            blamed = ~pair.is_lost(moved)
-            place = {
-                name.removeprefix("virtual "): value
-                for (name, value), to_blame in zip(domain.point(point).items(), blamed, strict=True)
-                if to_blame or not blamed.any()
-            }
-            mode, slower = pair.describe(point)
-            names = " or ".join(place)
-            remedy = f"Change the range of {names} to leave that out"
-            if set(place) <= set(plant.angles):
-                remedy = f"Give {names} a range that leaves that out"
-            return f"At {point_text(place)}, {mode}. {remedy}" + (slower and f"; or {slower.lower()}")
-    return ""
+            blamed = ~pair.is_lost(np.where(np.eye(len(point), dtype=bool), elsewhere, point))
+            place = dict(itertools.compress(domain.point(point).items(), blamed | ~blamed.any()))
+            return LostHold(_advice(dynamics, place, *pair.describe(point)), _can_rest(dynamics, place))
+    return None
+
+
+def _advice(dynamics: Dynamics, place: dict[str, float], mode: str, slower: str) -> str:
+    place = {name.removeprefix("virtual "): value for name, value in place.items()}
+    names = " or ".join(place)
+    remedy = f"Change the range of {names} to leave that out"
+    if set(place) <= set(dynamics.embedding.plant.angles):
+        remedy = f"Give {names} a range that leaves that out"
+    return f"At {point_text(place)}, {mode}. {remedy}" + (slower and f"; or {slower.lower()}")
+
+
+def _can_rest(dynamics: Dynamics, place: dict[str, float]) -> bool:
+    """Tell whether the rows that no input acts on vanish at `place`, with the other variables near zero."""
+    embedding = dynamics.embedding
+    names = embedding.states + embedding.plant.inputs
+    rows = list(itertools.compress(embedding.plant.F, ~dynamics.driven))
+    low, high = np.array([embedding.range_or_zero(name) for name in names]).T
+    point = dict(zip(names, np.clip(0.0, low, high), strict=True)) | place
+    samples = dict(zip(names, embedding.plant.sample(names, 64, seed=0).T, strict=True))
+    there, usual = ex.evaluate(rows, point), ex.evaluate(rows, samples)
+    return all(abs(rate) <= 1e-6 * np.abs(rates).mean() for rate, rates in zip(there, usual, strict=True))
 
 
 class _Pair:
@@ -103,11 +123,10 @@ class _Pair:
         chosen = np.lexsort((-poles.real, np.maximum(hold, RANK_LOST)))[:, 0]
         each = np.arange(len(points)), chosen
         lost = singular_values[each] < RANK_LOST
-        return _Mode(
-            hold[each], poles.real[each], (np.abs(directions[each]) ** 2 * lost[:, None]).sum(axis=-1)
-        )
+        shares = (np.abs(directions[each]) ** 2 * lost[:, None]).sum(axis=-1)
+        return _Mode(hold[each], poles.real[each].astype(np.float64), shares)
 
-    def is_lost(self, points: Array) -> Array:
+    def is_lost(self, points: Array) -> Mask:
         return self.weakest(points).hold < RANK_LOST
 
     def weakest_along(self, start: Array, axis: int) -> Array:

@@ -148,7 +148,7 @@ class SymbolicEmbedding:
             return InputError(str(self.flaw))
         where = point_text({name.removeprefix("virtual "): value for name, value in point.items()})
         return InputError(
-            f"the dynamics are smooth, but their derivative overflows or is 0/0 in floating point at {where}. "
+            f"the dynamics are smooth, but their derivative overflows or is 0/0 in floats at {where}. "
             "Write a steep exp(...) with tanh and sqrt(v^2) as abs(v), or shrink the region"
         )
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from vccm_cmg.symbolic import expression as ex
 from vccm_cmg.symbolic.equations import Mechanics
-from vccm_cmg.symbolic.inverse import determinant, inverse
+from vccm_cmg.symbolic.inverse import inverse
 from vccm_cmg.symbolic.tree import read_trees
 
 
@@ -17,10 +17,8 @@ def mechanical_rows(
 ) -> tuple[list[ex.Expression], list[ex.Expression]]:
     """Return F = (v, M⁻¹(B·u - C·v - G)), where v are the speeds of `virtual`, and B_d = (0, M⁻¹·torques)."""
     joints = len(mechanics.G)
-    M, C, B = (
-        [read_trees(row, states[:joints] if key == "M" else states, key) for row in getattr(mechanics, key)]
-        for key in "MCB"
-    )
+    M = mass_matrix(mechanics, states)
+    C, B = ([read_trees(row, states, key) for row in getattr(mechanics, key)] for key in "CB")
     v, u = ([ex.variable(name) for name in names] for names in (virtual[joints:], inputs))
     G, M_inverse, loads = read_trees(mechanics.G, states, "G"), inverse(M), len(torques) // joints
     net = [_dot(B[k], u) - _dot(C[k], v) - G[k] for k in range(joints)]
@@ -28,8 +26,8 @@ def mechanical_rows(
     return [*v, *(_dot(row, net) for row in M_inverse)], [*[ex.ZERO] * len(Bd), *Bd]
 
 
-def mass_determinant(mechanics: Mechanics, states: Sequence[str]) -> ex.Expression:
-    return determinant([read_trees(row, states, "M") for row in mechanics.M])
+def mass_matrix(mechanics: Mechanics, states: Sequence[str]) -> list[list[ex.Expression]]:
+    return [read_trees(row, states[: len(mechanics.G)], "M") for row in mechanics.M]
 
 
 def _dot(a: Sequence[ex.Expression], b: Sequence[ex.Expression]) -> ex.Expression:

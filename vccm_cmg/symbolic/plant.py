@@ -1,5 +1,6 @@
 """A user's plant and its virtual system."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -15,10 +16,12 @@ from vccm_cmg.symbolic import smoothness
 from vccm_cmg.symbolic.equations import Equations
 from vccm_cmg.symbolic.expression import ONE, Expression, evaluate, substitute
 from vccm_cmg.symbolic.identity import identical
-from vccm_cmg.symbolic.mechanics import mass_determinant, mechanical_rows
+from vccm_cmg.symbolic.inverse import determinant
+from vccm_cmg.symbolic.mechanics import mass_matrix, mechanical_rows
 from vccm_cmg.symbolic.periodic import require_periodic
 from vccm_cmg.symbolic.tape import Tape, play
 from vccm_cmg.symbolic.tree import from_sympy, listed, read_trees, renamed
+from vccm_cmg.symbolic.zeros import is_positive_definite
 
 SAMPLES = 1000
 _INPUT_SIZES = (10.0, 1e3)  # beyond ±1, at which an input with no range is tried too
@@ -180,10 +183,12 @@ class Plant:
     @cached_property
     def flaw(self) -> smoothness.Flaw | None:
         """Why f, F and B_d are not proved continuously differentiable over the region; None if they are."""
-        rows, key = {}, "dynamics"
+        rows, key, nonzero = {}, "dynamics", []
         if mechanics := self.equations.mechanics:
-            key = "mechanics"
-            rows["mechanics: 1/det(M)"] = ONE / mass_determinant(mechanics, self.states)
+            key, M = "mechanics", mass_matrix(mechanics, self.states)
+            rows["mechanics: 1/det(M)"] = ONE / determinant(M)
+            if is_positive_definite(M, self.ranges):  # far quicker than enclosing its determinant
+                nonzero.append(determinant(M))
         rows |= {f"{key}: the row of {name}": row for name, row in zip(self.states, self.f, strict=True)}
         if not self._own_names:  # otherwise F is f under other names
             key = "virtual_dynamics" if self.equations.virtual_states else key
@@ -193,7 +198,7 @@ class Plant:
             row_index, column = divmod(k, self.disturbances)
             place = f", in column {column + 1}," if self.disturbances > 1 else ""
             rows[f"disturbance: the row of {self.states[row_index]}{place}"] = entry
-        return smoothness.first_flaw(rows, self.ranges)
+        return smoothness.first_flaw(rows, self.ranges, *nonzero)
 
     @cached_property
     def embedding_premise(self) -> Premise:
@@ -271,6 +276,8 @@ def require_plant(plant: object) -> Plant:
 def _described(states: Any, inputs: Any, region: Any, loads: Any, limit: Any, angles: Any) -> dict[str, Any]:
     if not isinstance(region, Mapping):
         raise InputError(f"region: expected {{symbol: (low, high)}}, not {region!r:.60}")
+    for symbol in [*listed(states), *listed(inputs)]:
+        _warn_of_a_wrong_sign(symbol, region)
     return {
         "states": _names(states, "states"),
         "inputs": _names(inputs, "inputs"),
@@ -279,6 +286,20 @@ def _described(states: Any, inputs: Any, region: Any, loads: Any, limit: Any, an
         "disturbance": None if loads is None else _matrix(loads, "disturbance"),
         "disturbance_limit": limit,
     }
+
+
+def _warn_of_a_wrong_sign(symbol: Any, region: Mapping[Any, Any]) -> None:
+    """SymPy turns Abs(v) into v for a positive v. That is another plant if v may be negative."""
+    above, below = (getattr(symbol, name, None) for name in ("is_nonnegative", "is_nonpositive"))
+    if not (above or below):
+        return
+    ends = _floats(region.get(symbol, region.get(str(symbol), (-np.inf, np.inf))), f"region.{symbol}")
+    if (ends < 0).any() if above else (ends > 0).any():
+        logging.getLogger(__name__).warning(
+            "the symbol %s is declared to have one sign, but the region allows the other. SymPy may have "
+            "simplified a kink or a jump away, and every bound is for what is left; declare it real=True",
+            symbol,
+        )
 
 
 def _matrix(rows: Any, key: str) -> list[list[Any]]:

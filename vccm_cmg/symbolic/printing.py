@@ -37,6 +37,12 @@ def logarithm_in_power(node: ex.Expression) -> ex.Expression | None:
     return None
 
 
+def is_tangent(quotient: ex.Expression) -> bool:
+    """tan(x) is stored as sin(x)/cos(x)."""
+    a, b = quotient.operands
+    return (a.operation, b.operation) == ("sin", "cos") and a.operands == b.operands
+
+
 def _written(node: ex.Expression, texts: dict[ex.Expression, _Text]) -> tuple[str, int]:
     if node.operation == "number":
         return f"{node.value:.6g}", _ATOM if node.value >= 0 else _PRODUCT
@@ -53,7 +59,7 @@ def _written(node: ex.Expression, texts: dict[ex.Expression, _Text]) -> tuple[st
     if node.operation == "add":
         return f"{left.text} + {right.text}".replace("+ -", "- "), _SUM
     if node.operation == "div":
-        if (a.operation, b.operation) == ("sin", "cos") and a.operands == b.operands:
+        if is_tangent(node):
             return f"tan({texts[a.operands[0]].text})", _ATOM
         return f"{left.inside(_PRODUCT)}/{right.inside(_POWER)}", _PRODUCT
     if a is b:

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from vccm_cmg.formatting import point_text
 from vccm_cmg.symbolic import expression as ex
-from vccm_cmg.symbolic.printing import formula, logarithm_in_power
+from vccm_cmg.symbolic.printing import formula, is_tangent, logarithm_in_power
 from vccm_cmg.symbolic.stand_ins import ROUNDED_KINK, STEEP_STEP
 from vccm_cmg.symbolic.zeros import Ranges, Zero, find_zero, keeps_its_sign
 
@@ -61,12 +61,19 @@ class Flaw(NamedTuple):
         return f"{self.cause}. {self.remedy}"
 
 
-def first_flaw(rows: Mapping[str, ex.Expression], ranges: Ranges) -> Flaw | None:
-    """Return None if every row is proved C¹ over the region. Each key names its row in a message."""
+def first_flaw(rows: Mapping[str, ex.Expression], ranges: Ranges, *nonzero: ex.Expression) -> Flaw | None:
+    """Return None if every row is proved C¹ over the region.
+
+    Args:
+        rows: the formulas, each under the words that name it in a message.
+        nonzero: divisors that are already proved to have no zero.
+    """
     zero_of = functools.cache(functools.partial(find_zero, ranges=ranges))  # rows share their divisors
     terms = {name: [term for term in ex.ordered([row]) if term.variables] for name, row in rows.items()}
     for name in rows:
         for term in terms[name]:  # operands come first, so they are known to be continuous
+            if term.operation == "div" and term.operands[1] in nonzero:
+                continue
             if zero := _singularity(term, zero_of):
                 powers = [node for node in terms[name] if logarithm_in_power(node) is term]
                 shown, kind = (powers[0], "power") if powers else (term, term.operation)
@@ -178,7 +185,7 @@ def _flaw(row: str, term: ex.Expression, kind: str, zero: Zero, ranges: Ranges) 
         fault = f"it is not ruled out that {fault} near {where}"
         return Flaw(row, fault, f"{remedy}, or simplify the term", found=False, kink=kind == "kink")
     remedy += " to leave that out"
-    if kind == "div":
+    if kind == "div" and not is_tangent(term):
         remedy += f"; or, if it stands for a jump such as sign(v), write a steep slope such as {STEEP_STEP}"
     if kind == "kink":
         remedy += f", or round the kink off: for abs(v) write {ROUNDED_KINK}"

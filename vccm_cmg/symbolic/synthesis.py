@@ -85,9 +85,11 @@ def _solved(design: PlantDesign) -> PlantGainSet:
     except InfeasibleError as error:
         cause = str(error).replace(INFEASIBLE, "no table of gains was found")
         dynamics = Dynamics(design.embedding, design.system().weighting)
-        advice = lost_hold(dynamics, design.options.rate or 1e-3 * natural_scales(dynamics, None).speed)
-        advice = advice or 'Without grid, units do not matter and the basis can be "auto"'
-        raise InfeasibleError(f"{cause}. {advice}") from None
+        lost = lost_hold(dynamics, design.options.rate or 1e-3 * natural_scales(dynamics, None).speed)
+        if lost and lost.at_rest:
+            raise InfeasibleError(f"no table of gains was found. {lost.advice}") from None
+        advice = 'Without grid, units do not matter and the basis can be "auto"'
+        raise InfeasibleError(f"{cause}. {advice}" + (f". {lost.advice}" if lost else "")) from None
     gains = PlantGainSet(design, **vars(found), solver=f"clarabel {version('clarabel')}")
     if not design.plant.disturbances:
         gains = replace(gains, alpha=math.inf, claim=found.claim and replace(found.claim, alpha=math.inf))

@@ -12,6 +12,7 @@ import numpy as np
 from vccm_cmg.arrays import Array
 from vccm_cmg.method.interval import LIBRARY_ERROR, Interval, bisected
 from vccm_cmg.symbolic import expression as ex
+from vccm_cmg.symbolic.inverse import Rows
 from vccm_cmg.symbolic.smooth.matrix import MatrixFunction
 from vccm_cmg.symbolic.smooth.prover import prove_definite
 from vccm_cmg.symbolic.smooth.search import Domain
@@ -63,6 +64,15 @@ def find_zero(expression: ex.Expression, ranges: Ranges, positive: bool = False)
         points = np.vstack([verdict.counterexamples, points])
     least = np.nan_to_num(_least(search.enclose(points, points), sign), nan=np.inf)
     return Zero(search.zero_near(points[least.argmin()], sign), found=bool(least.min() <= 0))
+
+
+def is_positive_definite(rows: Rows, ranges: Ranges) -> bool:
+    """Tell whether M + Mᵀ ≻ 0 is proved all over the region. Then det(M) has no zero there."""
+    matrix = MatrixFunction.of(rows, Interval)
+    symmetric = matrix + matrix.T
+    if not symmetric.terms:
+        return False
+    return prove_definite(symmetric, Domain(symmetric, ranges.__getitem__), "that M is invertible").proved
 
 
 def keeps_its_sign(expression: ex.Expression, ranges: Ranges) -> bool:

@@ -266,17 +266,7 @@ class _Synthesis:
 
     def _diagnosis(self, last_try: Answer, richest: _Candidate) -> str:
         """Say what the solver showed, and no more; and what to change."""
-        options, asked = self.options, richest.requirements
-        remedies = {
-            'lower rate (rate="max" finds the best)': self.rate,
-            "raise max_rate": options.max_rate,
-            "raise max_condition": options.max_condition,
-            "loosen input_limit": options.input_limit,
-            'try basis="auto"': options.basis != "auto",
-            "shrink the region": True,
-        }
-        advice = ", or ".join(filter(remedies.get, remedies))
-        advice = lost_hold(self.dynamics, self._least_rate) or advice[0].upper() + advice[1:]
+        asked, advice = richest.requirements, self._advice(last_try.status)
         rate = "" if self.rate else f", even at a rate of {self._least_rate:.2g}/s"
         if last_try.status == "infeasible":
             any_gains = asked.cancels and not (asked.max_rate or asked.input_limit)
@@ -297,6 +287,28 @@ class _Synthesis:
         else:
             cause = "the solver stalled"
         return f"no gains were found with {richest.name}, though some may exist, as {cause}. {advice}"
+
+    def _advice(self, status: str) -> str:
+        options, lost = self.options, lost_hold(self.dynamics, self._least_rate)
+        if lost and lost.at_rest:
+            return lost.advice
+        remedies = {
+            'lower rate (rate="max" finds the best)': self.rate,
+            "raise max_rate": options.max_rate,
+            "raise max_condition": options.max_condition,
+            "loosen input_limit": options.input_limit,
+            'try basis="auto"': options.basis != "auto",
+            "shrink the region": True,
+        }
+        sentences = ["You could " + ", or ".join(filter(remedies.get, remedies))]
+        if lost:
+            sentences.append(lost.advice)
+        if status != "infeasible" and self.rate and self.scales.speed > _HUGE * self.rate:
+            sentences.append(
+                f"The plant is stiff, with a pole near {self.scales.speed:.1g} rad/s: it may help to put the "
+                "fastest state's steady value in its place"
+            )
+        return ". ".join(sentences)
 
 
 def _with(candidate: _Candidate, **changes: object) -> _Candidate:
