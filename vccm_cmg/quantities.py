@@ -41,11 +41,8 @@ _QUANTITY = re.compile(
 
 def units_of(kind: str) -> dict[str, float]:
     """Return the SI value of each spelling of each unit of this kind, in lower case."""
-    return {
-        spelling.lower(): scale
-        for unit, scale in UNITS[kind].items()
-        for spelling in (unit, *_SPELLINGS.get(unit, ()))
-    }
+    others = {word: scale for unit, scale in UNITS[kind].items() for word in _SPELLINGS.get(unit, ())}
+    return {word.lower(): scale for word, scale in (UNITS[kind] | others).items()}
 
 
 def parse_quantity(value: object, kind: str = "number") -> float:
