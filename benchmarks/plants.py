@@ -59,7 +59,7 @@ def check_rate(board, name, gains):
 
 def check_run(board, name, gains):
     start = time.process_time()
-    run = load_plant_file(PLANTS / f"{name}.yaml").scenario.run(gains)
+    run = load_plant_file(PLANTS / f"{name}.yaml").scenario.run(gains, tube=False)
     each = (time.process_time() - start) / len(run.t)
     moved, left = np.ptp(run.x_ref, axis=0).max(), np.sqrt(run.energy[-1] / run.energy[0])
     if run.disturbed:

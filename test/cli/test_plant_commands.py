@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
+from scipy.io import loadmat
 
 from vccm_cmg import InputError, vccm
 from vccm_cmg.files.plants import load_plant_file
@@ -67,6 +69,55 @@ def test_the_tube_and_the_controller_on_the_command_line_are_obeyed_or_refused(c
     plant_file("disturbance_limit: 0.02", "")
     status, _, err = cli("simulate pendulum.yaml --tube")
     assert (status, "a tube needs" in err) == (2, True)
+
+
+def test_no_signal_is_lost_whatever_its_name(cli, tmp_path):
+    long = "a" * 60
+    names = [
+        "θ",
+        "theta",
+        "x",
+        "x_ref",
+        "x_ref_2",
+        "outcome",
+        "end",
+        "_y",
+        long,
+        "θ" * 30 + "1",
+        "θ" * 31 + "1",
+    ]
+    starts = {name: (k + 1) / 100 for k, name in enumerate(names)}
+    file = {
+        "states": {name: [-1, 1] for name in names},
+        "inputs": {"u": "free"},
+        "dynamics": {name: f"u - 2*{name}" for name in names},
+        "design": {"rate": 1, "basis": [], "certified": False},
+        "simulation": {"duration": 0.004, "start": starts, "reference": {"start": {"x": 0.5}}},
+    }
+    (tmp_path / "names.yaml").write_text(yaml.safe_dump(file, sort_keys=False), encoding="utf-8")
+    cli("synthesize names.yaml")
+    status, run, _ = cli("simulate names.yaml --gains names.json --csv run.csv --mat run.mat --json")
+    heading, first, *_ = (line.split(",") for line in (tmp_path / "run.csv").read_text("utf-8").splitlines())
+    table = dict(zip(heading, map(float, first), strict=True))
+    assert (status, len(table), run["renamed"]["run.csv"]) == (0, 25, {"x_ref_3": "the reference of x"})
+    assert ({name: table[name] for name in names}, table["x_ref_3"]) == (starts, 0.5)
+    stored = {key: value for key, value in loadmat(tmp_path / "run.mat").items() if not key.startswith("__")}
+    assert all(re.fullmatch(r"[A-Za-z]\w{0,62}", key, re.ASCII) and key != "end" for key in stored)
+    assert (stored.pop("outcome").item(), [column[0, 0] for column in stored.values()]) == (
+        "done",
+        [*table.values()],
+    )
+    assert (stored["theta"][0], run["renamed"]["run.mat"]["theta_2"]) == (starts["theta"], "the state θ")
+    for language in ("c", "matlab"):
+        assert cli(f"export names.json --to {language} -o law")[0] == 0
+
+
+def test_a_run_is_summed_up_in_words(cli, plant_file):
+    plant_file("disturbance_limit: 0.02", "disturbance_limit: 0.0001")
+    status, out, _ = cli("simulate pendulum.yaml")
+    assert (status, "<Gains" in out) == (0, False)
+    assert out.startswith("pendulum.yaml: ran for 4 s under the VCCM law")
+    assert re.search(r"left the tube at t = [\d.]+ s.*the disturbance passed its limit.*continuous time", out)
 
 
 def test_ctrl_c_ends_cleanly_and_keeps_the_old_file(cli, plant_file, tmp_path, monkeypatch):

@@ -187,7 +187,8 @@ def _write_data(run: Run, plant: Plant, arguments: argparse.Namespace) -> dict[s
     ):
         if path:
             named = dict(zip(distinct([usual for usual, _, _ in entries], spelled), entries, strict=True))
-            write(path, {name: values for name, (_, _, values) in named.items()})
+            table: dict[str, Any] = {name: values for name, (_, _, values) in named.items()}
+            write(path, table)
             if changed := {name: meaning for name, (usual, meaning, _) in named.items() if name != usual}:
                 renamed[str(Path(path))] = changed
     return renamed

@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vccm_cmg.arrays import Array, Mask
 from vccm_cmg.errors import JobError
@@ -107,7 +108,7 @@ class FrozenLoops:
                 leaders = found.points[np.argsort(found.allowed - found.rate)[:_LEADERS]]
                 nearby = self._operating.near(leaders.repeat(_TRIES, axis=0), random)
                 more = self.growth(np.vstack([leaders[:1], nearby]), period)
-                found = Growth(*map(np.concatenate, zip(found, more, strict=True)))
+                found = Growth._make(np.concatenate(pair) for pair in zip(found, more, strict=True))
             self._searched[period] = found
         return self._searched[period]
 
@@ -153,7 +154,7 @@ class FrozenLoops:
         closed = np.concatenate([plant_rows, filter_rows], axis=1)
         return np.nan_to_num(closed, nan=_HUGE).clip(-_HUGE, _HUGE)
 
-    def _poles(self, loop: Linearised) -> Array:
+    def _poles(self, loop: Linearised) -> NDArray[np.inexact]:
         """Return the poles in continuous time."""
         weighting, n = self._system.weighting, loop.A.shape[-1]
         filters = np.hstack([weighting.B[:, :n], weighting.A, weighting.B[:, n:]])

@@ -19,7 +19,7 @@ from vccm_cmg.symbolic.integration import HeldPlant, IntegrationError
 from vccm_cmg.symbolic.plant import Plant
 from vccm_cmg.symbolic.sampled import FrozenLoops
 from vccm_cmg.symbolic.smooth.enclosure import play_rows
-from vccm_cmg.symbolic.tube import Exit, Tube, has_tube
+from vccm_cmg.symbolic.tube import Tube, TubeExit, has_tube
 from vccm_cmg.symbolic.tube import tube as prove_tube
 
 Pair = tuple[ArrayLike, ArrayLike]
@@ -57,7 +57,7 @@ class Run:
     disturbed: bool
     feedback: Array
     tube: Tube | None = None
-    left_tube: Exit | None = None
+    left_tube: TubeExit | None = None
 
     def caveat_lines(self) -> list[str]:
         """Return a sentence for each caveat, and one if the run left its tube."""
@@ -150,7 +150,7 @@ def _tube_for(gains: PlantGainSet, law: str, asked: bool | None) -> Tube | None:
 
 
 def _held_against(tube: Tube, run: Run, plant: Plant, step: float) -> Run:
-    """Add the tube to a run. If the run left it, blame the caveats until then, or else add sampling as one."""
+    """Add the tube to a run. If the run left it, blame the caveats until then, or else sampling."""
     deviations = np.hstack([plant.error(run.x, run.x_ref), run.feedback])
     sampling = f"the tube is for continuous time, and this loop holds each command for {step:g} s"
     left = tube.first_exit(run.t, deviations, run.energy[0], sampling)

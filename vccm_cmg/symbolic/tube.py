@@ -29,7 +29,7 @@ _PROVED: WeakKeyDictionary[PlantGainSet, "Tube"] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
-class Exit:
+class TubeExit:
     """How a run left its tube.
 
     Attributes:
@@ -82,12 +82,12 @@ class Tube:
             bounds = np.outer(self.widening(t, start_energy), np.append(self.error, self.feedback))
         return np.where(np.isnan(bounds), np.inf, bounds)  # no bound, times a widening of zero
 
-    def first_exit(self, t: Array, deviations: Array, start_energy: float, cause: str) -> Exit | None:
+    def first_exit(self, t: Array, deviations: Array, start_energy: float, cause: str) -> TubeExit | None:
         """Hold a run against the tube. `deviations` has the columns of `bounds`."""
         bounds, sizes = self.bounds(t, start_energy), np.append(self.error, self.feedback)
         for sample, column in np.argwhere(np.abs(deviations) > bounds + _ROUNDING * sizes)[:1]:
             excess = (np.abs(deviations) / np.maximum(bounds, sizes)).max()
-            return Exit(float(t[sample]), self.names[column], float(excess), cause)
+            return TubeExit(float(t[sample]), self.names[column], float(excess), cause)
         return None
 
     def lines(self) -> list[str]:
