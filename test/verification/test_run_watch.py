@@ -146,6 +146,13 @@ def test_a_skipped_tick_ends_the_proof_but_not_the_watch_or_the_run():
     assert bench.arm().watch.proved
 
 
+def test_a_call_that_the_bridge_leaves_out_is_no_tick():
+    bench = WatchedBench(scenario()).arm().run(0.1)
+    bench.bridge.tick()
+    bench.watch.after_tick(0)
+    assert bench.run(0.1).watch.proved
+
+
 def test_readings_that_come_slower_than_the_ticks_are_found_before_and_in_a_run():
     bench = WatchedBench(scenario(), proof="require").arm().run(0.1)
     read, held = bench.driver.read, []

@@ -189,6 +189,10 @@ class BridgeNode(SupervisedNode):
         elif self.supervisor.caught and not link.state.cause:
             link.state.cause = self.supervisor.caught
             self.get_logger().error(f"holding the gimbals and braking the disk: {link.state.cause}")
+        hindsight = self.command_filter.hindsight
+        if hindsight and link.state.cause and hindsight not in link.state.cause:
+            link.state.cause += f"; {hindsight}"
+            self.get_logger().warning(hindsight)
         encoders = bridge.encoders
         stamp = self._stamper.stamp(encoders.time, time.time_ns(), phase in ARMED)
         link.send(phase, bridge.ticks * link.state.step, encoders.q, encoders.dq, bridge.flowed, stamp)

@@ -69,7 +69,7 @@ class ControllerNode(BaseNode):
         self._phase, self._report_due = msg.State.IDLE, False
         self._diagnostics = Diagnostics(self, "", lambda: {key: getattr(self._status, key) for key in _SHOWN})
 
-        self._commands = self.create_sender(msg.Command, topics.COMMAND, topics.SEND, raw=True)
+        self._commands = self.create_sender(msg.Command, topics.COMMAND, topics.SEND)
         self._statuses = self.create_sender(msg.ControllerStatus, topics.CONTROLLER_STATUS, topics.LATCHED)
         self.urgent = (
             self._subscribe(topics.STATE),

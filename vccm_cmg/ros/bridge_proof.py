@@ -37,7 +37,9 @@ class BridgeProof:
         self._ticks_between = max(round(_PERIOD / state.step), 1)
         self._said_broken, self._said_exit = "", None
         self._sender = ProofStatusSender(node, self.watch.verdict, settings.proof == "require")
-        self._job = Background(prove_and_store, experiment, settings)
+        # A rig that cannot be armed without the proof has no run for that work to disturb.
+        awaited = settings.proof == "require" or settings.on_leaving_tube == "stop"
+        self._job = Background(prove_and_store, experiment, settings, niceness=0 if awaited else 19)
         node.on_destroy.append(self._job.close)
         node.create_subscription(ControllerSetup, topics.CONTROLLER_SETUP, self._on_setup, topics.LATCHED)
         node.create_subscription(Reference, topics.REFERENCE_OUTLINE, self._on_outline, topics.LATCHED)

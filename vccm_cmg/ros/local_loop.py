@@ -45,7 +45,7 @@ class LocalLoop:
         self._answer: tuple[Array, Array] | None = None
         self._commander = topics.new_id()
         self._describer = ControllerDescriber(node, self._commander)
-        self._commands = node.create_sender(Command, topics.COMMAND, topics.SEND, raw=True)
+        self._commands = node.create_sender(Command, topics.COMMAND, topics.SEND)
         self._blocks = PolledSubscription(node, Reference, topics.REFERENCE, topics.NEWEST)
         self._offers = PolledSubscription(node, ControllerSetup, topics.LOCAL_GAINS, topics.LATCHED)
         self._controller = _SignsOfLife(node)

@@ -53,7 +53,7 @@ class RunWatch:
         """Call this when the rig is armed."""
         self.broken = self.stop_cause = ""
         self.tube = TubeWatch(self._mode, self._step)
-        self._began, self._answered = False, -1
+        self._began, self._answered, self._read_at = False, -1, -np.inf
         self._readings.clear()
         self._references.clear()
 
@@ -102,6 +102,9 @@ class RunWatch:
         """Check the tick that the bridge has just run. `missed` is the run's count of late commands."""
         bridge, encoders = self._bridge, self._bridge.encoders
         if bridge.phase is Phase.TRACKING:
+            if bridge.read_at == self._read_at:  # the bridge left this call out, as it came too early
+                return
+            self._read_at = bridge.read_at
             if not self._began:
                 self._hand_over(missed)
             elif reason := self._timing.check(bridge.ticks, encoders.time, missed):
