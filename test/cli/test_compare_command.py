@@ -12,6 +12,7 @@ from vccm_cmg.files.scenarios import load_experiment
 from vccm_cmg.reports import comparison, figures
 from vccm_cmg.reports.bands import hold_against
 from vccm_cmg.reports.traces import trace
+from vccm_cmg.verification.proof import prove_tube
 
 LAWS = ["standard_lpv", "lpv_vccm", "npv_vccm", "lqr"]
 SHORT = "mode: om2\nduration: 2\nreference: {type: steps, q4: 0.2}\n"
@@ -108,3 +109,17 @@ def test_a_remark_that_several_laws_share_is_made_once(cli, tmp_path):
         "LPV-VCCM, NPV-VCCM: The certificate's rate does not cover this run: the feed-forward cannot hold"
         in out
     )
+
+
+def test_every_law_gets_the_same_plan_and_a_tube_for_that_plan():
+    move = {"type": "planned", "q4": [0.1]}
+    scenario = {"mode": "om2", "duration": 0.3, "plant": "lab", "reference": move, "uncertainty": {}}
+    planned = vc.simulate(scenario, "om2_wide").reference
+    runs = comparison.compare(load_experiment(scenario, "om2_wide")).runs
+    assert len(runs) == 4
+    for run in runs:
+        tube = prove_tube(run.experiment, explain=False)
+        np.testing.assert_array_equal(run.reference.packed, planned.packed)
+        np.testing.assert_array_equal(tube.reference[:, :4], planned.q[: len(tube.t)])
+    alone = replace(runs[-1].experiment, room=None).trajectory().sample(runs[-1].t)
+    assert np.abs(alone.q - planned.q)[:, 3].max() > 0.005  # the LQR by itself would leave more room

@@ -35,7 +35,10 @@ def test_the_files_and_the_json_tell_the_same_bounds(cli):
 def test_the_verdict_comes_with_its_premises_and_a_page(cli, tmp_path):
     status, out, _ = cli("verify sway.yaml --report page.html")
     assert (status, "proved: within 0.0" in out, "within 5 standard deviations" in out) == (0, True, True)
-    assert "The run stayed inside the tube: under its premises it is proved" in (tmp_path / "page.html").read_text()
+    assert (
+        "The run stayed inside the tube: under its premises it is proved"
+        in (tmp_path / "page.html").read_text()
+    )
 
 
 def test_a_limit_at_risk_gives_status_1(cli, sway):
@@ -81,3 +84,29 @@ def test_a_report_says_when_a_recording_left_its_scenarios_tube(cli, sway, tmp_p
     page = (tmp_path / "sway_report.html").read_text()
     assert "not what the scenario states" in page
     assert "the reference is not the scenario" in page
+
+
+def test_the_bounds_have_a_key_that_no_message_takes(cli):
+    data, bad = cli("verify sway.yaml --json")[1], cli("verify absent.yaml --json")[1]
+    assert data["error_bounds"] == data["error"]
+    assert (list(data["error_bounds"]), list(bad)) == (["q2", "q3", "dq1"], ["error"])
+
+
+def test_every_command_names_a_spin_up_that_missed_the_start(cli, sway, tmp_path):
+    sway("initial: {dq1: 0}\nrig: {steady_torque: [0, -0.025, 0, 0]}")
+    status, data, _ = cli("verify other.yaml --plot tube.svg --csv tube.csv --json")
+    picture = (tmp_path / "tube.svg").read_text(encoding="utf-8")
+    assert (status, data["proved"], "spin-up" in data["verdict"]) == (1, False, True)
+    assert ("spin-up" in picture, "proved tube" in picture) == (True, False)
+    simulated = cli("simulate other.yaml --tube --csv run.csv --json")[1]
+    reported = cli("report run.csv --scenario other.yaml --json")[1]
+    for run in (simulated, reported):
+        assert "its spin-up ended with q2 off by" in run["verdict"]
+        assert (run["tube"]["left_at"], "plant" in run["verdict"]) == (0, False)
+
+
+def test_a_drawn_run_that_leaves_a_proved_tube_is_pointed_out(cli, sway, tmp_path):
+    sway("lab: {angle_noise: 1e-3}\nuncertainty: {deviations: 0.01}")
+    out = cli("verify other.yaml --plot tube.svg")[1]
+    assert "But not for the run that is drawn. The run left the tube" in out
+    assert "The run left the tube" in (tmp_path / "tube.svg").read_text(encoding="utf-8")

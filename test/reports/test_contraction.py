@@ -38,7 +38,8 @@ def test_a_distance_above_the_envelope_is_reported(gains):
     run = vc.simulate(STEPS, gains)
     q = run.q.copy()
     q[900, 1] += 0.1
-    assert "passes the envelope" in assess(replace(run, q=q)).verdict()
+    verdict = assess(replace(run, q=q)).verdict()
+    assert ("passes the envelope" in verdict, "covers" in verdict) == (True, False)
 
 
 def test_the_envelope_pauses_outside_the_region_and_under_a_load(gains):

@@ -56,7 +56,8 @@ def require_stable_on_rig(gains: GainSet, name: str, scenario: Scenario) -> None
             gains, Sampling(frequency=1 / scenario.step, delay=lab.delay, velocity_filter=lab.velocity_filter)
         )
     except InfeasibleError as error:
-        raise InputError(f"{name or 'gains'}: {error}") from None
+        quicker = "; with ros2_control, loop:=local has one sample less" if lab.delay > 1 else ""
+        raise InputError(f"{name or 'gains'}: {error}{quicker}") from None
 
 
 def on_rig(experiment: Experiment, settings: Hardware, loop: str = "topics") -> Experiment:

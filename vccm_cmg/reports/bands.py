@@ -56,7 +56,7 @@ def hold_against(run: Run, tube: Tube, evidence: Evidence | None = None) -> Band
 
     lacks_rows = evidence.before_gap is not None and evidence.before_gap.any()
     subject = "The recorded samples" if lacks_rows else "The run"
-    verdict = _left(run, tube, left, failed) if left else _stayed(subject, tube, failed)
+    verdict = _left(run, tube, left, failed) if left else _stayed(subject, float(run.t[0]), tube, failed)
     premises = failing(tube.premises, [(each.premise, each.text) for each in failed])
     data = {**replace(tube, premises=premises).summary(), "left_at": left_at}
     if left or failed:
@@ -87,9 +87,9 @@ def _left(run: Run, tube: Tube, left: tuple[float, str], failed: list[Breach]) -
     return f"The run {where}, so the plant or the loop is not what the scenario states."
 
 
-def _stayed(subject: str, tube: Tube, failed: list[Breach]) -> str:
+def _stayed(subject: str, first: float, tube: Tube, failed: list[Breach]) -> str:
     inside = f"{subject} stayed inside the tube"
-    if failed and failed[0].ends_tube and failed[0].time > 0:
+    if failed and failed[0].ends_tube and failed[0].time > first:
         return f"{inside} until the proof stopped applying, as {_listed(failed)}."
     if failed:
         though = (
@@ -98,8 +98,10 @@ def _stayed(subject: str, tube: Tube, failed: list[Breach]) -> str:
             else f"; even so, {inside.lower()}"
         )
         return f"The proof does not apply to this run, as {_listed(failed)}{though}."
+    ending = "; ".join(tube.reasons)
+    if first > tube.until:
+        return f"The tube ends at t = {tube.until:g} s, before these samples begin, as {ending}."
     if not tube.proved:
-        ending = "; ".join(tube.reasons)
         return f"{inside}, but that is proved only up to t = {tube.until:g} s; then {ending}."
     angle, current = at_most(tube.angle_error, 2), at_most(tube.peak_current, 3)
     span = "" if tube.whole else f" for the {tube.until:g} s that ran"
