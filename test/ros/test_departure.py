@@ -15,14 +15,13 @@ from vccm_cmg.ros import topics
 
 LAUNCHER = """
 import json, os, subprocess, sys, threading, time
-from vccm_cmg.ros.escort import escort
+from vccm_cmg.ros.escort import MARK, start_escort
 from vccm_cmg.ros.launcher import as_launcher
 
 def start(command):
     output = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}  # as `ros2 launch` has them
-    children.append(child := subprocess.Popen(command, env={**os.environ, **as_launcher()}, **output))
-    if "--ros-args" not in command:
-        escort(child.pid)
+    added = as_launcher() if "--ros-args" in command else {MARK: start_escort()}
+    children.append(subprocess.Popen(command, env={**os.environ, **added}, **output))
 
 children = []
 for command in json.loads(sys.argv[1]):  # each from a thread that ends, which must not count as a death

@@ -9,6 +9,7 @@ import signal
 import subprocess
 
 import pytest
+from hosts import Host
 from live_rig import Panel, swaying
 from orphans import assert_a_whole_stop, family_of, recorded_states, wait_until_gone
 from ros_helpers import PATIENCE
@@ -149,3 +150,28 @@ def test_an_unknown_argument_is_refused_unless_a_file_of_the_user_s_may_want_it(
     assert launch.wait() == 1
     assert "unknown launch argument 'drivr'; did you mean" in launch.output
     own_file("sim", "colour:=red", "use_sim_time:=false").wait_for("process started")
+
+
+def test_a_launch_starts_no_controller_for_a_bridge_on_another_host(rig, spawn):
+    left = Host(spawn)
+    right = Host(spawn, left)
+    left.join(right, "cable", "10.1.0")
+    left.start(*rig, "discovery:=subnet").wait_for("idle, with zero current")
+    second = right.start(*rig, "discovery:=subnet")
+    assert second.wait() == 1
+    assert "has a bridge or a simulated plant already" in second.output
+    assert "process started" not in second.output
+
+
+def test_a_viewer_ends_with_a_launch_that_is_killed_as_it_starts(spawn, tmp_path, monkeypatch):
+    (index := tmp_path / "share/ament_index/resource_index/packages").mkdir(parents=True)
+    (index / "rviz2").touch()
+    (viewer := tmp_path / "lib/rviz2/rviz2").parent.mkdir(parents=True)
+    viewer.write_text("#!/bin/sh\nsleep 600\n")  # any program that knows nothing of its launcher
+    viewer.chmod(0o755)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path), prepend=os.pathsep)
+    launch = spawn(*LAUNCH, "sim.launch.py", "rviz:=true")
+    launch.wait_for("[rviz2-2]: process started")
+    with family_of(launch) as family:
+        launch.send(signal.SIGKILL)
+        wait_until_gone(family)

@@ -4,6 +4,7 @@ It arms the bridge by itself, so it never takes a real driver.
 """
 
 import json
+import math
 import os
 import signal
 import subprocess
@@ -31,6 +32,7 @@ from vccm_cmg.sim.experiment import Experiment
 
 _PATIENCE = 300.0  # s until it is armed; a cold start compiles its kernels, and a proof may be required
 _RETRY, _GRACE = 0.5, 15.0  # s between requests to arm, and for a node to end
+_LASTING = 10.0  # s after which the proof's refusal is final; some pass while the nodes find each other
 _STOPPING_TIME = 60.0  # s for the bridge's controlled stop
 
 Nodes = dict[str, "subprocess.Popen[bytes]"]
@@ -112,7 +114,8 @@ def _wait(session: Session, nodes: Nodes, seconds: float) -> None:
 def _arm(session: Session, client: Any, nodes: Nodes) -> None:
     """Ask until the bridge agrees. A request may be lost while the nodes find each other."""
     deadline, obstacle = time.monotonic() + _PATIENCE, "the bridge does not answer"
-    while time.monotonic() < deadline:
+    refused_since = math.inf
+    while time.monotonic() < min(deadline, refused_since + _LASTING):
         reply = client.call_async(Trigger.Request())
         _wait(session, nodes, _RETRY)
         if reply.done():
@@ -121,4 +124,6 @@ def _arm(session: Session, client: Any, nodes: Nodes) -> None:
                 return
             if "not proved" in obstacle:
                 break
+            by_the_proof = "the configuration " in obstacle and not obstacle.endswith("under way")
+            refused_since = min(refused_since, time.monotonic()) if by_the_proof else math.inf
     raise JobError(obstacle)

@@ -25,34 +25,17 @@ _ROS_LAUNCHERS = ("launch", "run")
 
 
 @dataclass(frozen=True)
-class ProcessIdentity:
+class Launcher:
     """A process's id, and its start in clock ticks since boot, since Linux gives an id out again."""
 
     pid: int
     started: str
-
-    @classmethod
-    def of(cls, pid: int) -> "ProcessIdentity":
-        fields = _status(pid)
-        return cls(pid, fields[_START_TIME] if fields else "")
 
     @property
     def alive(self) -> bool:
         """False also for a process that has died, and whose parent has not yet collected its status."""
         fields = _status(self.pid)
         return bool(fields) and fields[_START_TIME] == self.started and fields[_STATE] not in "ZX"
-
-    def descendants(self) -> list["ProcessIdentity"]:
-        pids = [int(entry.name) for entry in Path("/proc").iterdir() if entry.name.isdigit()]
-        parents = {pid: int(fields[_PARENT]) for pid in pids if (fields := _status(pid))}
-        family = [self.pid]
-        for member in family:  # the list grows meanwhile, by each member's children
-            family += [pid for pid, parent in parents.items() if parent == member]
-        return [ProcessIdentity.of(pid) for pid in family[1:]]
-
-
-class Launcher(ProcessIdentity):
-    """Also tells the nodes of one launch whether its plants still run, so that the others can leave last."""
 
     def enrol_plant(self) -> socket.socket:
         """Count this process among the launcher's plants, until it dies or closes what this returns."""
@@ -62,6 +45,7 @@ class Launcher(ProcessIdentity):
 
     @property
     def has_plants(self) -> bool:
+        """Whether a bridge or a simulated plant of this launcher's still runs."""
         return host_names.taken(self._plants)
 
     @property
@@ -71,10 +55,9 @@ class Launcher(ProcessIdentity):
 
 def as_launcher() -> dict[str, str]:
     """Return what to add to a node's environment, for this process to be its launcher."""
-    if sys.platform != "linux":
+    if not (fields := _status(os.getpid())):
         return {}
-    own = ProcessIdentity.of(os.getpid())
-    return {VARIABLE: f"{own.pid} {own.started} {_pid_namespace()}"}
+    return {VARIABLE: f"{os.getpid()} {fields[_START_TIME]} {_pid_namespace()}"}
 
 
 def find_launcher() -> Launcher | None:

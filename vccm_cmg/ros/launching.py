@@ -15,8 +15,9 @@ from launch.actions import (
     RegisterEventHandler,
     SetEnvironmentVariable,
     Shutdown,
+    UnsetEnvironmentVariable,
 )
-from launch.event_handlers import OnProcessExit, OnProcessStart, OnShutdown
+from launch.event_handlers import OnProcessExit, OnShutdown
 from launch.events import matches_action
 from launch.events.process import SignalProcess
 from launch_ros.actions import Node
@@ -25,7 +26,7 @@ from vccm_cmg import priority
 from vccm_cmg.errors import InputError
 from vccm_cmg.hardware.preflight import on_rig
 from vccm_cmg.hardware.settings import Hardware
-from vccm_cmg.ros.escort import escort
+from vccm_cmg.ros.escort import MARK, start_escort
 from vccm_cmg.ros.launch_checks import refuse_a_second_plant, refuse_sim_time, refuse_unknown_arguments
 from vccm_cmg.ros.launch_observers import WATCHING, bag_folder, watchers
 from vccm_cmg.ros.launcher import as_launcher
@@ -152,8 +153,7 @@ def loop_nodes(
     plant_node = node(plant, values, True, **shared, **on_a_rig, **own)
     return [
         OpaqueFunction(function=refuse_a_second_plant, args=[namespace]),
-        *(_look_after(action) for action in observers if isinstance(action, ExecuteProcess)),
-        *observers,
+        *_looked_after(observers),
         node("reference", values, **others, **on_a_rig, wait_for_recorder=bool(folder)),
         node("controller", values, **others),
         plant_node,
@@ -161,19 +161,26 @@ def loop_nodes(
     ]
 
 
-def _look_after(observer: ExecuteProcess) -> RegisterEventHandler:
-    """Another's program must not outlive the launch. A refusal by one of ours shows in the exit status."""
-
-    def on_start(event: Any, _: LaunchContext) -> None:
-        escort(event.pid)
+def _looked_after(observers: list[Any]) -> list[Any]:
+    """A program of others must not outlive the launch. A refusal by one of ours shows in the exit status."""
 
     def on_exit(event: Any, context: LaunchContext) -> None:
         if event.returncode == _BAD_INPUT:
             _fail(context, f"{event.process_name} refused its input")
 
-    if isinstance(observer, Node) and observer.node_package == "vccm_cmg":
-        return RegisterEventHandler(OnProcessExit(target_action=observer, on_exit=on_exit))
-    return RegisterEventHandler(OnProcessStart(target_action=observer, on_start=on_start))
+    actions, mark = [], ""
+    for observer in observers:
+        if isinstance(observer, Node) and observer.node_package == "vccm_cmg":
+            actions += [
+                RegisterEventHandler(OnProcessExit(target_action=observer, on_exit=on_exit)),
+                observer,
+            ]
+        elif isinstance(observer, ExecuteProcess):
+            mark = mark or start_escort()
+            actions += [SetEnvironmentVariable(MARK, mark), observer, UnsetEnvironmentVariable(MARK)]
+        else:
+            actions.append(observer)
+    return actions
 
 
 def _pass_on_sigint(plant: Node) -> RegisterEventHandler:
