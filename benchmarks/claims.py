@@ -10,6 +10,8 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -24,22 +26,30 @@ def listed(counts):
     return ", ".join(f"{count} {name}" for name, count in counts.most_common())
 
 
-def main(each=50, first_seed=1000):
-    board, held, false, start = Scoreboard(), Counter(), 0, time.process_time()
+def audited(kind, seeds):
+    """Return the verdicts on these plants, the claims that were tried, the false ones, and the seconds."""
     logging.disable(logging.WARNING)
-    for kind in KINDS:
-        verdicts = Counter()
-        for seed in range(first_seed, first_seed + each):
-            with tempfile.TemporaryDirectory() as folder:
-                audit = Audit(make(kind, seed), Path(folder))
-            verdicts.update(audit.verdicts)
-            held += audit.held
-            false += len(audit.false)
-            for sort, what in dict(audit.false).items():
+    verdicts, held, false, start = Counter(), Counter(), [], time.process_time()
+    for seed in seeds:
+        with tempfile.TemporaryDirectory() as folder:
+            audit = Audit(make(kind, seed), Path(folder))
+        verdicts.update(audit.verdicts)
+        held += audit.held
+        false += dict(audit.false).items()  # one of each sort
+    return verdicts, held, false, time.process_time() - start
+
+
+def main(each=50, first_seed=1000):
+    board, held, false, spent = Scoreboard(), Counter(), 0, 0.0
+    with ProcessPoolExecutor(len(KINDS)) as pool:
+        results = pool.map(partial(audited, seeds=range(first_seed, first_seed + each)), KINDS)
+        for kind, (verdicts, tried, untrue, seconds) in zip(KINDS, results, strict=True):
+            board.report(f"{each} plants, {kind}", listed(verdicts))
+            for sort, what in untrue:
                 board.report(f"false claim, {sort}", what)
-        board.report(f"{each} plants, {kind}", listed(verdicts))
+            held, false, spent = held + tried, false + len(untrue), spent + seconds
     board.report("claims held", listed(held))
-    board.report("processor time", f"{time.process_time() - start:.0f} s")
+    board.report("processor time", f"{spent:.0f} s")
     board.check(f"false claims about {each * len(KINDS)} plants", str(false), "0", not false)
     board.finish()
 

@@ -51,7 +51,7 @@ def test_a_cancelled_term_is_integrated_to_its_closed_form(laws, name):
 
 
 def test_a_term_too_steep_to_follow_is_a_caveat():
-    plant = vccm.Plant([a, b], [u], [b, u - 1e-15 * sp.tanh((b - 0.3) / 1e-15)], BOX)
+    plant = vccm.Plant([a, b], [u], [b, u - 1e-11 * sp.tanh((b - 0.3) / 1e-11)], BOX)
     law = vccm.Controller(vccm.synthesize(plant, rate=1))
     law.command([0, 1], [0, -1], [0])
     assert "the integral along the geodesic did not converge" in law.caveats

@@ -153,10 +153,10 @@ def _law_text(gains: PlantGainSet, law: str) -> str:
     if law != "vccm":
         return "standard LPV, for which no bound is known"
     if proof := gains.certificate:
-        bounds = f"{bounds_text(proof.alpha, proof.rate)}, {proof.heading.lower()}"
+        bounds = f"{proof.heading.lower()}: {bounds_text(proof.alpha, proof.rate)}"
     else:
-        bounds = f"{bounds_text(gains.alpha, gains.rate)}, {gains.sampling} only"
-    return f"the VCCM law, which in continuous time has {bounds}"
+        bounds = f"{gains.sampling} only: {bounds_text(gains.alpha, gains.rate)}"
+    return f"the VCCM law. For continuous time, {bounds}"
 
 
 def _premise_lines(gains: PlantGainSet, law: str = "vccm") -> list[str]:

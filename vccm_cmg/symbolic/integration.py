@@ -122,7 +122,7 @@ class HeldPlant:
                 if solver.status == "finished" or escaped(x):
                     return x
                 if solver.status == "failed":
-                    reason = "its step shrank to nothing, as at a pole or where an equation is undefined,"
+                    reason = "its step shrank to nothing, as at a jump or where an equation is undefined,"
                     break
             else:
                 reason = f"it needed more than {_RADAU_STEPS} steps in one tick, as at a jump,"

@@ -23,9 +23,9 @@ from vccm_cmg.symbolic import expression as ex
 from vccm_cmg.symbolic.expression import ONE, ZERO, Expression, number
 from vccm_cmg.symbolic.tape import Tape, play
 
-HALVINGS = 40  # of one piece
+HALVINGS = 28  # of one piece; on shorter ones, the rounding of the nodes would pass the tolerance
 PIECES = 4096  # no more are halved at once
-_NEGLIGIBLE = 2.0**-30  # the share of a path over which a jump does no harm
+_NEGLIGIBLE = 2.0**-28  # the share of a path over which a jump does no harm
 _HALF = number(0.5)
 _ALONG = np.linspace(0, 1, 5)  # where a piece is read: its ends, and three points that show how it bends
 
