@@ -144,13 +144,11 @@ class BaseNode(Node):
         options.setdefault("event_callbacks", PublisherEventCallbacks(use_default_callbacks=False))
         return super().create_publisher(*arguments, **options)
 
-    def create_sender(
-        self, kind: type, topic: str, qos: QoSProfile, raw: bool = False
-    ) -> Callable[[Any], None]:
+    def create_sender(self, kind: type, topic: str, qos: QoSProfile) -> Callable[[Any], None]:
         """Return a function that publishes on a topic whose next message will do in place of a lost one.
 
         Fast DDS can refuse a message while it repeats old ones to a reader that lags, which must not end a
-        loop. With `raw`, the messages are serialised already, which rclpy tells by their type.
+        loop. A message may be given as bytes, serialised already.
         """
         publish = self.create_publisher(kind, topic, qos).publish
 

@@ -1,7 +1,7 @@
 """Serve a few of a node's entities on demand, through rclpy's public executor."""
 
 from collections.abc import Callable, Sequence
-from types import SimpleNamespace
+from dataclasses import dataclass
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -17,10 +17,14 @@ class Unscheduled(ReentrantCallbackGroup):
         return False
 
 
-class _Selection(SimpleNamespace):
+@dataclass(eq=False)  # an executor keeps its nodes in a set
+class _Selection:
     """Stands in for a node, of which an executor reads only the lists of entities."""
 
-    __hash__, __eq__ = object.__hash__, object.__eq__  # an executor keeps its nodes in a set
+    subscriptions: Sequence[Any]
+    timers: Sequence[Any]
+    clients: Sequence[Any]
+    services = guards = waitables = ()
 
 
 class SideExecutor:
@@ -35,11 +39,8 @@ class SideExecutor:
     ) -> None:
         self._entities = [*subscriptions, *timers, *clients]
         self._always_free = ReentrantCallbackGroup()
-        self._selection = _Selection(
-            subscriptions=subscriptions, timers=timers, clients=clients, services=(), guards=(), waitables=()
-        )
         self._executor = SingleThreadedExecutor(context=context)
-        self._executor.add_node(self._selection)
+        self._executor.add_node(_Selection(subscriptions, timers, clients))
 
     def spin_once(self, seconds: float = 0.0) -> None:
         """Run at most one callback, waiting at most this long for it.
