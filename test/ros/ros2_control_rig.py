@@ -7,11 +7,13 @@ no velocities, and stamps from a clock that is not the bridge's.
 import math
 import sys
 import time
+from contextlib import suppress
 
 import numpy as np
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
+from vccm_cmg import priority
 from vccm_cmg.files.scenarios import load_scenario
 from vccm_cmg.gyroscope.rig import Rig
 from vccm_cmg.hardware.card import Card
@@ -41,4 +43,6 @@ with Session(sys.argv[1:]) as session:
 
     node.create_subscription(Float64MultiArray, "effort_controller/commands", on_effort, topics.NEWEST)
     node.every(0.008, on_tick)
+    with suppress(OSError):  # as a real manager does; a busy machine would otherwise slow the states
+        priority.set_priority(priority.DEFAULT)
     session.spin()

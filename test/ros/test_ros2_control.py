@@ -33,7 +33,7 @@ def test_a_rig_behind_ros2_control_tracks_and_gets_zero_effort_when_it_goes_sile
     rig, panel = spawn(sys.executable, Path(__file__).with_name("ros2_control_rig.py")), Panel(probe)
     for name in ("controller", "reference"):
         start_node(name, scenario="run.yaml")
-    start_node("bridge", scenario="run.yaml", driver="ros2_control", config="rig.yaml")
+    start_node("bridge", scenario="run.yaml", driver="ros2_control", config="rig.yaml", loop="local")
     panel.arm()
     assert panel.reach("tracking", "fault") == "tracking"
     states, efforts = (
@@ -66,7 +66,9 @@ def test_a_closed_terminal_or_ctrl_z_leaves_no_effort_on(probe, spawn, start_nod
         start_node(name, scenario="run.yaml")
     efforts = probe.listen(Float64MultiArray, "effort_controller/commands")
     for number in (signal.SIGHUP, signal.SIGTSTP):
-        bridge = start_node("bridge", scenario="run.yaml", driver="ros2_control", config="rig.yaml")
+        bridge = start_node(
+            "bridge", scenario="run.yaml", driver="ros2_control", config="rig.yaml", loop="local"
+        )
         Panel(probe).arm()
         probe.until(lambda: efforts and any(efforts[-1].data))
         assert bridge.stop(number) == 0
@@ -163,7 +165,7 @@ def test_where_no_manager_can_be_asked_the_rate_is_measured_before_arming_and_du
     assert "less often" not in driver.caveat()
     states(80, 0.6)
     driver.write(np.ones(4))
-    assert "the states come less often than the steps" in driver.caveat()
+    assert "the states have come less often than the steps" in driver.caveat()
     states(20, 0.4)
     with pytest.raises(DriverError, match="too slowly for the scenario's step"):
         driver.write(np.ones(4))

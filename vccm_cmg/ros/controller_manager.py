@@ -167,7 +167,7 @@ class ControllerWatch:
             interfaces = [f"{joint}/{values[1].string_value}" for joint in values[0].string_array_value]
             self.mismatch = wrong_interfaces(self._controller.rpartition("/")[2], interfaces, self._settings)
         else:
-            doubt += ", as efforts and to the right joints"
+            doubt += " to the right joints and interfaces"
         self.unchecked.append(
             f"it is unchecked {doubt}, as {reason} (see `ros2 control list_controllers -v`)"
         )

@@ -28,7 +28,7 @@ from vccm_cmg.ros.node import BaseNode
 from vccm_cmg.ros.polled_subscription import PolledSubscription
 
 _DRIFT = 1e-3  # how much faster this clock may run than the rig's
-_LONGEST_TO_ARM, _LONGEST_TO_DRIVE = 1.1, 1.5  # the states' period, in steps
+_LONGEST_TO_ARM, _LONGEST_TO_DRIVE = 1.1, 2.0  # the states' period, in steps
 _AFTER_A_RUN = 1.0  # s for which zeros go out, whatever is known of the controller
 _UNCONFIRMED = "zeros are sent, but the motors may keep their last effort while State.current reads 0"
 
@@ -58,6 +58,7 @@ class Ros2ControlDriver:
         self._taken, self._delay, self._driving = -math.inf, math.inf, False
         self._rate = StateRate()
         self._run_ended = -math.inf
+        self._lagged = False  # whether the states have been too slow to arm at any time in this run
 
     def read(self) -> Sample:
         now = time.perf_counter()
@@ -110,17 +111,18 @@ class Ros2ControlDriver:
             f"if the controller is deactivated, {once_deactivated(watch.controller_type)}; "
             "if the bridge is killed or freezes, its last effort stays on unless the rig has a timeout"
         )
-        lagging = ["the states come less often than the steps"] if self._slow_states(_LONGEST_TO_ARM) else []
-        return "; ".join([*lagging, *watch.unchecked, motors])
+        lag = ["in this run the states have come less often than the steps"] if self._lagged else []
+        return "; ".join([*lag, *watch.unchecked, motors])
 
     def on(self) -> None:
         if obstacle := self.obstacle():
             raise DriverError(obstacle)
-        self._driving = True
+        self._driving, self._lagged = True, False
 
     def write(self, current: Iterable[float]) -> None:
         if hindrance := self._hindrance():
             raise DriverError(hindrance)
+        self._lagged = self._lagged or bool(self._slow_states(_LONGEST_TO_ARM))
         self._send(np.fromiter(current, float))
 
     def off(self) -> None:
