@@ -44,11 +44,15 @@ def measure(board: Scoreboard, name: str, number: signal.Signals, folder: Path) 
     from vccm_cmg.msg import State
     from vccm_cmg.ros import topics
 
+    what = f"{number.name} to {name}"
     with closing(Process(LAUNCHERS[name], folder, folder / "log")) as launcher, Probe() as probe:
         states = probe.listen(State, topics.STATE_DECIMATED, topics.RECENT)
         if name == "ros2 launch":
             Panel(probe).arm()
-        probe.until(lambda: states and states[-1].phase == State.TRACKING)
+        probe.until(lambda: not launcher.running or (states and states[-1].phase >= State.TRACKING))
+        if not (launcher.running and states[-1].phase == State.TRACKING):
+            board.check(what, f"the run ended too early:\n{launcher.output}", "a run to kill", False)
+            return
         with family_of(launcher) as family:
             killed = time.monotonic()
             launcher.send(number)
@@ -61,7 +65,7 @@ def measure(board: Scoreboard, name: str, number: signal.Signals, folder: Path) 
     outcome = states[-1].outcome
     figure = f"{1000 * to_stopping:.0f} ms; {outcome}; the last process ended {to_last_exit:.1f} s after that"
     met = to_stopping <= TARGET and outcome == "stopped"
-    board.check(f"{number.name} to {name}", figure, f"{TARGET:g} s, and no fault", met)
+    board.check(what, figure, f"{TARGET:g} s, and no fault", met)
 
 
 def main() -> None:

@@ -42,7 +42,7 @@ def _run(name: str, arguments: Sequence[str]) -> None:
             if launcher and issubclass(kind, SupervisedNode):
                 stack.enter_context(launcher.enrol_plant())
             session = stack.enter_context(Session(arguments))
-            node = session.add(kind)
+            node: object = session.add(kind)
         plant = node if isinstance(node, SupervisedNode) else None
         session.spin(lambda: departure.due(plant))
 

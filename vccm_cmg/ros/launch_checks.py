@@ -33,7 +33,8 @@ _PATIENCE = 60.0  # s for a child process to load ROS and listen to the other ho
 def refuse_sim_time(context: LaunchContext) -> None:
     """Refuse the launch argument, and the actions `SetParameter` and `SetUseSimTime` of an including file."""
     configurations = context.launch_configurations
-    parameters = dict(each for each in configurations.get("global_params", []) if isinstance(each, tuple))
+    set_for_all = configurations.get("global_params", [])  # pairs of a name and a value, and file names
+    parameters: dict[str, object] = dict(each for each in set_for_all if isinstance(each, tuple))
     asked = [configurations.get(_SIM_TIME, False), parameters.get(_SIM_TIME, False)]
     if adapter := getattr(context.locals, "ros_adapter", None):  # launch's own node, if anything has made it
         asked.append(adapter.ros_node.get_parameter(_SIM_TIME).value)
