@@ -8,7 +8,7 @@ import pytest
 from scipy.io import loadmat
 
 import vccm_cmg as vc
-from vccm_cmg.files.scenarios import load_experiment
+from vccm_cmg.files.scenarios import load_experiment, load_scenario
 from vccm_cmg.reports import comparison, figures
 from vccm_cmg.reports.bands import hold_against
 from vccm_cmg.reports.traces import trace
@@ -112,8 +112,7 @@ def test_a_remark_that_several_laws_share_is_made_once(cli, tmp_path):
 
 
 def test_every_law_gets_the_same_plan_and_a_tube_for_that_plan():
-    move = {"type": "planned", "q4": [0.1]}
-    scenario = {"mode": "om2", "duration": 0.3, "plant": "lab", "reference": move, "uncertainty": {}}
+    scenario = load_scenario("om2_lab").changed(duration=0.3, reference={"type": "planned", "q4": [0.3]})
     planned = vc.simulate(scenario, "om2_wide").reference
     runs = comparison.compare(load_experiment(scenario, "om2_wide")).runs
     assert len(runs) == 4

@@ -9,6 +9,7 @@ from made_bags import messages, write_bag
 
 import vccm_cmg as vc
 from vccm_cmg.cli.main import main
+from vccm_cmg.control.supervisor import Phase
 from vccm_cmg.recording.load import load_recording
 from vccm_cmg.recording.recorded_run import ControllerSpan
 from vccm_cmg.recording.window import window
@@ -110,6 +111,16 @@ def test_a_wrong_start_is_named_from_the_readings(tube):
     bands = hold_against(run, tube)
     assert bands.verdict.startswith("The proof does not apply to this run, as it started with q3 off by 0.05")
     assert (failed(bands), bands.left_at) == (["start"], 0)
+
+
+@pytest.mark.parametrize(("speed", "premises"), [(44.9, []), (44.6, ["start"])])
+def test_the_end_of_a_recorded_spin_up_shows_a_disk_that_is_too_slow(recorded, tube, speed, premises):
+    spin_up = {name: np.repeat(column[:1], 40, axis=0) for name, column in recorded.states.items()}
+    spin_up["tick"] -= np.arange(40, 0, -1)
+    spin_up["phase"][:], spin_up["dq"][:, 0] = Phase.SPIN_UP, speed + np.resize([0.3, -0.3], 40)
+    states = {name: np.concatenate([spin_up[name], column]) for name, column in recorded.states.items()}
+    answered = np.ones(len(states["tick"]), dtype=bool)
+    assert failed(judged(replace(recorded, answered=answered), tube, **states)) == premises
 
 
 def test_a_late_command_after_the_run_has_left_is_not_the_cause(recorded, tube):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vccm_cmg.arrays import Array, Mask
+from vccm_cmg.control.supervisor import Phase
 from vccm_cmg.files.gains import gains_text
 from vccm_cmg.gyroscope.signals import MOTION
 from vccm_cmg.hardware.settings import Hardware
@@ -18,6 +19,7 @@ from vccm_cmg.verification.tube import Tube
 
 _SAME_REFERENCE = 1e-3  # a log may have few digits
 _ROUNDING = 1e-6
+_AVERAGED = 0.1  # s at the end of a spin-up, which has been settled for longer than that
 _COUNTED_LATER = 2  # ticks by which the count of a missed command may follow its effect
 
 
@@ -63,6 +65,7 @@ class Evidence:
         states, rows = recorded.states, tracking_rows(recorded.states["phase"])
         t, ticks = states["time"][rows], states["tick"][rows]
         breaches = (
+            *_disk_speed(recorded),
             *_missed_ticks(recorded.experiment, t, states["missed"][rows]),
             *_skipped_ticks(t, ticks, recorded.step),
             *_changed_gains(recorded),
@@ -72,7 +75,9 @@ class Evidence:
 
 def breaches(run: Run, tube: Tube, evidence: Evidence) -> list[Breach]:
     """Return those that begin within the tube's time, the earliest first."""
-    found = [*_start(run, tube), *evidence.breaches, *_other_reference(run, tube, evidence.unanswered)]
+    start = _start(run, tube)
+    told = [each for each in evidence.breaches if not (start and each.premise == "start")]
+    found = [*start, *told, *_other_reference(run, tube, evidence.unanswered)]
     if run.outcome == "fault":
         premise = "rig" if _on_rig(tube) else "law"
         found.append(Breach(premise, float(run.t[-1]), f"it ended in a fault ({run.cause})", ends_tube=True))
@@ -113,6 +118,19 @@ def _start(run: Run, tube: Tube) -> list[Breach]:
         miss = start_miss(experiment, np.hstack([run.q[:1], run.dq[:1]]), doubt)
     how = "its spin-up ended" if experiment.spins_up or _on_rig(tube) else "it started"
     return [Breach("start", 0.0, f"{how} with {miss}")] if miss else []
+
+
+def _disk_speed(recorded: RecordedRun) -> list[Breach]:
+    """One reading of the disk's speed is coarser than `start`, so take their mean at the spin-up's end."""
+    experiment, states, count = recorded.experiment, recorded.states, int(np.ceil(_AVERAGED / recorded.step))
+    rows = np.flatnonzero(states["phase"] == Phase.SPIN_UP)[-count:]
+    if len(rows) < count or np.ptp(states["tick"][rows]) >= count:  # no spin-up, or a gap in its end
+        return []
+    state, errors = experiment.start(), experiment.reading_errors()
+    state[4] = states["dq"][rows, 0].mean()
+    doubt = 4 * errors[0] / _AVERAGED + errors[4]  # two angles at each end: the reading's and the filter's
+    miss = start_miss(experiment, state[None], doubt)
+    return [Breach("start", 0.0, f"its spin-up ended with {miss}")] if miss else []
 
 
 def _other_reference(run: Run, tube: Tube, unanswered: Mask | None) -> list[Breach]:
