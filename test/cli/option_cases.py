@@ -64,7 +64,7 @@ JSON = Shows("--json", lambda outcome: bool(outcome.json))
 CSV, MAT = Shows("--csv a.csv", wrote("a*.csv", b"t,")), Shows("--mat a.mat", wrote("a*.mat", b"MATLAB"))
 PLOT = Shows("--plot a.svg", wrote("a.svg", b"svg"))
 PAGE = Shows("--report a.html", wrote("a.html", b"<!"))
-OTHER_GAINS = Changes("--gains om1_npv_rate")
+OTHER_GAINS = Changes("--gains om1_npv_l2")
 OTHER_LAW = Changes("--controller standard_lpv", given="--gains om1_lpv_rate")
 TUBE = [
     Changes("--tube"),
@@ -96,7 +96,7 @@ def simulate():
     for plant, gains in zip(PLANTS, PLANT_GAINS, strict=True):
         cases = [
             Changes(f"--gains fast_{gains}", content(".csv"), given="--csv a.csv"),
-            Refused("--gains om1_rig", "the gyroscope's"),
+            Refused("--gains om1_npv_rate", "the gyroscope's"),
             Changes("--controller standard_lpv", content(".csv"), given="--csv a.csv"),
             Refused("--controller npv_vccm", "use one of"),
             Refused("--report a.html", "is for the gyroscope"),
@@ -119,7 +119,7 @@ def verify():
         on_a_rig = "--config patient.yaml"
         cases = [
             OTHER_GAINS,
-            Changes("--controller standard_lpv", given="--gains om1_lpv_rate"),
+            OTHER_LAW,
             Changes(on_a_rig),
             Changes("--loop local", given=on_a_rig),
             Refused("--loop local", "needs --config"),
@@ -165,8 +165,8 @@ def run():
         realtime = Shows("--realtime", in_real_time, given=recorded)
         yield Use(f"run {scenario}", [*in_one_process, *TUBE, realtime])
     tube = [
-        Shows("--tube", says("tube")),
-        Shows("--no-tube", lacks(says("tube")), given="--plot a.svg"),
+        Shows("--tube", has_a("tube"), given="--json"),
+        Shows("--no-tube", lacks(has_a("tube")), given="--json --plot a.svg"),
         Met("--realtime", in_real_time, given=recorded),
     ]
     yield Use(f"run {SCENARIOS[0]} --realtime", [*in_one_process, *tube])
@@ -232,6 +232,9 @@ def report():
     def starts_late(outcome):
         return "t = 0.02 to" in outcome.out or b"t = 0.02 to" in b"".join(content(".html")(outcome))
 
+    def replays_other_commands(outcome):
+        return (outcome.json["replay"] or {}).get("differing")
+
     always = [Shows("-o a.html", wrote("a.html", b"<!")), PLOT]
     window = [Shows("--from 0.02", starts_late), Shows("--to 0.08", says("to 0.08 s"))]
     judged = [*together(*always, *window, CSV, MAT, JSON)]
@@ -249,22 +252,21 @@ def report():
     ]
     of_a_bag = [
         Shows("--replay", has_a("replay"), given="--json"),
-        Changes("--replay-gains om1_npv_rate", given="--json --replay"),
-        Shows("--replay-gains om1_npv_rate", has_a("replay"), given="--json", beside="--json"),
+        Shows("--replay-gains om1_npv_l2", replays_other_commands, given="--json --scenario sway.yaml"),
         Refused("--columns degrees.yaml", "is a bag"),
     ]
-    of_a_log = [Refused(words, "holds no commands") for words in ("--replay", "--replay-gains om1_rig")]
+    of_a_log = [Refused(words, "holds no commands") for words in ("--replay", "--replay-gains om1_npv_rate")]
     described = [
         *together(
             Met("--scenario sway.yaml", has("duration", 0.1)),
-            Met("--gains om1_rig", has("gains", "om1_rig")),
+            Met("--gains om1_npv_rate", has("gains", "om1_npv_rate")),
             Met("--controller npv_vccm", has("controller", "npv_vccm")),
             Met("--tube", has_a("tube")),
             given="--json",
         ),
         Shows("--no-tube", lacks(has_a("tube")), given="--json"),
         Refused("--scenario om1_demo", "another scenario ran"),
-        Refused("--gains om1_npv_rate", "other gains ran"),
+        Refused("--gains om1_lpv_rate", "other gains ran"),
         Refused("--controller standard_lpv", "npv_vccm ran"),
     ]
     yield Use(f"report {BAG}", [*judged, *of_a_bag, *described])

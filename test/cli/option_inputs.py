@@ -38,7 +38,7 @@ _TEXTS = {
         mode: om1
         duration: 0.1
         initial: {dq1: 33}
-        gains: om1_rig
+        gains: om1_npv_rate
         reference: {type: sine, frequency: 0.25, q2: {amplitude: 0.1}, q3: {amplitude: 0.1}}
     """,
     SMOOTH_PLANT: _PLANT % "rate: 1, max_rate: 9, basis: []",

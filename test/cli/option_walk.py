@@ -5,7 +5,6 @@ A case compares two real runs of a command, each in a folder of its own: one wit
 
 import argparse
 import contextlib
-import importlib
 import io
 import json
 import os
@@ -19,26 +18,27 @@ from pathlib import Path
 
 import pytest
 
-from vccm_cmg.cli.main import main
+from vccm_cmg.cli.main import _parser, main
 from vccm_cmg.recording.load import load_recording
 
 
+def _arguments_of(command):
+    """Return the actions of the very parser that `main` uses for this command."""
+    (commands,) = (action for action in _parser([command])._actions if action.nargs == argparse.PARSER)
+    return [action for action in commands.choices[command]._actions if action.dest != "help"]
+
+
 def options_of(command):
-    """Return the real parser's options, as {flag: action}. Of several names for one, the first counts."""
-    parser = argparse.ArgumentParser(add_help=False)
-    importlib.import_module(f"vccm_cmg.cli.{command}").add_arguments(parser)
-    parser.add_argument("--json", action="store_true")  # `main` gives it to every command
+    """Return its options, as {flag: action}. Of several names for one option, the first counts."""
     options = {}
-    for action in parser._actions:
+    for action in _arguments_of(command):
         opposites = isinstance(action, argparse.BooleanOptionalAction)
         options |= dict.fromkeys(action.option_strings if opposites else action.option_strings[:1], action)
     return options
 
 
 def takes_a_file(command):
-    parser = argparse.ArgumentParser(add_help=False)
-    importlib.import_module(f"vccm_cmg.cli.{command}").add_arguments(parser)
-    return any(not action.option_strings for action in parser._actions)
+    return any(not action.option_strings for action in _arguments_of(command))
 
 
 @dataclass(frozen=True)

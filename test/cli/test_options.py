@@ -170,14 +170,14 @@ def test_an_empty_value_or_a_second_one_is_refused(command, run):
 
 
 def test_a_plain_repeat_and_a_documented_empty_value_are_taken(run, ros_domain):
-    repeated = run.words(["simulate", "sway.yaml", *["--gains", "om1_npv_rate", "--no-tube"] * 2])
-    assert repeated.out == run("simulate sway.yaml --gains om1_npv_rate").out != ""
+    repeated = run.words(["simulate", "sway.yaml", *["--gains", "om1_lpv_rate", "--no-tube"] * 2])
+    assert repeated.out == run("simulate sway.yaml --gains om1_lpv_rate").out != ""
     assert run.words(["run", "sway.yaml", "--config", "", "--namespace", ""]).status == 0
 
 
 def test_an_option_for_one_recording_may_stand_beside_others(run):
-    outcome = run("report bag log.csv --gains om1_npv_rate --columns scaled.yaml --replay --no-tube --json")
-    assert [each["gains"] for each in outcome.json["runs"]] == ["om1_rig", "om1_npv_rate"]
+    outcome = run("report bag log.csv --gains om1_lpv_rate --columns scaled.yaml --replay --no-tube --json")
+    assert [each["gains"] for each in outcome.json["runs"]] == ["om1_npv_rate", "om1_lpv_rate"]
     assert [bool(each["replay"]) for each in outcome.json["runs"]] == [True, False]
     refused = run("report log.csv log.mat --replay")
     assert (refused.status, "--replay: log.csv is a log" in refused.err) == (2, True)
