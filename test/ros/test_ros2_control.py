@@ -33,7 +33,8 @@ def test_a_rig_behind_ros2_control_tracks_and_gets_zero_effort_when_it_goes_sile
     rig, panel = spawn(sys.executable, Path(__file__).with_name("ros2_control_rig.py")), Panel(probe)
     for name in ("controller", "reference"):
         start_node(name, scenario="run.yaml")
-    start_node("bridge", scenario="run.yaml", driver="ros2_control", config="rig.yaml", loop="local")
+    bridge = start_node("bridge", scenario="run.yaml", driver="ros2_control", config="rig.yaml")
+    bridge.wait_for("loop:=local has one sample less")
     panel.arm()
     assert panel.reach("tracking", "fault") == "tracking"
     states, efforts = (
@@ -159,7 +160,10 @@ def test_where_no_manager_can_be_asked_the_rate_is_measured_before_arming_and_du
     states(20, 0.5)
     with pytest.raises(DriverError, match=r"come at 20 Hz, .* step of 10 ms; .* `update_rate: 100`"):
         driver.on()
+    states(200, 0.6)
+    assert "the states come at 200 Hz, so the delay is not a whole number" in driver.other_delay()
     states(100, 0.6)
+    assert driver.other_delay() == ""
     driver.on()
     assert "the update_rate of the manager and the controller cannot be read" in driver.caveat()
     assert "less often" not in driver.caveat()

@@ -216,6 +216,13 @@ def test_a_rig_that_is_to_stop_outside_its_tube_waits_for_the_tube():
     assert bench.watch.obstacle() == ""
 
 
+def test_a_driver_with_another_delay_than_the_proofs_is_found_before_arming():
+    bench = WatchedBench(scenario(), proof="require").run(0.05)
+    bench.watch.other_delay = lambda: "the manager is too fast"
+    assert "too fast" in withdrawn(bench)
+    assert "too fast" in bench.watch.obstacle()
+
+
 def test_a_fault_ends_the_proof():
     bench = WatchedBench(scenario()).arm().run(0.1)
     bench.card.fail("write_analog")

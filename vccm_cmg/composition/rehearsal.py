@@ -32,7 +32,7 @@ from vccm_cmg.sim.experiment import Experiment
 
 _PATIENCE = 300.0  # s until it is armed; a cold start compiles its kernels, and a proof may be required
 _RETRY, _GRACE = 0.5, 15.0  # s between requests to arm, and for a node to end
-_LASTING = 10.0  # s after which the proof's refusal is final; some pass while the nodes find each other
+_LASTING = 10.0  # s after which a refusal to arm is final; some pass while the nodes find each other
 _STOPPING_TIME = 60.0  # s for the bridge's controlled stop
 
 Nodes = dict[str, "subprocess.Popen[bytes]"]
@@ -125,5 +125,6 @@ def _arm(session: Session, client: Any, nodes: Nodes) -> None:
             if "not proved" in obstacle:
                 break
             by_the_proof = "the configuration " in obstacle and not obstacle.endswith("under way")
-            refused_since = min(refused_since, time.monotonic()) if by_the_proof else math.inf
+            may_last = by_the_proof or "passed its limit" in obstacle or "turn it by hand" in obstacle
+            refused_since = min(refused_since, time.monotonic()) if may_last else math.inf
     raise JobError(obstacle)

@@ -49,15 +49,32 @@ def _delay(settings: Hardware, loop: str) -> int:
 
 
 def require_stable_on_rig(gains: GainSet, name: str, scenario: Scenario) -> None:
-    """Raise `InputError` unless the gains pass the sampled-loop check, for a scenario from `on_rig`."""
-    lab = scenario.lab or Lab()
-    try:
-        require_stable(
-            gains, Sampling(frequency=1 / scenario.step, delay=lab.delay, velocity_filter=lab.velocity_filter)
+    """Raise `InputError` unless the gains pass the sampled-loop check, for a scenario from `on_rig`.
+
+    It counts at most one tick of delay. A second is ros2_control's, and a fast manager makes that one short.
+    """
+    if failure := _instability(gains, scenario, min((scenario.lab or Lab()).delay, 1)):
+        raise InputError(f"{name or 'gains'}: {failure}")
+
+
+def instability_at_full_delay(experiment: Experiment) -> str:
+    """Return a warning if the gains fail that check with all the delay that the loop may have."""
+    delay = (experiment.scenario.lab or Lab()).delay
+    if delay > 1 and (failure := _instability(experiment.gains, experiment.scenario, delay)):
+        return (
+            f"{experiment.gains_name}: {failure}. That is the delay under a controller manager that updates "
+            "once a step; loop:=local has one sample less"
         )
+    return ""
+
+
+def _instability(gains: GainSet, scenario: Scenario, delay: int) -> str:
+    cutoff = (scenario.lab or Lab()).velocity_filter
+    try:
+        require_stable(gains, Sampling(frequency=1 / scenario.step, delay=delay, velocity_filter=cutoff))
     except InfeasibleError as error:
-        quicker = "; with ros2_control, loop:=local has one sample less" if lab.delay > 1 else ""
-        raise InputError(f"{name or 'gains'}: {error}{quicker}") from None
+        return str(error)
+    return ""
 
 
 def on_rig(experiment: Experiment, settings: Hardware, loop: str = "topics") -> Experiment:

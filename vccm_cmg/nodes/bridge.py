@@ -10,7 +10,7 @@ from vccm_cmg.files.hardware import CONFIG, DRIVER, load_hardware
 from vccm_cmg.hardware.bridge import Bridge
 from vccm_cmg.hardware.driver import Driver
 from vccm_cmg.hardware.emulator import machine_at_rest, open_emulated
-from vccm_cmg.hardware.preflight import on_rig
+from vccm_cmg.hardware.preflight import instability_at_full_delay, on_rig
 from vccm_cmg.hardware.quanser import open_quanser
 from vccm_cmg.hardware.settings import DRIVERS, LOOPS
 from vccm_cmg.hardware.stamps import Stamper
@@ -62,6 +62,8 @@ class BridgeNode(SupervisedNode):
         scenario, rig = experiment.scenario, experiment.gains.design.rig
         if not (isinstance(scenario.reference, Planned) or experiment.coverage.within_limits):
             self.get_logger().warning(f"on this rig the reference is {experiment.coverage.text()}")
+        if instability := instability_at_full_delay(experiment):
+            self.get_logger().warning(instability)
         driver: Driver
         if name == "ros2_control":
             driver = Ros2ControlDriver(self, settings, rig, scenario.step)
@@ -95,6 +97,8 @@ class BridgeNode(SupervisedNode):
                 ProofStatusSender(self, _SKIPPED)
             else:
                 self._proof = BridgeProof(self, experiment, settings, bridge, self.link.state)
+                if isinstance(driver, Ros2ControlDriver):
+                    self._proof.watch.other_delay = driver.other_delay
             self.attend(name)
             self.urgent = (self.every(scenario.step, self._on_tick),)
             on_failure.pop_all()

@@ -20,6 +20,7 @@ from vccm_cmg.ros.wire import CommandFields, StateFields
 from vccm_cmg.sim.experiment import Experiment
 from vccm_cmg.verification.live.proved_run import prove_and_store
 from vccm_cmg.verification.live.run_watch import RunWatch
+from vccm_cmg.verification.live.tube_watch import Exit
 from vccm_cmg.verification.proof import PATH_POINTS
 
 _PERIOD = 0.1  # s between looks at the child process, and between statuses while tracking
@@ -35,7 +36,8 @@ class BridgeProof:
         self._log, self._bridge, self._state = node.get_logger(), bridge, state
         self._experiment, self._gains = experiment, gains_text(experiment.gains)
         self._ticks_between = max(round(_PERIOD / state.step), 1)
-        self._said_broken, self._said_exit = "", None
+        self._said_broken = ""
+        self._said_exit: Exit | None = None
         self._sender = ProofStatusSender(node, self.watch.verdict, settings.proof == "require")
         # A rig that cannot be armed without the proof has no run for that work to disturb.
         awaited = settings.proof == "require" or settings.on_leaving_tube == "stop"

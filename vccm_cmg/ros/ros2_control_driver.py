@@ -29,6 +29,7 @@ from vccm_cmg.ros.polled_subscription import PolledSubscription
 
 _DRIFT = 1e-3  # how much faster this clock may run than the rig's
 _LONGEST_TO_ARM, _LONGEST_TO_DRIVE = 1.1, 2.0  # the states' period, in steps
+_SHORTEST_TO_PROVE = 0.8  # likewise; the measured period is a little short, as it leaves the longest out
 _AFTER_A_RUN = 1.0  # s for which zeros go out, whatever is known of the controller
 _UNCONFIRMED = "zeros are sent, but the motors may keep their last effort while State.current reads 0"
 
@@ -56,7 +57,7 @@ class Ros2ControlDriver:
         self._sample, self._problem = Sample((0.0,) * 4, 0.0, 0.0), "no message has come"
         self._stamp = self._first = 0  # ns
         self._taken, self._delay, self._driving = -math.inf, math.inf, False
-        self._rate = StateRate()
+        self._rate, self._counted_as_card = StateRate(), settings.quanser is not None
         self._run_ended = -math.inf
         self._lagged = False  # whether the states have been too slow to arm at any time in this run
 
@@ -103,6 +104,18 @@ class Ros2ControlDriver:
         if self._step and self._rate.period is None:
             return f"the rate of the states on {self._states.topic} is still being measured"
         return self._slow_states(_LONGEST_TO_ARM)
+
+    def other_delay(self) -> str:
+        """Say why an effort does not act after the whole ticks that a proof counts; empty if it may."""
+        step, period = self._step, self._rate.period
+        if self._counted_as_card:
+            return "the configuration has a `quanser` block too, so its delay is a card's; remove that block"
+        if step and period and period < _SHORTEST_TO_PROVE * step:
+            return (
+                f"the states come at {1 / period:.0f} Hz, so the delay is not a whole number of steps; "
+                f"give the manager `update_rate: {needed_rate(step)}`"
+            )
+        return ""
 
     def caveat(self) -> str:
         """It also says what the motors get, since another guard may fault before a deactivation is seen."""

@@ -135,12 +135,6 @@ def _carry(experiment: Experiment, on_rig: bool, until: float, progress: Progres
     )
 
 
-def verdict_on_rig(experiment: Experiment, hardware: Hardware) -> tuple[bool, str, list[str]]:
-    """Return whether the bridge's run is proved, the verdict and its premises: little to send to a parent."""
-    tube = prove_tube(experiment, hardware)
-    return tube.proved, tube.verdict, tube.premises.lines()
-
-
 def _require_intervals(experiment: Experiment) -> None:
     if experiment.uncertainty.parameters != "identified":
         return

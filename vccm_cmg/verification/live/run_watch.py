@@ -5,6 +5,7 @@ nodes. From the hand-over on, the first failure stands until the next `arm`.
 """
 
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
@@ -33,6 +34,7 @@ class RunWatch:
         broken: the first premise that has failed in this run; empty if none has.
         stop_cause: set once the configuration asks for this run to be stopped.
         tube: the comparison of this run with the tube.
+        other_delay: a driver that has a delay of its own sets this. It says why that is not the proof's.
     """
 
     def __init__(self, experiment: Experiment, settings: Hardware, bridge: Bridge) -> None:
@@ -41,6 +43,7 @@ class RunWatch:
         self._has_filters = len(experiment.controller().filter_state) > 0
         self._start, self._timing = StartCheck(experiment), TimingCheck(experiment)
         self.proof: ProvedRun | None = None
+        self.other_delay: Callable[[], str] = lambda: ""
         self._no_proof = UNDER_WAY
         self._other_laws: dict[int, str] = {}  # by commander; empty for the law of the proof
         self._outline: Outline | None = None
@@ -171,7 +174,7 @@ class RunWatch:
             return reason
         if not self._bridge.command_filter.commander:  # the loop is not closed yet, so it cannot be armed
             return ""
-        return self._other_law() or self._other_reference or self._timing.slow
+        return self._other_law() or self._other_reference or self._timing.slow or self.other_delay()
 
     def _other_law(self) -> str:
         commander = self._bridge.command_filter.commander
@@ -183,7 +186,7 @@ class RunWatch:
         self._timing.begin(encoders.time, missed)
         self._start.note(encoders.time, encoders.q)
         start = self._start.at_hand_over() or self._start.lock(encoders.q)
-        if reason := start or self._other_law() or self._other_reference:
+        if reason := start or self._other_law() or self._other_reference or self.other_delay():
             self._break(reason, stop=self._required)
 
     def _compare(self) -> None:
