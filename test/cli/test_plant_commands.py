@@ -120,6 +120,19 @@ def test_a_run_is_summed_up_in_words(cli, plant_file):
     assert re.search(r"left the tube at t = [\d.]+ s.*the disturbance passed its limit.*continuous time", out)
 
 
+def test_a_sharp_reference_is_told_from_one_that_is_no_solution(cli, tmp_path):
+    def caveats(states, force):
+        file = "states: {p: [-2, 2]}\ninputs: {u: free}\ndynamics: {p: u}\ndesign: {rate: 1, period: 0.2}\n"
+        file += f"simulation: {{duration: 4, reference: {{states: {{p: {states}}}, inputs: {{u: {force}}}}}}}"
+        (tmp_path / "sharp.yaml").write_text(file)
+        return list(cli("simulate sharp.yaml --json")[1]["caveats"])
+
+    assert caveats("sin(pi*(t - 0.1))/9", "pi*cos(pi*(t - 0.1))/9") == []
+    step, slope = "tanh(50*(t - 1.1))/9", "50*(1 - tanh(50*(t - 1.1))^2)/9"
+    assert caveats(step, slope) == ["the reference changes too sharply between two ticks"]
+    assert caveats(step, "0") == ["the reference is no solution of the plant"]
+
+
 def test_ctrl_c_ends_cleanly_and_keeps_the_old_file(cli, plant_file, tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

@@ -52,6 +52,7 @@ class Case:
     def text(self):
         names = list(map(str, self.states))
         states, held = self.reference(self.run["first"])
+        held = 0 if held is sp.nan else held  # a set-point that lies on the jump has no input
         start = [float(state.subs(t, 0)) + off for state, off in zip(states, self.run["offset"], strict=True)]
         equations = {"dynamics": dict(zip(names, map(str, self.rows), strict=True))}
         if self.gravity is not None:

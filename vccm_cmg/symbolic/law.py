@@ -24,6 +24,7 @@ class Law:
     def __init__(self, embedding: SymbolicEmbedding, feedback: Feedback, loop: Loop | None) -> None:
         plant, self._feedback = embedding.plant, feedback
         self._names, virtual = embedding.states + plant.inputs, plant.virtual_states
+        self._not_finite = embedding.not_finite
         self._low, self._high = plant.limits(embedding.states)
         W = MatrixFunction.combination(embedding.basis, feedback.metric, np.asarray)
         self._W, self.polynomial = W.at(self._names), not W.variables.intersection(virtual)
@@ -56,6 +57,10 @@ class Law:
         states.clip(self._low, self._high, out=states)
         return sigma
 
+    def _named(self, sigma: Array) -> dict[str, float]:
+        """Return χ by name."""
+        return dict(zip(self._names[: len(self._low) // 2], sigma, strict=False))
+
     def metric(self, points: Array, x: Array) -> Array:
         return self._W(self._sigma(points, x))
 
@@ -66,14 +71,14 @@ class Law:
         """Return K and W at each row χ of `points`."""
         sigma = self._sigma(points, x)
         Y, W = self._Y(sigma), self._W(sigma)
+        if not np.isfinite(Y).all():
+            undefined = sigma[np.isfinite(Y).all(axis=(1, 2)).argmin()]
+            raise JobError(f"K is not finite, as {self._not_finite(self._named(undefined))}")
         try:
-            valid = np.isfinite(np.linalg.cholesky(W)).all() and np.isfinite(Y).all()
+            valid = np.isfinite(np.linalg.cholesky(W)).all()
         except np.linalg.LinAlgError:
             valid = False
         if not valid:
-            worst = sigma[np.linalg.eigvalsh(np.nan_to_num(W))[:, 0].argmin()]
-            where = point_text(dict(zip(self._names[: x.shape[-1]], worst, strict=False)))
-            raise JobError(
-                f"W is not positive definite, or K not finite, near {where}; design with certified=True"
-            )
+            where = point_text(self._named(sigma[np.linalg.eigvalsh(np.nan_to_num(W))[:, 0].argmin()]))
+            raise JobError(f"W is not positive definite near {where}; design with certified=True")
         return np.asarray(np.linalg.solve(W, Y.swapaxes(1, 2)), dtype=np.float64).swapaxes(1, 2), W

@@ -1,6 +1,7 @@
 """A run for a user's plant as plain data: where it starts, and the reference and disturbance as formulas."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -9,14 +10,17 @@ from pydantic import Field
 from vccm_cmg.arrays import Array
 from vccm_cmg.errors import InputError
 from vccm_cmg.schema import POSITIVE, Number, Schema, Time
+from vccm_cmg.symbolic.expression import derivative
 from vccm_cmg.symbolic.gains import PlantGainSet
 from vccm_cmg.symbolic.integration import HeldPlant, IntegrationError
 from vccm_cmg.symbolic.plant import Plant
-from vccm_cmg.symbolic.simulation import Run, simulate
+from vccm_cmg.symbolic.simulation import NO_SOLUTION, Run, simulate
+from vccm_cmg.symbolic.smooth.enclosure import play_rows
 from vccm_cmg.symbolic.tape import Tape, play
 from vccm_cmg.symbolic.tree import Tree, read_trees
 
 TIME = "t"
+_TOO_FAST = "the reference changes too sharply between two ticks"
 
 
 class Reference(Schema):
@@ -43,9 +47,17 @@ class PlantScenario(Schema):
         start = [self.start.get(name, value) for name, value in zip(plant.states, reference.x, strict=True)]
         loads = _tape(self.disturbance or (), [TIME], "disturbance")
         disturbance = (lambda t: play(loads, np.array([t]))) if self.disturbance else None
-        return simulate(
+        run = simulate(
             gains, start, reference, self.duration, step=step, law=law, disturbance=disturbance, tube=tube
         )
+        return _blaming_the_period(run) if NO_SOLUTION in run.caveats and reference.solves(run) else run
+
+
+def _blaming_the_period(run: Run) -> Run:
+    """Samples cannot tell a reference that is no solution from one that they do not resolve. Formulas can."""
+    caveats = {_TOO_FAST if caveat == NO_SOLUTION else caveat: time for caveat, time in run.caveats.items()}
+    left = run.left_tube and replace(run.left_tube, cause=run.left_tube.cause.replace(NO_SOLUTION, _TOO_FAST))
+    return replace(run, caveats=caveats, left_tube=left)
 
 
 class ReferenceModel:
@@ -57,10 +69,18 @@ class ReferenceModel:
         self._followed = None if reference.start is None else HeldPlant(plant, step)
         self._u: Array | None = None
         given: dict[str, Any] = reference.states or reference.start or {}
-        self._states = _tape([given.get(name, 0) for name in plant.states], [TIME], "reference.states")
+        states = read_trees([given.get(name, 0) for name in plant.states], [TIME], "reference.states")
+        self._plant, self._states = plant, Tape.record(states, [TIME])
+        self._slopes = Tape.record(derivative(states, TIME), [TIME])
         inputs = [reference.inputs.get(name, 0) for name in plant.inputs]
         self._inputs = _tape(inputs, [TIME, *plant.states], "reference.inputs")
         self.x = play(self._states, np.zeros(1))
+
+    def solves(self, run: Run) -> bool:
+        """Tell whether the formulas have dx*/dt = f(x*, u*) at each tick of a run."""
+        slopes = play_rows(self._slopes, run.t.reshape(-1, 1))
+        f = play_rows(self._plant.tape, np.hstack([run.x_ref, run.u_ref]))
+        return bool((np.abs(slopes - f) <= 1e-6 * np.abs(f).max(axis=0)).all())
 
     def __call__(self, t: float) -> tuple[Array, Array]:
         if not self._followed:

@@ -24,6 +24,7 @@ from vccm_cmg.symbolic.tube import tube as prove_tube
 
 Pair = tuple[ArrayLike, ArrayLike]
 LEFT_TUBE = "the run left the tube, which is for continuous time"
+NO_SOLUTION = "the reference is no solution of the plant"
 _DIVERGED = 1e3  # widths of the region, from the reference
 _CHECKED_REFERENCES = 200  # of a run, at which the sampled loop is checked
 
@@ -129,7 +130,7 @@ def simulate(
             break
     states, inputs, x_refs, u_refs, feedback, energy = np.split(log, np.cumsum([n, m, n, m, m]), axis=1)
     if (stray := _first_stray(plant, held, x_refs, u_refs, step, widths)) is not None:
-        caveats["the reference is no solution of the plant"] = float(t[stray])
+        caveats[NO_SOLUTION] = float(t[stray])
     if (unstable := _first_unstable(controller, np.hstack([x_refs, u_refs]), step)) is not None:
         caveats[UNSTABLE] = min(caveats.get(UNSTABLE, np.inf), float(t[unstable]))
     run = Run(
@@ -177,10 +178,14 @@ def _first_stray(plant: Plant, held: HeldPlant, x: Array, u: Array, step: float,
     There dx*/dt misses f(x*, u*) by more than the trapezoid rule explains. That rule does not resolve a fast
     plant, so the step must also miss where the plant goes under the held u*.
     """
+    if len(x) < 2:
+        return None
     f, f_held = (play_rows(plant.tape, np.hstack([x, inputs])) for inputs in (u, np.roll(u, 1, axis=0)))
     defect = np.abs(plant.error(x[1:], x[:-1]) / step - (f[1:] + f[:-1]) / 2)
     change = np.abs(f_held[1:] - f[:-1]) + np.abs(f[1:] - f_held[1:])  # by the state, and by the input
-    explained = (defect <= change / 2 + 1e-3 * np.abs(f).max(axis=0) + 1e-6 * widths).all(axis=1)
+    curving = np.pad(np.abs(np.diff(f, 2, axis=0)), [(1, 1), (0, 0)])
+    rule = change / 2 + (curving[:-1] + curving[1:]) / 6  # the second part counts where f turns in a step
+    explained = (defect <= rule + 1e-3 * np.abs(f).max(axis=0) + 1e-6 * widths).all(axis=1)
     for k in np.flatnonzero(~explained).tolist():
         with suppress(IntegrationError):
             if (np.abs(plant.error(held.advance(x[k], u[k]), x[k + 1])) <= 1e-6 * widths * step).all():
