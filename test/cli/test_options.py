@@ -153,25 +153,29 @@ def two_values(action):
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_an_empty_value_or_a_second_one_is_refused(command, run):
+def test_an_empty_value_is_refused_and_a_second_one_draws_a_warning(command, run):
     for flag, action in options_of(command).items():
-        if action.nargs == 0:
-            wrong = [action.option_strings] if isinstance(action, argparse.BooleanOptionalAction) else []
-        else:
+        named, twice = f"argument {action.option_strings[0]}", []
+        if isinstance(action, argparse.BooleanOptionalAction):
+            twice = action.option_strings
+        elif action.nargs != 0:
             first, second = two_values(action)
-            wrong = [[flag, first, action.option_strings[-1], second]]
-            if action.default != "":
-                wrong.append([flag, ""])
-        for words in wrong:
-            outcome = run.words([command, *words])
-            assert (outcome.status, f"argument {action.option_strings[0]}" in outcome.err) == (2, True), str(
-                outcome
-            )
+            twice = [flag, first, action.option_strings[-1], second]
+            if action.default != "" and flag not in ("--gains", "--controller"):
+                outcome = run.words([command, flag, ""])
+                assert (outcome.status, named in outcome.err) == (2, True), str(outcome)
+        if twice:  # the unknown option keeps the command from running
+            outcome = run.words([command, *twice, "--unknown"])
+            assert f"warning: {named} is given twice" in outcome.err, str(outcome)
 
 
 def test_a_plain_repeat_and_a_documented_empty_value_are_taken(run, ros_domain):
     repeated = run.words(["simulate", "sway.yaml", *["--gains", "om1_lpv_rate", "--no-tube"] * 2])
     assert repeated.out == run("simulate sway.yaml --gains om1_lpv_rate").out != ""
+    overridden = run.words(["simulate", "sway.yaml", "--gains", "om1_rig", "--gains", "om1_lpv_rate"])
+    assert overridden.out == repeated.out
+    empty = run.words(["simulate", "sway.yaml", "--gains", "", "--controller", ""])
+    assert empty.out == run("simulate sway.yaml").out
     assert run.words(["run", "sway.yaml", "--config", "", "--namespace", ""]).status == 0
 
 

@@ -2,12 +2,17 @@
 
 Left to itself, argparse keeps only the last value of an option that is given twice. It also takes an empty
 value, as an unset variable of the shell leaves, which a command could mistake for no option at all.
+
+The last value still wins, as scripts rely on that, but with a warning.
 """
 
 import argparse
+import sys
 from typing import Any, NoReturn
 
 from vccm_cmg.errors import InputError
+
+_EMPTY_IS_DEFAULT = ("gains", "controller")  # as for the launch arguments of these names
 
 
 class Parser(argparse.ArgumentParser):
@@ -23,27 +28,29 @@ class Parser(argparse.ArgumentParser):
 
 
 class _Value(argparse.Action):
-    """An argument with a value. An option's may be empty only where that is its default."""
+    """An argument with a value. An option's may be empty only where that means its default."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
-        if option_string and values == "" and self.default != "":
+        empty = bool(option_string) and values == ""
+        if empty and self.default != "" and self.dest not in _EMPTY_IS_DEFAULT:
             raise argparse.ArgumentError(self, "is empty; give a value, or leave the option out")
-        _keep_one(self, namespace, values)
-        setattr(namespace, self.dest, values)
+        _warn_of_a_second(self, namespace, values)
+        setattr(namespace, self.dest, self.default if empty else values)
 
 
 class _Switch(argparse.BooleanOptionalAction):
     """A pair such as --tube and --no-tube."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: str | None = None) -> None:
-        _keep_one(self, namespace, option_string)
+        _warn_of_a_second(self, namespace, option_string)
         super().__call__(parser, namespace, values, option_string)
 
 
-def _keep_one(action: argparse.Action, namespace: argparse.Namespace, value: object) -> None:
-    """Refuse a second value that differs from the first. A plain repeat asks for nothing new."""
+def _warn_of_a_second(action: argparse.Action, namespace: argparse.Namespace, value: object) -> None:
+    """Say so if a value replaces another. A plain repeat asks for nothing new."""
     given = vars(namespace).setdefault("_given", {})
     if action.dest in given and given[action.dest] != value:
         both = f"{given[action.dest]!s:.80} and as {value!s:.80}"
-        raise argparse.ArgumentError(action, f"is given twice, as {both}; keep one")
+        name = action.option_strings[0]
+        print(f"warning: argument {name} is given twice, as {both}; the last counts", file=sys.stderr)
     given[action.dest] = value
