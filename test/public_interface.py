@@ -1,6 +1,6 @@
-"""What programs can rely on, one fact a line. To add the new facts to those that are promised:
+"""What programs can rely on, one fact a line. This prints the new facts, to add to that file:
 
-python test/public_interface.py > test/released/interface.txt
+python test/public_interface.py | grep -vxFf test/released/interface.txt
 """
 
 import argparse

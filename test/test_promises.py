@@ -1,4 +1,4 @@
-"""What a release has offered is still there. Gain files and bags have their own tests of test/released/."""
+"""What a release has offered is still there. Gain files and the first bag have their own tests."""
 
 import importlib.util
 from pathlib import Path
@@ -13,6 +13,8 @@ from vccm_cmg.files.hardware import load_config
 from vccm_cmg.files.rigs import load_rig
 from vccm_cmg.files.scenarios import load_scenario
 from vccm_cmg.files.settings import plain
+from vccm_cmg.recording.load import load_recording
+from vccm_cmg.recording.replay import replay
 
 RELEASED = Path(__file__).parent / "released"
 PARTS = {
@@ -59,3 +61,10 @@ def test_released_settings_open_with_every_value(name, load):
     path = RELEASED / f"settings_{name}.yaml"
     written = yaml.safe_load(path.read_text())
     assert part_of(plain(load(path)), written) == written
+
+
+def test_a_bag_of_the_second_release_opens_and_replays():
+    (recorded,) = load_recording(RELEASED / "bag_a518c7f")
+    assert (recorded.experiment.gains_name, recorded.notes, recorded.run.outcome) == ("om2_wide", [], "done")
+    again = replay(recorded)
+    assert (again.compared, again.differing) == (21, 0)
