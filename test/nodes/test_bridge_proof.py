@@ -110,10 +110,15 @@ def test_a_goal_that_takes_the_rig_out_of_its_tube_stops_it_if_the_configuration
     assert any(status.room < 0 for status in rig.statuses)
 
 
-def test_the_reference_node_must_have_the_scenario_of_the_proof(nodes):
+def test_the_reference_node_must_have_the_scenario_of_the_proof(nodes, start_node):
     rig = nodes({**RUN, "duration": 1}, sent={"reference": {"type": "steps", "q2": [0.1]}}, proof="require")
     rig.panel.reach(f"idle: {REQUIRED}does not apply: the reference node has another scenario")
     assert "its q2 is 0.1 off" in rig.panel.call("arm").message
+
+    right = start_node("reference", scenario="run.yaml", config="rig.yaml")
+    rig.value("proof", "proved: within")
+    right.stop()
+    rig.value("proof", "the reference node has another scenario")  # the one that is left counts
 
 
 def test_a_run_that_is_not_proved_cannot_be_armed(nodes):

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -158,3 +159,26 @@ def test_text_json_and_page_have_the_same_verdict_and_no_other(plant, options, b
         assert shown.count(data["verdict"]) == 1
         assert "cover" not in shown
     assert "cover" not in data["guarantee"]
+
+
+def test_a_skipped_tick_is_not_also_a_late_command(recorded, tube):
+    ticks = recorded.states["tick"].copy()
+    ticks[100:] -= 3
+    verdict = judged(recorded, tube, tick=ticks, missed=3 * (np.arange(len(ticks)) >= 100)).verdict
+    assert ("the bridge skipped 3 ticks" in verdict, "came late" in verdict) == (True, False)
+
+
+def test_a_stop_for_leaving_another_tube_is_explained(recorded, tube):
+    run = replace(recorded.run, outcome="stopped", cause="the rig left the tube at t = 1.500 s")
+    assert "the tube that the bridge saw it leave was another" in hold_against(run, tube).verdict
+
+
+def test_gains_that_are_set_again_restart_their_filters(recorded, tube):
+    def evidence(experiment):
+        spans = [ControllerSpan(first, experiment.gains, "same", experiment.law) for first in (0, 100)]
+        return Evidence.of_recording(replace(recorded, experiment=experiment, spans=spans)).breaches
+
+    assert evidence(recorded.experiment) == ()
+    filtered = vc.synthesize(Path(__file__).parents[2] / "examples" / "om1_integral.yaml")
+    (breach,) = evidence(replace(recorded.experiment, gains=filtered))
+    assert "by t = 0.400 s, which restarted their weighting filters" in breach.text

@@ -102,7 +102,7 @@ def _on_the_card(experiment: Experiment, arguments: argparse.Namespace, namespac
         if getattr(arguments, option):
             raise InputError(
                 f"--{option} needs the run's samples, which stay in the nodes with --emulated; "
-                "use --record, and then `report` on the bag"
+                f"use --record, and give --{option} to `report` on the bag"
             )
     experiment = experiment.with_scenario(rig=load_rig(arguments.emulated))
     on_rig(experiment, load_hardware("emulated", arguments.config)[1]).trajectory()  # refuse before any start
@@ -114,14 +114,21 @@ def _on_the_card(experiment: Experiment, arguments: argparse.Namespace, namespac
 
     with progress() as bar:
         task = bar.add_task("Running on the emulated card", total=round(experiment.scenario.duration))
-        last = rehearse(
+        last, proof = rehearse(
             experiment, arguments.config, folder, namespace, lambda t: bar.update(task, completed=t)
         )
     lines = [
         f"{experiment.scenario_name}: {experiment.law} with {experiment.gains_name} on the emulated card",
         f"Outcome:             {last.outcome} at t = {last.time:g} s",
         f"Missed ticks:        {last.missed}",
+        f"Proof:               {proof}",
         *([f"Wrote {arguments.record}"] if folder else []),
     ]
-    data = {"outcome": last.outcome, "duration": last.time, "missed_ticks": last.missed, "bag": folder}
+    data = {
+        "outcome": last.outcome,
+        "duration": last.time,
+        "missed_ticks": last.missed,
+        "proof": proof,
+        "bag": folder,
+    }
     return Result(data, lines, "" if last.outcome == "done" else f"{last.outcome}: {last.cause}")

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -21,7 +22,7 @@ from std_srvs.srv import Trigger
 from vccm_cmg.composition.loop import private_session
 from vccm_cmg.errors import JobError
 from vccm_cmg.files.settings import write_settings
-from vccm_cmg.msg import State
+from vccm_cmg.msg import ProofStatus, State
 from vccm_cmg.ros import topics
 from vccm_cmg.ros.departure import DISMISSAL
 from vccm_cmg.ros.launcher import as_launcher
@@ -29,6 +30,7 @@ from vccm_cmg.ros.namespace_claim import require_free_namespace
 from vccm_cmg.ros.node import BaseNode
 from vccm_cmg.ros.session import Session
 from vccm_cmg.sim.experiment import Experiment
+from vccm_cmg.verification.live.run_watch import NOT_FOR_THE_NEXT
 
 _PATIENCE = 300.0  # s until it is armed; a cold start compiles its kernels, and a proof may be required
 _RETRY, _GRACE = 0.5, 15.0  # s between requests to arm, and for a node to end
@@ -40,8 +42,10 @@ Nodes = dict[str, "subprocess.Popen[bytes]"]
 
 def rehearse(
     experiment: Experiment, config: str, folder: Path | None, namespace: str, watch: Callable[[float], object]
-) -> State:
-    """Start the nodes, arm the bridge, and return its last state. `watch` gets the experiment's time.
+) -> tuple[State, str]:
+    """Start the nodes and arm the bridge. Return its last state, and the verdict of its proof on the run.
+
+    `watch` gets the experiment's time.
 
     Raises:
         InputError: if the namespace has a plant already.
@@ -69,12 +73,20 @@ def rehearse(
             nodes[name] = _start(name, operator.get_namespace(), own)
         states: list[State] = []
         operator.create_subscription(State, topics.STATE_DECIMATED, states.append, topics.NEWEST)
+        verdicts: deque[str] = deque(["unknown"], maxlen=1)
+
+        def on_proof(status: ProofStatus) -> None:
+            if not status.verdict.startswith(NOT_FOR_THE_NEXT):  # the rig may have ended off its start
+                verdicts.append(status.verdict)
+
+        operator.create_subscription(ProofStatus, topics.PROOF_STATUS, on_proof, topics.LATCHED)
         _arm(session, operator.create_client(Trigger, "arm"), nodes)
         while not (states and states[-1].outcome):
             del states[:-1]
             watch(states[-1].time if states else 0.0)
             _wait(session, nodes, 0.1)
-        return states[-1]
+        session.spin(seconds=0.1)  # a fault's state goes out before the verdict that it changes
+        return states[-1], verdicts[-1]
 
 
 def _start(name: str, namespace: str, parameters: Mapping[str, object]) -> "subprocess.Popen[bytes]":

@@ -26,6 +26,7 @@ from vccm_cmg.schema import choose
 from vccm_cmg.sim.experiment import Experiment
 
 _LONGEST_PAUSE = 0.035  # s between blocks in real time
+_OUTLINE_PERIOD = 1.0  # s
 _USED = 0.15  # or this share of a block, if that is less
 
 
@@ -56,9 +57,11 @@ class ReferenceNode(BaseNode):
         else:
             self.get_logger().warning(f"the reference is {coverage.text()}")
         self._live, self._run = LiveReference(experiment.setting(), experiment.trajectory()), 0
-        self._describe(
-            Outline.of(experiment.trajectory(), experiment.scenario.step, experiment.scenario.ticks)
-        )
+        outline = Outline.of(experiment.trajectory(), experiment.scenario.step, experiment.scenario.ticks)
+        self._outline = Reference(step=outline.spacing)
+        _fill(self._outline, outline.samples.reshape(-1, 4, 4))
+        self._outlines = self.create_sender(Reference, topics.REFERENCE_OUTLINE, topics.LATCHED)
+        self._describe()
         self._goals = GoalServer(self, self._live) if goals else None
         self._last_time = experiment.scenario.ticks * experiment.scenario.step
         self.wait_for_recorder = WaitForRecorder(self)
@@ -74,11 +77,13 @@ class ReferenceNode(BaseNode):
             self._goals.close()
         super().destroy_node()
 
-    def _describe(self, outline: Outline) -> None:
-        """Let a bridge check, before it is armed, that its proof is for this reference."""
-        message = Reference(step=outline.spacing)
-        _fill(message, outline.samples.reshape(-1, 4, 4))
-        self.create_publisher(Reference, topics.REFERENCE_OUTLINE, topics.LATCHED).publish(message)
+    def _describe(self) -> None:
+        """Let a bridge check, before it is armed, that its proof is for this reference.
+
+        It is repeated, as the bridge keeps the last that it heard, which may be of a node that has ended.
+        """
+        self._outlines(self._outline)
+        self._described = time.monotonic()
 
     def _on_loop(self, own: str, plants: String) -> None:
         if plants.data != own:
@@ -98,6 +103,8 @@ class ReferenceNode(BaseNode):
             self._live.restart()
         if state.lockstep or state.run != self._block.run or time.monotonic() >= self._due:
             self._answer(state)
+        if state.phase == State.IDLE and time.monotonic() - self._described > _OUTLINE_PERIOD:
+            self._describe()
         self._real_time.give_up() if state.lockstep else self._real_time.take()
         if self._goals:
             self._live.observe(state.time, state.q, state.dq)

@@ -11,6 +11,7 @@ from vccm_cmg.formatting import at_most
 from vccm_cmg.gyroscope.signals import MOTION, SIGNALS
 from vccm_cmg.reports.breaches import Breach, Evidence, breaches, suspects
 from vccm_cmg.sim.run import Run
+from vccm_cmg.verification.live.tube_watch import LEFT
 from vccm_cmg.verification.premises import failing
 from vccm_cmg.verification.tube import Tube
 
@@ -57,6 +58,11 @@ def hold_against(run: Run, tube: Tube, evidence: Evidence | None = None) -> Band
     lacks_rows = evidence.before_gap is not None and evidence.before_gap.any()
     subject = "The recorded samples" if lacks_rows else "The run"
     verdict = _left(run, tube, left, failed) if left else _stayed(subject, float(run.t[0]), tube, failed)
+    if not left and run.outcome == "stopped" and LEFT in run.cause:
+        verdict = (
+            f"{verdict.removesuffix('.')}; the tube that the bridge saw it leave was another, as the bridge "
+            "was started with other gains or another law than those that ran."
+        )
     premises = failing(tube.premises, [(each.premise, each.text) for each in failed])
     data = {**replace(tube, premises=premises).summary(), "left_at": left_at}
     if left or failed:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vccm_cmg.arrays import Array, Mask
+from vccm_cmg.arrays import Array, Indices, Mask
 from vccm_cmg.control.supervisor import Phase
 from vccm_cmg.files.gains import gains_text
 from vccm_cmg.gyroscope.signals import MOTION
@@ -64,10 +64,13 @@ class Evidence:
             return cls()
         states, rows = recorded.states, tracking_rows(recorded.states["phase"])
         t, ticks = states["time"][rows], states["tick"][rows]
+        skipped = np.maximum(np.rint(np.diff(t) / recorded.step) - np.diff(ticks), 0).astype(np.int64)
+        # The bridge counts a tick that it skipped as missed too, though no command came late.
+        late = np.maximum.accumulate(np.maximum(states["missed"][rows] - np.append(0, skipped.cumsum()), 0))
         breaches = (
             *_disk_speed(recorded),
-            *_missed_ticks(recorded.experiment, t, states["missed"][rows]),
-            *_skipped_ticks(t, ticks, recorded.step),
+            *_missed_ticks(recorded.experiment, t, late),
+            *_skipped_ticks(t, skipped, recorded.step),
             *_changed_gains(recorded),
         )
         return cls(breaches, ~recorded.answered[rows], np.append(recorded.gaps[1:], False)[rows])
@@ -163,9 +166,8 @@ def _missed_ticks(experiment: Experiment, t: Array, count: Array) -> list[Breach
     return [Breach("timing", time, text)]
 
 
-def _skipped_ticks(t: Array, ticks: Array, step: float) -> list[Breach]:
+def _skipped_ticks(t: Array, skipped: Indices, step: float) -> list[Breach]:
     """The bridge's time follows the clock, so it runs ahead of the count of its states when it skips."""
-    skipped = np.maximum(np.rint(np.diff(t) / step) - np.diff(ticks), 0)
     if not skipped.any():
         return []
     time, total = float(t[(skipped > 0).argmax()]), int(skipped.sum())
@@ -179,9 +181,12 @@ def _changed_gains(recorded: RecordedRun) -> list[Breach]:
     for span in recorded.spans:
         same_gains = span.gains is experiment.gains or gains_text(span.gains) == gains_text(experiment.gains)
         same_law = (span.law, span.path_points) == (experiment.law, recorded.spans[0].path_points)
+        time = float(recorded.states["time"][span.first])
         if not (same_gains and same_law):
-            time = float(recorded.states["time"][span.first])
             what = "the law" if same_gains else "the gains"
             text = f"{what} changed, to {span.law} with {span.gains_name}, by t = {time:.3f} s"
+            return [Breach("law", time, text, ends_tube=True)]
+        if span is not recorded.spans[0] and len(experiment.controller().filter_state):
+            text = f"the gains were set again by t = {time:.3f} s, which restarted their weighting filters"
             return [Breach("law", time, text, ends_tube=True)]
     return []

@@ -36,7 +36,7 @@ class BridgeProof:
         self._log, self._bridge, self._state = node.get_logger(), bridge, state
         self._experiment, self._gains = experiment, gains_text(experiment.gains)
         self._ticks_between = max(round(_PERIOD / state.step), 1)
-        self._said_broken = ""
+        self._said_broken, self._said_whereabouts = "", self.watch.whereabouts
         self._said_exit: Exit | None = None
         self._sender = ProofStatusSender(node, self.watch.verdict, settings.proof == "require")
         # A rig that cannot be armed without the proof has no run for that work to disturb.
@@ -75,7 +75,8 @@ class BridgeProof:
             return False
         self._take_proof()
         watch.measure_rate()
-        news = watch.verdict != self._sender.status.verdict
+        news = watch.verdict != self._sender.status.verdict or watch.whereabouts != self._said_whereabouts
+        self._said_whereabouts = watch.whereabouts
         if news or self._bridge.phase is Phase.TRACKING or state.run != self._sender.status.run:
             self._publish()
         return news

@@ -115,6 +115,8 @@ class GoalServer:
             return "the plant is silent"
         if state.outcome:
             return f"the run has ended: {state.cause or state.outcome}"
+        if state.phase == State.STOPPING:
+            return "the rig is being stopped"
         return (
             "" if state.phase == State.TRACKING else "the plant is not tracking; arm it and wait for spin-up"
         )

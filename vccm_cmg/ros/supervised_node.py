@@ -33,6 +33,7 @@ class SupervisedNode(BaseNode):
     """What `State.cause` is to say if the run ends with the outcome "stopped"."""
     leaving = ""
     """Why the node ends as soon as it is `at_rest`; empty if it stays."""
+    _last_refusal = ""
 
     def declare_watchdog(self, default: float) -> float:
         description = "Seconds from a failure of the controller or the reference to zero current."
@@ -132,5 +133,7 @@ class SupervisedNode(BaseNode):
             response.success, response.message = True, self.supervisor.phase.name.lower()
         except JobError as error:
             response.message = f"cannot {name}: {error}"
-            self.get_logger().warning(response.message)
+            if response.message != self._last_refusal:  # a program may ask until the rig is ready
+                self.get_logger().warning(response.message)
+        self._last_refusal = response.message
         return response

@@ -21,6 +21,7 @@ from vccm_cmg.verification.live.timing_check import TimingCheck
 from vccm_cmg.verification.live.tube_watch import TubeWatch
 
 UNDER_WAY, NOT_WATCHED = "under way", "not watched"
+NOT_FOR_THE_NEXT = "does not apply to the coming run"
 _LONGEST_BACKLOG = 50_000  # ticks that are kept for a proof which comes after the hand-over
 _CATCH_UP = 8  # of those, the most that one tick checks
 _BEFORE_THE_RUN = (Phase.IDLE, Phase.SPIN_UP)
@@ -143,7 +144,7 @@ class RunWatch:
         if self.broken:
             return f"does not apply: {self.broken}"
         if self._bridge.phase in _BEFORE_THE_RUN and (reason := self._unmet()):
-            return f"does not apply to the coming run: {reason}"
+            return f"{NOT_FOR_THE_NEXT}: {reason}"
         return UNDER_WAY if self._readings else self.proof.verdict
 
     @property

@@ -15,6 +15,7 @@ from vccm_cmg.gyroscope.signals import SIGNALS, UNIT
 from vccm_cmg.jit import kernel
 from vccm_cmg.verification.live.proved_run import HIGH, LOW
 
+LEFT = "the rig left the tube"
 _ROUNDING = 1e-6  # by which each band is widened, as when a recording is held against it
 
 
@@ -25,7 +26,7 @@ class Exit(NamedTuple):
     where: str
 
     def text(self) -> str:
-        return f"the rig left the tube at t = {self.time:.3f} s, with {self.where}"
+        return f"{LEFT} at t = {self.time:.3f} s, with {self.where}"
 
 
 class TubeWatch:
