@@ -44,7 +44,8 @@ def sampled_loop(gains: GainSet | PlantGainSet, law: PortableLaw) -> tuple[float
         loops = FrozenLoops(gains, law.controller)
         growth = loops.search(law.period)
         if problem := loops.instability(law.period):
-            return -float(growth.rate[growth.unstable].max()), [f"Warning: {problem}. Design with `period`"]
+            warning = f"Warning: {problem}. {loops.remedy(law.period)}"
+            return -float(growth.rate[growth.unstable].max()), [warning]
         return None, [f"Only sampled: the linearised loop is {loops.stability(law.period)}"]
     if not law.estimator or law.controller == "standard_lpv":
         return None, ["Stability at this period was not checked."]

@@ -8,12 +8,14 @@ from vccm_cmg.arrays import Array, Mask
 from vccm_cmg.symbolic.expression import jacobian
 from vccm_cmg.symbolic.plant import Plant
 from vccm_cmg.symbolic.smooth.enclosure import play_rows
+from vccm_cmg.symbolic.steep_spots import SteepSpots
 from vccm_cmg.symbolic.steepness import SteepTerms
 from vccm_cmg.symbolic.tape import Tape
 
 SPREAD = 128  # seeded points of the region, many of them on its faces
 _CHORDS = 12  # lines between those, along which steep terms are looked for
 _ON_A_CHORD = 12  # points kept of each
+_ROUND_A_SPOT = 3  # points scattered about the centre of each steep spot, for its flanks
 _NEWTON_STEPS = 12
 _INPUTS_FIRST = 1e3  # how much more readily Newton's method moves an input than a state
 _AT_REST = 1e-9  # the most |f|, as a share of how much its row changes across the region
@@ -33,6 +35,9 @@ class OperatingPoints:
         self._low, self._high = np.array([plant.ranges.get(name, (0.0, 0.0)) for name in self._names]).T
         self._limits = plant.limits(self._names)
         self.widths: Array = (self._high - self._low)[: len(plant.states)]
+        shares = np.random.default_rng(0).uniform(-0.5, 1.5, (SPREAD, len(self._names))).clip(0, 1)
+        self._spread = self._low + shares * (self._high - self._low)
+        self._spots = SteepSpots(plant.f, self._names, self._spread)
 
     def slopes(self, points: Array) -> Array:
         """Return the matrix (∂f/∂x, ∂f/∂u) at each point."""
@@ -46,23 +51,33 @@ class OperatingPoints:
 
     def samples(self) -> Array:
         """Return seeded points, with each input that has no range at zero, and the set-points near them."""
-        shares = np.random.default_rng(0).uniform(-0.5, 1.5, (SPREAD, len(self._names))).clip(0, 1)
-        spread = self._low + shares * (self._high - self._low)
         central = [(self._low + self._high) / 2, np.clip(0.0, self._low, self._high)]
-        points = np.vstack([*central, spread, *self._on_steep_terms(spread)])
+        points = np.vstack([*central, self._spread, *self._on_steep_terms(), *self._on_steep_spots()])
         return np.unique(np.vstack([points, self._set_points(points)]), axis=0)
 
     def near(self, points: Array, random: np.random.Generator) -> Array:
-        """Move each point by between 1e-5 and 0.1 of the region. A set-point moves to another."""
-        sizes = 10 ** random.uniform(-5, -1, (len(points), 1)) * (self._high - self._low)
-        moved = (points + sizes * random.standard_normal(points.shape)).clip(*self._limits)
+        """Move each point by 1e-5 to 0.1 of the region, or less on a steep term. A set-point stays one."""
+        moved = self._scattered(points, 10 ** random.uniform(-4, 0, (len(points), 1)), random)
         resting = self.at_rest(points)
         return np.vstack([moved[~resting], self._set_points(moved[resting])])
 
-    def _on_steep_terms(self, spread: Array) -> list[Array]:
+    def _scattered(self, points: Array, shares: Array | float, random: np.random.Generator) -> Array:
+        """Move each point by about these shares of a steep term's width, or of a tenth of the region."""
+        sizes = shares * self._spots.reach(points).clip(max=0.1) * (self._high - self._low)
+        return np.asarray((points + sizes * random.standard_normal(points.shape)).clip(*self._limits))
+
+    def _on_steep_spots(self) -> list[Array]:
+        """Return the points where steep terms peak or cross, and some on their flanks."""
+        centres = self._spots.centres()
+        return [
+            centres,
+            self._scattered(centres.repeat(_ROUND_A_SPOT, axis=0), 1.0, np.random.default_rng(0)),
+        ]
+
+    def _on_steep_terms(self) -> list[Array]:
         """Return the middles of the shortest pieces into which the Jacobian's steep terms cut some lines."""
         steep, found = SteepTerms(self._jacobian, self._names), []
-        ends = [(self._low, self._high), *zip(spread[:_CHORDS], spread[-_CHORDS:], strict=True)]
+        ends = [(self._low, self._high), *zip(self._spread[:_CHORDS], self._spread[-_CHORDS:], strict=True)]
         for start, end in ends:
             line = partial(_line, start, end)
             cuts, _ = steep.cut(line, np.linspace(0, 1, 9), np.empty(0))
@@ -72,7 +87,10 @@ class OperatingPoints:
         return found
 
     def _set_points(self, points: Array) -> Array:
-        """Return the set-points in the region that Newton's method reaches from these points."""
+        """Return the set-points in the region that Newton's method reaches from these points.
+
+        It moves a state in units of the steep term that the state is on, so it stays there if it can.
+        """
         n, found = len(self.widths), []
         for _ in range(_NEWTON_STEPS):
             resting = self.at_rest(points)
@@ -84,7 +102,8 @@ class OperatingPoints:
             points, f, slopes = points[going], f[going] / self.widths, slopes[going] / self.widths[:, None]
             by_state = np.abs(slopes[..., :n] * self.widths).max(axis=(1, 2))[:, None] + 1e-100
             by_input = np.abs(slopes[..., n:]).max(axis=1) + 1e-100
-            units = np.hstack([np.tile(self.widths, (len(points), 1)), _INPUTS_FIRST * by_state / by_input])
+            state_units = self._spots.reach(points)[:, :n] * self.widths
+            units = np.hstack([state_units, _INPUTS_FIRST * by_state / by_input])
             step = (np.linalg.pinv(slopes * units[:, None]) @ f[..., None])[..., 0] * units
             points = (points - step).clip(*self._limits)
         return np.vstack(found)

@@ -28,6 +28,7 @@ from vccm_cmg.symbolic.tape import Tape
 
 _ROUNDS, _LEADERS, _TRIES = 4, 4, 12  # of the search: each round tries points close to the worst few
 _ROUNDING = 1e-11  # of a pole of the sampled loop
+_NO_DECAY = 1e-6  # a sampled loop that keeps less than this share of the continuous decay has none
 _HUGE = 1e100
 
 
@@ -43,16 +44,27 @@ class Linearised(NamedTuple):
 
 
 class Growth(NamedTuple):
-    """How fast errors grow at the references `points`, in 1/s, and how much of that means no instability."""
+    """How fast errors grow at the references `points`, in 1/s, and how much of that means no instability.
+
+    `rate` is that of the sampled loop and `continuous` that in continuous time. Within ±`rounding` is zero.
+    A set-point at which sampling leaves no decay counts as unstable: a bounded load can drive the error away.
+    """
 
     points: Array
     at_rest: Mask
     rate: Array
     allowed: Array
+    continuous: Array
+    rounding: Array
 
     @property
     def unstable(self) -> Mask:
         return self.rate > self.allowed
+
+    @property
+    def without_sampling(self) -> Mask:
+        """Where a set-point is unstable in continuous time too, so that sampling is not the cause."""
+        return self.unstable & self.at_rest & (self.continuous > self.rounding)
 
 
 class FrozenLoops:
@@ -74,38 +86,79 @@ class FrozenLoops:
         return float(np.abs(self._poles(self._samples)).max(initial=0))
 
     def instability(self, period: float) -> str:
-        """Say where holding the command makes errors grow; empty if at no sample."""
+        """Say where errors grow, or where holding the command stops their decay; empty if at no sample."""
         growth = self.search(period)
         if not growth.unstable.any():
             return ""
-        at_set_points = growth.unstable & growth.at_rest  # there it is a fact, so one of them is named first
-        worst = np.where(at_set_points if at_set_points.any() else growth.unstable, growth.rate, 0).argmax()
+        grows = growth.unstable & (growth.rate > growth.rounding)
+        gravest_first = (growth.without_sampling, grows & growth.at_rest, grows, growth.unstable)
+        named = next(kind for kind in gravest_first if kind.any())
+        worst = np.where(named, growth.rate, -np.inf).argmax()
         where = point_text(dict(zip(self._gains.plant.states, growth.points[worst], strict=False)))
-        speed = growth.rate[worst]
-        return f"the loop is unstable at a period of {period:g} s: errors grow at {speed:.3g}/s near {where}"
+        if not grows[worst]:
+            return (
+                f"the loop has a pole of modulus 1 at a period of {period:g} s: "
+                f"errors do not decay near {where}"
+            )
+        also = ", and in continuous time too" if growth.without_sampling[worst] else ""
+        return (
+            f"the loop is unstable at a period of {period:g} s{also}: "
+            f"errors grow at {growth.rate[worst]:.3g}/s near {where}"
+        )
 
     def stability(self, period: float) -> str:
         """Say what was seen, where `instability` found none."""
-        growth = self.search(period)
-        if (growth.rate < 0).all():
-            return f"stable at samples, at a period of {period:g} s; not proved"
-        return f"little changed by a period of {period:g} s, at samples, and stable at set-points; not proved"
+        growth, setting = self.search(period), f"at a period of {period:g} s"
+        decays = growth.rate < -growth.rounding
+        if decays.size and decays.all():
+            slowest = -growth.rate.max()
+            return f"stable at samples, {setting}, with a slowest decay of {slowest:.3g}/s; not proved"
+        if not growth.at_rest.any():
+            return f"undecided {setting}: no set-point was found to try it at"
+        if not decays[growth.at_rest].all():
+            return (
+                f"undecided {setting}: at some set-points errors neither grow nor decay, to within rounding"
+            )
+        return (
+            f"stable at the set-points that were sampled, {setting}; not proved. "
+            "At some points that a reference can only pass through, errors do not decay"
+        )
 
     def remedy(self, period: float) -> str:
         """Say what would mend an `instability`."""
+        if self.search(period).without_sampling.any():
+            return f"Sampling is not the cause. {self._remedy_in_continuous_time()}"
         shorter = (float(f"{period / 2**halvings:.2g}") for halvings in range(1, 13))
         enough = next((each for each in shorter if not self.instability(each)), None)
         advice = f"Sample faster: the check passes at {enough:g} s" if enough else "Sample much faster"
+        growth = self.search(period)
+        if self._law != "vccm" or (growth.rate <= growth.rounding)[growth.unstable].all():
+            return advice
         if self.fastest * period > 1:
             return f"{advice}. Or lower rate or max_rate, or add an input_limit"
         return f"{advice}. Or raise the rate, as the hold makes the law cancel the plant's terms too late"
+
+    def _remedy_in_continuous_time(self) -> str:
+        design = self._gains.design
+        if self._law != "vccm":
+            return "The gains are designed for the VCCM law, and standard LPV has no bound: try VCCM"
+        if design.obstacle:
+            finer = "Use a finer grid. " if design.options.grid else ""
+            return f"{finer}These gains cannot be certified: {design.obstacle}"
+        if design.options.certified:
+            return "See which premise of the bounds fails, with `vccm-cmg certify`"
+        if design.options.grid:
+            return "The table is designed only at its grid points: use a finer grid, or `certified: true`"
+        return "The gains are designed only at samples: ask for `certified: true`"
 
     def search(self, period: float) -> Growth:
         """Return the growth at the samples, and at further points ever closer to where it is worst."""
         if period not in self._searched:
             found, random = self._growth(self._samples, period), np.random.default_rng(0)
             for _ in range(_ROUNDS if len(found.points) else 0):
-                leaders = found.points[np.argsort(found.allowed - found.rate)[:_LEADERS]]
+                worst_first = np.argsort(found.allowed - found.rate)
+                set_points = worst_first[found.at_rest[worst_first]]  # these decide, so some always lead
+                leaders = found.points[np.append(worst_first[:_LEADERS], set_points[: _LEADERS // 2])]
                 nearby = self._operating.near(leaders.repeat(_TRIES, axis=0), random)
                 more = self.growth(np.vstack([leaders[:1], nearby]), period)
                 found = Growth._make(np.concatenate(pair) for pair in zip(found, more, strict=True))
@@ -164,7 +217,7 @@ class FrozenLoops:
         """A moving reference can pass safely through points whose frozen loop is unstable even in continuous
         time, as under a metric that varies. There only what sampling adds counts."""
         if not len(loop.points):
-            return Growth(loop.points, loop.at_rest, np.empty(0), np.empty(0))
+            return Growth(loop.points, loop.at_rest, *np.empty((4, 0)))
         input_sizes = np.abs(loop.B).max(axis=1, keepdims=True) + 1 / _HUGE  # so that units cost no accuracy
         with np.errstate(all="ignore"):
             free, forced = held_input_step(loop.A, loop.B / input_sizes, period)
@@ -172,6 +225,7 @@ class FrozenLoops:
             rate = np.log(np.abs(np.linalg.eigvals(step)).max(axis=1)) / period
         continuous = self._poles(loop).real.max(axis=1)
         passing = np.maximum(0, continuous + np.maximum(continuous, 0) + abs(self._gains.rate) / 2)
-        return Growth(
-            loop.points, loop.at_rest, rate, np.where(loop.at_rest, 0, passing) + _ROUNDING / period
-        )
+        rounding = np.maximum(_ROUNDING / period, -_NO_DECAY * continuous.clip(min=-1 / period))
+        must_decay = continuous < -10 * rounding  # else rounding could hide the decay
+        allowed = np.where(loop.at_rest, np.where(must_decay, -rounding, rounding), passing + rounding)
+        return Growth(loop.points, loop.at_rest, rate, allowed, continuous, rounding)

@@ -46,8 +46,13 @@ def make_gains(design: PlantDesign) -> PlantGainSet:
             gains = _solved_for_the_period(capped, "")
         else:
             gains = _solved(design)
-            if period and (instability := FrozenLoops(gains).instability(period)):
-                gains = _solved_for_the_period(capped, f"with the first gains found, {instability}. So ")
+            first = FrozenLoops(gains)
+            if period and (instability := first.instability(period)):
+                try:
+                    gains = _solved_for_the_period(capped, f"with the first gains found, {instability}. So ")
+                except InfeasibleError:
+                    if not first.search(period).without_sampling.any():
+                        raise  # else the period is not to blame, and the check below says what is
     if (flaw := design.plant.flaw) and flaw.singular:
         logging.getLogger(__name__).warning("no bound holds for these gains: %s", flaw)
     loops = FrozenLoops(gains)
