@@ -30,10 +30,7 @@ def example(tmp_path, monkeypatch):
 
 def test_the_arm_needs_a_varying_metric_and_its_energy_decays_at_the_designed_rate(example, capsys):
     run = example("dragged_arm")["run"]
-    assert (
-        "Constant metric: the design is infeasible with a constant metric, as the solver shows"
-        in capsys.readouterr().out
-    )
+    assert "up to that size the design is infeasible with a constant metric" in capsys.readouterr().out
     assert (run.outcome, run.caveats) == ("done", {})
     assert (np.diff(np.log(run.energy)) / np.diff(run.t)).max() <= -2 * 0.3
 

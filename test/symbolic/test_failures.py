@@ -33,7 +33,10 @@ def test_a_longer_chain_is_controllable_and_so_is_not_called_infeasible():
 
 def test_infeasible_is_said_with_the_size_up_to_which_it_was_shown():
     plant = vccm.Plant([a, b], [u], [b, u], BOX)
-    with pytest.raises(InfeasibleError, match=r"infeasible.*numerically.* up to 1e\+11 times"):
+    with pytest.raises(
+        InfeasibleError,
+        match=r"^no solution up to 1e\+11 times.*up to that size the design is infeasible.*numerically",
+    ):
         vccm.synthesize(plant, rate=2, max_condition=10)
 
 

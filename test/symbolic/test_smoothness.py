@@ -43,6 +43,20 @@ def read(text):
         ("atan(tan(a))", r"tan\(a\) divides by zero", {"a": np.pi / 2}),
         ("log(b^2)", "logarithm", {"b": 0}),
         ("sqrt(h)", "root", {"h": 0}),
+        ("a^1.5", r"a\^1.5 has a base", {"a": 0}),
+        ("(h - 1e-12)^2.5", r"\^2.5 has a base", {"h": 0}),
+        ("h^1.5 + b*sqrt(h)", "has a base", {"h": 0}),
+        ("h^1.3 + h*log(h)", "has a base", {"h": 0}),
+        ("h*h^-0.3", "has a base", {"h": 0}),
+        ("h^(1.5 + a)", "has a base", {"h": 0}),
+        ("(h^1.5)^0.6", "has a base", {"h": 0}),
+        ("1/h^1.3", "divides by zero", {"h": 0}),
+        ("h/h^1.5", "divides by zero", {"h": 0}),
+        ("sqrt((h^0.6)^2)", "has a base", {"h": 0}),
+        ("b*abs(a)^0.5", "root", {"a": 0}),
+        ("sqrt(abs(a))^2", "root", {"a": 0}),
+        ("abs(a)^1.3 + abs(a)", "kink", {"a": 0}),
+        ("h^1.5*abs(a)", "kink", {"a": 0}),
         ("sqrt(abs(a))", "root", {"a": 0}),
         ("(a^2)^0.3", r"\(a\^2\)\^0.3 has a base", {"a": 0}),
         ("asin(sin(a))", "between -1 and 1", {"a": np.pi / 2}),
@@ -75,10 +89,19 @@ def test_a_flaw_is_found_with_its_term_and_place(text, fault, place):
         "1/(a^2 - 2*a*b + b^2 + 1e-4)",
         "u/(1 + u^2) + 1/(2 + sin(u))",
         "a*sqrt(0) + asin(1)",
+        "h^1.5 + (1 - h)^1.2 + (2*h)^2.5 + b*h*sqrt(h)",
+        "a*abs(a)^0.5 + abs(b)^1.3 + (a - 1)*abs(a - 1)^0.01 + (b^2)^1.1",
     ],
 )
 def test_a_smooth_formula_is_proved_smooth(text):
     assert first_flaw({"the row": read(text)}, RANGES) is None
+
+
+@pytest.mark.parametrize(
+    "text", ["log(h^1.3)", "1/(h^1.3 + h^1.2)", "1/sin(h^1.3)", "asin(1 - h^1.3)", "abs(h^1.3 - 0.5)"]
+)
+def test_a_power_that_is_zero_hides_no_flaw(text):
+    assert first_flaw({"the row": read(text)}, RANGES)
 
 
 def test_a_zero_beyond_the_search_is_not_taken_for_none():
@@ -170,6 +193,23 @@ def test_a_kink_that_sympy_took_out_for_a_wrong_assumption_draws_a_warning(caplo
 def test_drag_that_the_feedforward_cancels_stays_certified():
     plant = vccm.Plant.mechanical([a, b], [u], [[2]], [[0]], [b * sp.Abs(b) + sp.tanh(500 * b)], [[1]], BOX)
     assert vccm.synthesize(plant, rate=1, certified=True).certificate.premises.proved
+
+
+@pytest.mark.parametrize(("spring", "low"), [(a * sp.Abs(a) ** 0.5, -1), (10 * a**1.5, 0), (a**1.2, 0)])
+def test_a_spring_with_a_power_of_zero_is_certified_and_keeps_its_rate(spring, low):
+    plant = vccm.Plant.mechanical([a, b], [u], [[1]], [[0.5]], [spring], [[1]], {a: (low, 1), b: (-3, 3)})
+    gains = vccm.synthesize(plant, rate=1, certified=True)
+    run = vccm.simulate(gains, [0.6, 0], ([0.5, 0], [float(spring.subs(a, 0.5))]), 1)
+    assert (gains.certificate.premises.proved, run.caveats) == (True, {})
+    assert run.energy[-1] <= run.energy[0] * np.exp(-2)
+
+
+def test_a_power_of_zero_in_the_conditions_is_named_and_the_advice_fits_the_design():
+    plant = vccm.Plant([a, b], [u], [b, u - a**1.5], {a: (0, 1), b: (-3, 3)})
+    with pytest.raises(InputError, match=r"the term a\^1.5.*Shrink the region.*set certified to false"):
+        vccm.synthesize(plant, rate=1, certified=True)
+    obstacle = vccm.synthesize(vccm.Plant([a, b], [u], [b, u - sp.atan(b) * a], BOX), rate=1).design.obstacle
+    assert ("hold atan" in obstacle, "certified" in obstacle) == (True, False)
 
 
 @pytest.mark.parametrize("path", sorted((Path(__file__).parents[2] / "examples/plants").glob("*.yaml")))

@@ -35,8 +35,12 @@ from vccm_cmg.symbolic.gains import PlantGainSet
 
 
 class _Timing(Schema):
-    period: Annotated[Time, Field(ge=1e-6, le=1)] | None
+    period: Annotated[Time, POSITIVE] | None  # as in a plant's design
     velocity_filter: Annotated[Frequency, POSITIVE] | None
+
+
+class _GyroscopeTiming(_Timing):
+    period: Annotated[Time, Field(ge=1e-6, le=1)] | None
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -93,7 +97,8 @@ def run(arguments: argparse.Namespace) -> Result:
 
 
 def _law(gains: GainSet | PlantGainSet, arguments: argparse.Namespace) -> PortableLaw:
-    given = _Timing.parse({"period": arguments.period, "velocity_filter": arguments.velocity_filter})
+    timing = _GyroscopeTiming if isinstance(gains, GainSet) else _Timing
+    given = timing.parse({"period": arguments.period, "velocity_filter": arguments.velocity_filter})
     usual = (gains.design.sampling if isinstance(gains, GainSet) else None) or Sampling()
     period = given.period or 1 / usual.frequency
     if isinstance(gains, GainSet):

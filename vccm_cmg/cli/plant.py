@@ -19,11 +19,12 @@ from vccm_cmg.recording.column_names import distinct, matlab_name
 from vccm_cmg.recording.writers import write_csv_columns, write_mat_columns
 from vccm_cmg.schema import choose
 from vccm_cmg.symbolic.controller import LAWS
-from vccm_cmg.symbolic.design import PlantDesign
+from vccm_cmg.symbolic.design import Options, PlantDesign
 from vccm_cmg.symbolic.gains import PlantGainSet
 from vccm_cmg.symbolic.plant import Plant
 from vccm_cmg.symbolic.sampled import FrozenLoops
 from vccm_cmg.symbolic.simulation import Run
+from vccm_cmg.symbolic.synthesis import CAP
 from vccm_cmg.symbolic.tube import has_tube, tube
 
 
@@ -97,17 +98,21 @@ def simulate(arguments: argparse.Namespace) -> Result:
             tube(gains)
         except InputError as error:
             raise InputError(f"--tube: {error}") from None
-    run = scenario.run(gains, law, arguments.tube)
+    scenario = scenario.model_copy(update={"step": scenario.step or design.options.period})
+    run, period = scenario.run(gains, law, arguments.tube), scenario.period(gains)
+    differences = _differences(gains.design.options, design.options) if arguments.gains else {}
     final = dict(zip(plant.states, plant.error(run.x[-1], run.x_ref[-1]), strict=True))
     ranges = dict(zip(plant.inputs, np.column_stack([run.u.min(axis=0), run.u.max(axis=0)]), strict=True))
     lines = [
-        f"{arguments.scenario}: ran for {run.t[-1]:g} s under {_law_text(gains, law)}",
+        f"{arguments.scenario}: ran for {run.t[-1]:g} s under {_law_text(gains, law, period)}",
+        *([f"The gains' design is not the file's: {'; '.join(differences.values())}"] if differences else []),
         f"Final error:  {', '.join(f'{name} {value:.2g}' for name, value in final.items())}",
         f"Inputs:       {', '.join(f'{name} from {a:.4g} to {b:.4g}' for name, (a, b) in ranges.items())}",
         *(run.tube.lines() if run.tube else _premise_lines(gains, law)),
     ]
     if run.tube and not run.tube.says_nothing and not run.left_tube:
-        lines.append("The run stayed inside the tube at every sample")
+        held = ", with the disturbance read only at the ticks and held in between" if run.disturbed else ""
+        lines.append(f"The run stayed inside the tube at every sample{held}")
     renamed = _write_data(run, plant, arguments)
     if arguments.plot:
         from vccm_cmg.reports.figures import save
@@ -122,6 +127,8 @@ def simulate(arguments: argparse.Namespace) -> Result:
         "outcome": run.outcome,
         "duration": run.t[-1],
         "controller": law,
+        "period": period,
+        "design_differs": list(differences),
         "final_error": final,
         "input_range": ranges,
         "caveats": run.caveats,
@@ -149,14 +156,32 @@ def _gains(design: PlantDesign, arguments: argparse.Namespace) -> PlantGainSet:
     return gains
 
 
-def _law_text(gains: PlantGainSet, law: str) -> str:
+def _differences(made: Options, asked: Options) -> dict[str, str]:
+    """Describe, by key, where the gains' design is not the file's. Skip what synthesis filled in."""
+    ours, theirs = made.model_dump(mode="json"), asked.model_dump(mode="json")
+    if asked.rate == "max":
+        del ours["rate"]
+    if made.period and not asked.max_rate and made.max_rate == CAP / made.period:
+        del ours["max_rate"]
+
+    def text(key: str) -> str:
+        pair = ours[key], theirs[key]
+        if any(isinstance(value, list | dict) for value in pair):
+            return f"other {key}"
+        used, stated = (f"{value:g}" if isinstance(value, float) else str(value).lower() for value in pair)
+        return f"{key} {used}, where the file has {stated}"
+
+    return {key: text(key) for key in ours if ours[key] != theirs[key]}
+
+
+def _law_text(gains: PlantGainSet, law: str, period: float) -> str:
     if law != "vccm":
-        return "standard LPV, for which no bound is known"
+        return f"standard LPV, for which no bound is known, at a period of {period:g} s"
     if proof := gains.certificate:
         bounds = f"{proof.heading.lower()}: {bounds_text(proof.alpha, proof.rate)}"
     else:
         bounds = f"{gains.sampling} only: {bounds_text(gains.alpha, gains.rate)}"
-    return f"the VCCM law. For continuous time, {bounds}"
+    return f"the VCCM law, at a period of {period:g} s. For continuous time, {bounds}"
 
 
 def _premise_lines(gains: PlantGainSet, law: str = "vccm") -> list[str]:

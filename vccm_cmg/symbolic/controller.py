@@ -1,5 +1,6 @@
 """The VCCM law for a user's plant: the feed-forward, plus the gain integrated along a geodesic."""
 
+import logging
 from typing import Annotated
 
 import numpy as np
@@ -16,6 +17,7 @@ from vccm_cmg.symbolic.quadrature import Quadrature
 from vccm_cmg.symbolic.sampled import FrozenLoops
 
 LAWS = ("vccm", "standard_lpv")
+PERIOD = 0.002  # seconds, where none is given
 UNSTABLE = "the loop is unstable at this period, somewhere in the region"
 
 
@@ -31,6 +33,7 @@ class Controller:
     Args:
         law: "vccm", or "standard_lpv" for u = u* + K(x, x)·(x - x*), which no bound covers.
         period: the seconds between commands. Weighting filters use it, and the loop is checked at it.
+            It is 2 ms unless it is given, whatever the design's `period`.
         degree: of the polynomial that stands for γ.
         iterations: the most Newton steps in one command. Past them the best path so far is used.
 
@@ -45,7 +48,7 @@ class Controller:
         gains: PlantGainSet,
         law: str = "vccm",
         *,
-        period: float = 0.002,
+        period: float = PERIOD,
         degree: int = DEGREE,
         iterations: int = ITERATIONS,
     ) -> None:
@@ -74,6 +77,14 @@ class Controller:
         self.geodesic: Geodesic | None = None
         self.feedback = np.zeros(len(plant.inputs))
         self.caveats: list[str] = []
+        designed, matters = gains.design.options.period, not self._stable or system.weighting.order > 0
+        if matters and designed and given.period == PERIOD != designed:
+            logging.getLogger(__name__).warning(
+                "this controller is set up and checked for the default period of %g s, but its gains were "
+                "designed for %g s; give it the period at which it is called",
+                PERIOD,
+                designed,
+            )
 
     def reset(self) -> None:
         """Zero the weighting filters and forget the last geodesic, as at the start of a run."""

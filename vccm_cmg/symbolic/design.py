@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from vccm_cmg.symbolic import expression as ex
 from vccm_cmg.symbolic.embedding import SymbolicEmbedding
 from vccm_cmg.symbolic.periodic import require_periodic
 from vccm_cmg.symbolic.plant import Plant
+from vccm_cmg.symbolic.smoothness import power_of_zero
 from vccm_cmg.symbolic.stand_ins import ROUNDED_KINK
 from vccm_cmg.symbolic.tree import read_trees
 
@@ -137,17 +139,26 @@ class PlantDesign:
             for (low, high), n in zip(self.embedding.ranges.values(), counts, strict=True)
         )
 
-    @property
+    @cached_property
     def obstacle(self) -> str:
         """Why no gains for this design can be certified; empty if nothing stands in the way."""
         if flaw := self.embedding.flaw:
             return str(flaw)
+        otherwise = ". Or set certified to false, and its bounds are checked at samples only"
+        otherwise = otherwise if self.options.certified else ""
         if unknown := self.embedding.unprovable:
             return (
                 f"its conditions hold {' and '.join(unknown)}, and the proof knows only arithmetic, powers, "
                 "sin, cos, tan, exp, log, sinh, cosh and tanh. "
-                f"Write it with those, such as {ROUNDED_KINK} for abs(v). Or set certified to "
-                "false, and its bounds are checked at samples only"
+                f"Write it with those, such as {ROUNDED_KINK} for abs(v){otherwise}"
+            )
+        conditions = [*self.embedding.entries, *self.embedding.A_load, *self.plant.Bd]
+        if power := power_of_zero(
+            [*self.plant.F, *self.plant.Bd, *self.embedding.basis], conditions, self.plant.ranges
+        ):
+            return (
+                f"its conditions hold the term {power}, and the proof cannot bound a power that is not whole "
+                f"where its base is zero. Shrink the region to leave that out{otherwise}"
             )
         return ""
 

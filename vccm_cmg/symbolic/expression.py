@@ -117,10 +117,15 @@ def fold(roots: Sequence[Expression], rule: Callable[..., Any]) -> list[Any]:
 
 def substitute(roots: Sequence[Expression], names: Mapping[str, str]) -> list[Expression]:
     """Rename variables."""
+    return compose(roots, {old: variable(new) for old, new in names.items()})
+
+
+def compose(roots: Sequence[Expression], values: Mapping[str, Expression]) -> list[Expression]:
+    """Put an expression in the place of each variable that `values` names."""
 
     def rule(node: Expression, *operands: Expression) -> Expression:
         if node.operation == "variable":
-            return variable(names.get(node.value, node.value))
+            return values.get(node.value, node)
         return apply(node.operation, *operands) if operands else node
 
     return fold(roots, rule)

@@ -1,4 +1,4 @@
-"""A user's plant between two ticks, with its input and disturbance held, by SciPy's integrators.
+"""A user's plant between two ticks, under a held input or under formulas, by SciPy's integrators.
 
 The plant takes steps of its own, under error control, so the controller's period need not resolve it. Three
 methods are tried in turn. Runge-Kutta crosses an ordinary plant's tick in one step. LSODA takes over where
@@ -6,7 +6,7 @@ that needs many, as on a stiff plant. Radau is slow but hard to defeat, and has 
 """
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import count
 
@@ -32,40 +32,29 @@ class IntegrationError(JobError):
     """No integrator got across a tick. That says nothing about the loop's stability."""
 
 
-class HeldPlant:
-    """dx/dt = f(x, u) + B_d(x)·d, for u and d that are constant over `period`."""
+class _Flow:
+    """dx/dt = `rows`, over one `period`. They are formulas in the plant's states and the `further` names."""
 
-    def __init__(self, plant: Plant, period: float) -> None:
-        loads = [f"disturbance {k}" for k in range(plant.disturbances)]
-        pushes = iter(plant.real_Bd)
-        rows = [row + ex.total(next(pushes) * ex.variable(name) for name in loads) for row in plant.f]
-        names = [*plant.states, *plant.inputs, *loads]
-        self._plant, self._period, self._no_load = plant, period, np.zeros(len(loads))
-        self._rows, self._slopes = (
-            Tape.record(rows, names),
-            Tape.record(ex.jacobian(rows, plant.states), names),
-        )
+    def __init__(
+        self, plant: Plant, period: float, rows: Sequence[ex.Expression], further: Sequence[str]
+    ) -> None:
+        names = [*plant.states, *further]
+        self._plant, self._period = plant, period
+        self._rows = Tape.record(rows, names)
+        self._slopes = Tape.record(ex.jacobian(rows, plant.states), names)
         self._absolute = ABSOLUTE * np.array([np.ptp(plant.ranges[name]) for name in plant.states])
         self._ticks_to_retry = 0
 
-    def advance(
-        self, x: Array, u: Array, d: Array | None = None, escaped: Callable[[Array], bool] = lambda x: False
-    ) -> Array:
-        """Return the state one period later, or else a state on the way that has `escaped`.
-
-        Raises:
-            IntegrationError: saying where the integrator stopped.
-        """
+    def _cross(self, x: Array, further: Callable[[float], Array], escaped: Callable[[Array], bool]) -> Array:
+        """Return the state one period later. `further` takes the time since the tick."""
         n = len(x)
-        arguments = np.concatenate([x, u, self._no_load if d is None else d])
 
-        def rate(_: float, state: Array) -> Array:
-            arguments[:n] = state
-            return play(self._rows, arguments)
+        def rate(t: float, state: Array) -> Array:
+            return play(self._rows, np.concatenate([state, further(t)]))
 
-        def slopes(_: float, state: Array) -> Array:
-            arguments[:n] = state
-            return np.nan_to_num(play(self._slopes, arguments), posinf=0, neginf=0).reshape(n, n)
+        def slopes(t: float, state: Array) -> Array:
+            entries = play(self._slopes, np.concatenate([state, further(t)]))
+            return np.nan_to_num(entries, posinf=0, neginf=0).reshape(n, n)
 
         with np.errstate(all="ignore"):
             end = self._runge_kutta(rate, x)
@@ -128,3 +117,37 @@ class HeldPlant:
                 reason = f"it needed more than {_RADAU_STEPS} steps in one tick, as at a jump,"
         where = point_text(dict(zip(self._plant.states, x, strict=True)))
         raise IntegrationError(f"the integrator failed: {reason} near {where}")
+
+
+class HeldPlant(_Flow):
+    """dx/dt = f(x, u) + B_d(x)·d, for u and d that are constant over `period`."""
+
+    def __init__(self, plant: Plant, period: float) -> None:
+        loads = [f"disturbance {k}" for k in range(plant.disturbances)]
+        pushes = iter(plant.real_Bd)
+        rows = [row + ex.total(next(pushes) * ex.variable(name) for name in loads) for row in plant.f]
+        super().__init__(plant, period, rows, [*plant.inputs, *loads])
+        self._no_load = np.zeros(len(loads))
+
+    def advance(
+        self, x: Array, u: Array, d: Array | None = None, escaped: Callable[[Array], bool] = lambda x: False
+    ) -> Array:
+        """Return the state one period later, or else a state on the way that has `escaped`.
+
+        Raises:
+            IntegrationError: saying where the integrator stopped.
+        """
+        held = np.concatenate([u, self._no_load if d is None else d])
+        return self._cross(x, lambda _: held, escaped)
+
+
+class DrivenPlant(_Flow):
+    """dx/dt = f(x, u(t, x)), where the `inputs` are formulas in the states and in the variable `time`."""
+
+    def __init__(self, plant: Plant, period: float, inputs: Sequence[ex.Expression], time: str) -> None:
+        rows = ex.compose(plant.f, dict(zip(plant.inputs, inputs, strict=True)))
+        super().__init__(plant, period, rows, [time])
+
+    def advance(self, x: Array, start: float) -> Array:
+        """Return the state one period after the time `start`, or raise `IntegrationError`."""
+        return self._cross(x, lambda t: np.array([start + t]), lambda _: False)

@@ -37,6 +37,17 @@ def logarithm_in_power(node: ex.Expression) -> ex.Expression | None:
     return None
 
 
+def halves_in_power(node: ex.Expression, root: ex.Expression) -> int:
+    """A power b^(n/2) is stored as a product of n times sqrt(b). Return n for that `root`, or else 0."""
+
+    def rule(part: ex.Expression, *counts: int) -> int:
+        if part is root:
+            return 1
+        return sum(counts) if part.operation == "mul" and all(counts) else 0
+
+    return int(ex.fold([node], rule)[0])
+
+
 def is_tangent(quotient: ex.Expression) -> bool:
     """tan(x) is stored as sin(x)/cos(x)."""
     a, b = quotient.operands
@@ -62,6 +73,8 @@ def _written(node: ex.Expression, texts: dict[ex.Expression, _Text]) -> tuple[st
         if is_tangent(node):
             return f"tan({texts[a.operands[0]].text})", _ATOM
         return f"{left.inside(_PRODUCT)}/{right.inside(_POWER)}", _PRODUCT
+    if b.operation == "sqrt" and (halves := halves_in_power(node, b)) > 2:
+        return f"{texts[b.operands[0]].inside(_ATOM)}^{halves / 2:g}", _POWER
     if a is b:
         return f"{left.inside(_ATOM)}^2", _POWER
     factor = "-" if a is ex.number(-1) else f"{left.inside(_PRODUCT)}*"

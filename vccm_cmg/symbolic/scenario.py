@@ -1,6 +1,5 @@
 """A run for a user's plant as plain data: where it starts, and the reference and disturbance as formulas."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -10,17 +9,20 @@ from pydantic import Field
 from vccm_cmg.arrays import Array
 from vccm_cmg.errors import InputError
 from vccm_cmg.schema import POSITIVE, Number, Schema, Time
-from vccm_cmg.symbolic.expression import derivative
+from vccm_cmg.symbolic import expression as ex
+from vccm_cmg.symbolic.between_ticks import TIME, first_above
+from vccm_cmg.symbolic.controller import PERIOD
 from vccm_cmg.symbolic.gains import PlantGainSet
-from vccm_cmg.symbolic.integration import HeldPlant, IntegrationError
+from vccm_cmg.symbolic.integration import DrivenPlant, IntegrationError
 from vccm_cmg.symbolic.plant import Plant
-from vccm_cmg.symbolic.simulation import NO_SOLUTION, Run, simulate
-from vccm_cmg.symbolic.smooth.enclosure import play_rows
+from vccm_cmg.symbolic.simulation import LEFT_TUBE, NO_SOLUTION, PAST_LIMIT, Run, held_against, simulate
 from vccm_cmg.symbolic.tape import Tape, play
-from vccm_cmg.symbolic.tree import Tree, read_trees
+from vccm_cmg.symbolic.tree import read_trees
 
-TIME = "t"
+__all__ = ["TIME", "PlantScenario", "ReferenceModel"]
+
 _TOO_FAST = "the reference changes too sharply between two ticks"
+_UNREAD = f"{PAST_LIMIT} between two ticks, where this run does not read it; shorten the step"
 
 
 class Reference(Schema):
@@ -41,58 +43,74 @@ class PlantScenario(Schema):
     reference: Reference = Reference()
     disturbance: tuple[Any, ...] | None = None
 
+    def period(self, gains: PlantGainSet) -> float:
+        return self.step or gains.design.options.period or PERIOD
+
     def run(self, gains: PlantGainSet, law: str = "vccm", tube: bool | None = None) -> Run:
-        plant, step = gains.plant, self.step or gains.design.options.period or 0.002
+        plant, step = gains.plant, self.period(gains)
         reference = ReferenceModel(plant, self.reference, step)
         start = [self.start.get(name, value) for name, value in zip(plant.states, reference.x, strict=True)]
-        loads = _tape(self.disturbance or (), [TIME], "disturbance")
-        disturbance = (lambda t: play(loads, np.array([t]))) if self.disturbance else None
+        loads = read_trees(self.disturbance or (), [TIME], "disturbance")
+        tape = Tape.record(loads, [TIME])
+        disturbance = (lambda t: play(tape, np.array([t]))) if loads else None
         run = simulate(
             gains, start, reference, self.duration, step=step, law=law, disturbance=disturbance, tube=tube
         )
-        return _blaming_the_period(run) if NO_SOLUTION in run.caveats and reference.solves(run) else run
-
-
-def _blaming_the_period(run: Run) -> Run:
-    """Samples cannot tell a reference that is no solution from one that they do not resolve. Formulas can."""
-    caveats = {_TOO_FAST if caveat == NO_SOLUTION else caveat: time for caveat, time in run.caveats.items()}
-    left = run.left_tube and replace(run.left_tube, cause=run.left_tube.cause.replace(NO_SOLUTION, _TOO_FAST))
-    return replace(run, caveats=caveats, left_tube=left)
+        run = _judged_by_formulas(run, reference, plant, step)
+        limit = plant.equations.disturbance_limit
+        if limit and PAST_LIMIT not in run.caveats and (time := first_above(loads, limit, run.t)) is not None:
+            run = replace(run, caveats={**run.caveats, _UNREAD: time})
+        return run
 
 
 class ReferenceModel:
-    """Gives (x*, u*). It must be called once a step, in order."""
+    """Gives (x*, u*). It must be called once a step, in order.
+
+    Attributes:
+        defects: dx*/dt - f(x*, u*), as formulas in the time. One that follows the plant has none.
+    """
 
     def __init__(self, plant: Plant, reference: Reference, step: float) -> None:
         if reference.states is not None and reference.start is not None:
             raise InputError("reference: give either states or start")
-        self._followed = None if reference.start is None else HeldPlant(plant, step)
-        self._u: Array | None = None
         given: dict[str, Any] = reference.states or reference.start or {}
         states = read_trees([given.get(name, 0) for name in plant.states], [TIME], "reference.states")
-        self._plant, self._states = plant, Tape.record(states, [TIME])
-        self._slopes = Tape.record(derivative(states, TIME), [TIME])
-        inputs = [reference.inputs.get(name, 0) for name in plant.inputs]
-        self._inputs = _tape(inputs, [TIME, *plant.states], "reference.inputs")
+        names = [TIME, *plant.states]
+        trees = [reference.inputs.get(name, 0) for name in plant.inputs]
+        inputs = read_trees(trees, names, "reference.inputs")
+        self._states, self._inputs = Tape.record(states, [TIME]), Tape.record(inputs, names)
+        self._followed = None if reference.start is None else DrivenPlant(plant, step, inputs, TIME)
+        self.defects = [] if self._followed else _defects(plant, states, inputs)
+        self._last_tick: float | None = None
         self.x = play(self._states, np.zeros(1))
-
-    def solves(self, run: Run) -> bool:
-        """Tell whether the formulas have dx*/dt = f(x*, u*) at each tick of a run."""
-        slopes = play_rows(self._slopes, run.t.reshape(-1, 1))
-        f = play_rows(self._plant.tape, np.hstack([run.x_ref, run.u_ref]))
-        return bool((np.abs(slopes - f) <= 1e-6 * np.abs(f).max(axis=0)).all())
 
     def __call__(self, t: float) -> tuple[Array, Array]:
         if not self._followed:
             self.x = play(self._states, np.array([t]))
-        elif self._u is not None:
+        elif self._last_tick is not None:
             try:
-                self.x = self._followed.advance(self.x, self._u)
+                self.x = self._followed.advance(self.x, self._last_tick)
             except IntegrationError as error:
                 raise IntegrationError(f"reference: is not known at t = {t:g} s, as {error}") from None
-        self._u = play(self._inputs, np.append(t, self.x))
-        return self.x, self._u
+        self._last_tick = t
+        return self.x, play(self._inputs, np.append(t, self.x))
 
 
-def _tape(trees: Sequence[Tree], names: Sequence[str], key: str) -> Tape:
-    return Tape.record(read_trees(trees, names, key), names)
+def _defects(plant: Plant, states: list[ex.Expression], inputs: list[ex.Expression]) -> list[ex.Expression]:
+    driven = ex.compose(plant.f, dict(zip(plant.inputs, inputs, strict=True)))
+    rates = ex.compose(driven, dict(zip(plant.states, states, strict=True)))
+    return [slope - rate for slope, rate in zip(ex.derivative(states, TIME), rates, strict=True)]
+
+
+def _judged_by_formulas(run: Run, reference: ReferenceModel, plant: Plant, step: float) -> Run:
+    """Say whether the reference solves the plant, and blame a run that left its tube anew.
+
+    Samples miss a small defect, and cannot tell a large one from a reference that they do not resolve.
+    """
+    caveats = {caveat: time for caveat, time in run.caveats.items() if caveat != LEFT_TUBE}
+    if (stray := first_above(reference.defects, 0.0, run.t)) is not None:
+        caveats[NO_SOLUTION] = min(stray, caveats.get(NO_SOLUTION, np.inf))
+    elif NO_SOLUTION in caveats:
+        caveats[_TOO_FAST] = caveats.pop(NO_SOLUTION)
+    run = replace(run, caveats=caveats, left_tube=None)
+    return held_against(run.tube, run, plant, step) if run.tube else run

@@ -25,7 +25,8 @@ from vccm_cmg.symbolic.tube import tube as prove_tube
 Pair = tuple[ArrayLike, ArrayLike]
 LEFT_TUBE = "the run left the tube, which is for continuous time"
 NO_SOLUTION = "the reference is no solution of the plant"
-_DIVERGED = 1e3  # widths of the region, from the reference
+PAST_LIMIT = "the disturbance passed its limit"
+_DIVERGED = 1e3  # widths of the region from the reference; or times the start's error, if that is more
 _CHECKED_REFERENCES = 200  # of a run, at which the sampled loop is checked
 
 
@@ -42,7 +43,8 @@ class Run:
         energy: of the geodesic from the reference to the state.
         caveats: each reason why the bounds did not cover the run, and the time when it first arose.
         outcome: "done"; or the run ended early, at `t[-1]`: "diverged" if an error passed 1000 widths of the
-            region, and "integrator failed" if nothing is known past that time. A caveat then says why.
+            region and 1000 times the start's, and "integrator failed" if nothing is known past that time. A
+            caveat then says why.
         feedback: u less the feed-forward.
         tube: that which the run was held against, if any; `left_tube` is None if it stayed inside.
     """
@@ -100,19 +102,22 @@ def simulate(
     walls, held = _tube_for(gains, controller.law, tube), HeldPlant(plant, step)
     widths = np.array([np.ptp(plant.ranges[name]) for name in plant.states])
 
-    farthest = np.where([name in plant.angles for name in plant.states], np.inf, _DIVERGED * widths)
+    spans = np.where([name in plant.angles for name in plant.states], np.inf, widths)
+    last_ref, head_start = x, 1.0  # the largest error that was not the loop's doing, in widths
 
     def escaped(state: Array, x_ref: Array) -> bool:
-        return bool((np.abs(state - x_ref) >= farthest).any())
+        return bool((np.abs(state - x_ref) / spans >= _DIVERGED * head_start).any())
 
     t: Array = np.arange(round(duration / step) + 1, dtype=np.float64) * step
     log, caveats, outcome = np.empty((len(t), 2 * n + 3 * m + 1)), dict[str, float](), "done"
     for k, now in enumerate(t.tolist()):
         x_ref, u_ref = reference_pair(reference(now) if callable(reference) else reference, n, m)
+        head_start = max(head_start, (np.abs(x_ref - last_ref) / spans).max())  # the start, or a jump of x*
+        last_ref = x_ref.copy()
         if disturbance is not None:
             d = vector(disturbance(now) if callable(disturbance) else disturbance, len(d), "disturbance")
         if np.abs(d).max(initial=0) > (plant.equations.disturbance_limit or np.inf):
-            caveats.setdefault("the disturbance passed its limit", now)
+            caveats.setdefault(PAST_LIMIT, now)
         u = controller.command(x, x_ref, u_ref)
         for caveat in controller.caveats:
             caveats.setdefault(caveat, now)
@@ -136,7 +141,7 @@ def simulate(
     run = Run(
         t, states, inputs, x_refs, u_refs, energy[:, 0], caveats, outcome, disturbance is not None, feedback
     )
-    return _held_against(walls, run, plant, step) if walls else run
+    return held_against(walls, run, plant, step) if walls else run
 
 
 def _tube_for(gains: PlantGainSet, law: str, asked: bool | None) -> Tube | None:
@@ -150,7 +155,7 @@ def _tube_for(gains: PlantGainSet, law: str, asked: bool | None) -> Tube | None:
     return None
 
 
-def _held_against(tube: Tube, run: Run, plant: Plant, step: float) -> Run:
+def held_against(tube: Tube, run: Run, plant: Plant, step: float) -> Run:
     """Add the tube to a run. If the run left it, blame the caveats until then, or else sampling."""
     deviations = np.hstack([plant.error(run.x, run.x_ref), run.feedback])
     sampling = f"the tube is for continuous time, and this loop holds each command for {step:g} s"

@@ -6,22 +6,23 @@ looks at the formulas themselves. Every operation is smooth but at these values 
 
     a/g at g = 0        log(g) and sqrt(g) at g ≤ 0        asin(g) at |g| ≥ 1        abs(g) at g = 0
 
-and `zeros` proves that no operand takes them. One exception is allowed. abs(g) and sqrt(g₁² + g₂² + ...)
+and `zeros` proves that no operand takes them. There are two exceptions. abs(g) and sqrt(g₁² + g₂² + ...)
 have a bounded slope. So a formula E that holds such a kink k is still C¹ if ∂E/∂k is zero wherever k is, as
-in the drag v·abs(v).
+in the drag v·abs(v). And the base of a power may touch zero where `powers` shows E to be C¹, as in h^1.5.
 """
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from vccm_cmg.formatting import point_text
 from vccm_cmg.symbolic import expression as ex
-from vccm_cmg.symbolic.printing import formula, is_tangent, logarithm_in_power
+from vccm_cmg.symbolic.powers import ZERO_AT_ZERO, exponent_of, levels_off
+from vccm_cmg.symbolic.printing import formula, halves_in_power, is_tangent, logarithm_in_power
 from vccm_cmg.symbolic.stand_ins import ROUNDED_KINK, STEEP_STEP
-from vccm_cmg.symbolic.zeros import Ranges, Zero, find_zero, keeps_its_sign
+from vccm_cmg.symbolic.zeros import Ranges, Zero, find_zero, is_never_negative, keeps_its_sign
 
-_ZERO_AT_ZERO = ("sin", "tanh", "atan", "asin", "abs", "sqrt")
+_ZERO_AT_ZERO = (*ZERO_AT_ZERO, "sqrt")
 _FAULTS = {
     "div": "divides by zero",
     "log": "takes the logarithm of a number that is not above zero",
@@ -70,20 +71,53 @@ def first_flaw(rows: Mapping[str, ex.Expression], ranges: Ranges, *nonzero: ex.E
     """
     zero_of = functools.cache(functools.partial(find_zero, ranges=ranges))  # rows share their divisors
     terms = {name: [term for term in ex.ordered([row]) if term.variables] for name, row in rows.items()}
-    for name in rows:
+    roots: dict[str, list[ex.Expression]] = {name: [] for name in rows}  # whose base may touch zero
+    for name, row in rows.items():
         for term in terms[name]:  # operands come first, so they are known to be continuous
             if term.operation == "div" and term.operands[1] in nonzero:
                 continue
             if zero := _singularity(term, zero_of):
-                powers = [node for node in terms[name] if logarithm_in_power(node) is term]
-                shown, kind = (powers[0], "power") if powers else (term, term.operation)
-                return _flaw(name, shown, kind, zero, ranges)
+                if not _may_touch_zero(term, row, roots[name], ranges):
+                    shown = _as_written(term, terms[name])
+                    return _flaw(name, shown, term.operation if shown is term else "power", zero, ranges)
+                roots[name].append(term)
     for name, row in rows.items():
         for term in terms[name]:
             parts = _parts_of_kink(term, ranges)
-            if parts and not _smoothed_out(term, parts, row) and (zero := _zero_of_a_factor(term, zero_of)):
+            if not parts or _smoothed_out(term, parts, row, roots[name]):
+                continue
+            if zero := _zero_of_a_factor(term, zero_of):
                 return _flaw(name, term, "kink", zero, ranges)
     return None
+
+
+def power_of_zero(rows: Sequence[ex.Expression], derived: Sequence[ex.Expression], ranges: Ranges) -> str:
+    """Name a power in the smooth `rows` whose base may be zero, if what is `derived` from them holds it."""
+    zero_of, terms = functools.partial(find_zero, ranges=ranges), ex.ordered(rows)
+    for term in ex.ordered(derived):
+        if term.variables and term.operation in ("sqrt", "log") and _singularity(term, zero_of):
+            return formula(_as_written(term, terms))
+    return ""
+
+
+def _as_written(term: ex.Expression, terms: list[ex.Expression]) -> ex.Expression:
+    """Return the power among `terms` that is stored by way of this logarithm or root; or else the term."""
+    if term.operation == "sqrt":
+        powers = [node for node in terms if term in node.operands and halves_in_power(node, term) > 2]
+        return max(powers, key=lambda node: halves_in_power(node, term), default=term)
+    return next((node for node in terms if logarithm_in_power(node) is term), term)
+
+
+def _may_touch_zero(
+    term: ex.Expression, row: ex.Expression, roots: list[ex.Expression], ranges: Ranges
+) -> bool:
+    """Tell whether the row is C¹ where the operand of this root or logarithm is zero.
+
+    That operand must have a bounded slope, so it may hold none of the earlier such `roots`.
+    """
+    if term.operation not in ("sqrt", "log") or set(roots).intersection(ex.ordered([term])):
+        return False
+    return is_never_negative(term.operands[0], ranges) and levels_off(term, row)
 
 
 def _singularity(term: ex.Expression, zero_of: _ZeroFinder) -> Zero | None:
@@ -120,6 +154,8 @@ def _factors(product: ex.Expression) -> Iterator[ex.Expression]:
             waiting += node.operands
         elif node.operation in ("div", "abs", "sqrt"):
             waiting.append(node.operands[0])
+        elif logarithm := logarithm_in_power(node):
+            waiting.append(logarithm.operands[0])
         elif node.operation != "exp":
             yield node
 
@@ -150,8 +186,14 @@ class _AtTheKink(NamedTuple):
     flat: bool  # ∂E/∂k = 0
 
 
-def _smoothed_out(kink: ex.Expression, parts: list[ex.Expression], row: ex.Expression) -> bool:
-    """Tell whether ∂row/∂kink is zero wherever the kink is. All its `parts` are zero there."""
+def _smoothed_out(
+    kink: ex.Expression, parts: list[ex.Expression], row: ex.Expression, roots: list[ex.Expression]
+) -> bool:
+    """Tell whether ∂row/∂kink is zero wherever the kink is. All its `parts` are zero there.
+
+    What passes through one of the `roots` is already proved to fall to zero with that root's base.
+    """
+    own_roots = [root for root in roots if root.operands[0] is kink]
     vanishing = set(parts)
     for part in parts:  # if 2·v is zero, so is v
         varying = [factor for factor in _factors(part) if factor.variables]
@@ -162,6 +204,8 @@ def _smoothed_out(kink: ex.Expression, parts: list[ex.Expression], row: ex.Expre
     def rule(node: ex.Expression, *operands: _AtTheKink) -> _AtTheKink:
         if node is kink:
             return _AtTheKink(zero=True, flat=False)
+        if any(exponent_of(node, root) for root in own_roots):
+            return _AtTheKink(zero=True, flat=True)
         if node in vanishing or not operands:
             return _AtTheKink(zero=node in vanishing, flat=True)
         a, b = operands[0], operands[-1]
@@ -187,6 +231,8 @@ def _flaw(row: str, term: ex.Expression, kind: str, zero: Zero, ranges: Ranges) 
     remedy += " to leave that out"
     if kind == "div" and not is_tangent(term):
         remedy += f"; or, if it stands for a jump such as sign(v), write a steep slope such as {STEEP_STEP}"
+    if kind in ("sqrt", "power"):
+        remedy += ", or round the power off: for abs(v)^0.5 write (v^2 + 0.01^2)^0.25"
     if kind == "kink":
         remedy += f", or round the kink off: for abs(v) write {ROUNDED_KINK}"
     return Flaw(row, f"{fault} at {where or 'every point'}", remedy, found=True, kink=kind == "kink")

@@ -5,6 +5,9 @@ find a zero, never to rule one out.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
+from fractions import Fraction
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +26,7 @@ Ranges = Mapping[str, tuple[float, ...]]
 OPEN_BOXES = 2048  # beyond this many, the prover of the design's inequalities takes over
 HALVINGS = 64  # of each variable, which reaches the spacing of floats
 _SEARCHED = 1e3  # the size up to which a zero is looked for along a variable with no range
+_EXACT_VARIABLES = 6  # up to which an expression is evaluated at every corner, in fractions
 _LARGEST_EXPONENT = 700.0  # exp of more is near overflow
 
 
@@ -80,6 +84,28 @@ def keeps_its_sign(expression: ex.Expression, ranges: Ranges) -> bool:
     search = _Search(expression, ranges)
     values = search.enclose(search.low, search.high)
     return bool(values.lo[0] >= 0 or values.hi[0] <= 0)
+
+
+def is_never_negative(expression: ex.Expression, ranges: Ranges) -> bool:
+    """Tell whether that is proved, of an expression that may touch zero, as 1 - h does on [0, 1].
+
+    An enclosure is rounded outward, past the zero. So one that is affine in each variable is evaluated
+    exactly, at the corners.
+    """
+    search = _Search(expression, ranges)
+    if search.enclose(search.low, search.high).lo[0] >= 0:
+        return True
+    names = search.names
+    rational = all(
+        node.operation in ("add", "mul", "div") for node in ex.ordered([expression]) if node.operands
+    )
+    affine = rational and all(ex.degree([expression], name) <= 1 for name in names)
+    if affine and len(search.bounded) == len(names) <= _EXACT_VARIABLES:
+        corners = product(*(map(Fraction, ranges[name]) for name in names))
+        with suppress(ZeroDivisionError):
+            points = (dict(zip(names, corner, strict=True)) for corner in corners)
+            return all(ex.evaluate([expression], point, Fraction)[0] >= 0 for point in points)
+    return False
 
 
 def _least(values: Interval, sign: float) -> Array:

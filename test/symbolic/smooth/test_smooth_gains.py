@@ -30,7 +30,9 @@ def test_a_published_plant_is_proved_at_its_rate_and_tracks(name):
     design, scenario = load_plant_file(PLANTS / f"{name}.yaml")
     gains, rate = gains_for(design), design.options.rate
     assert rate <= gains.certificate.rate <= least_rate(gains, 200, polished=1) <= 1.15 * rate
-    run = scenario.changed(duration=100 * design.options.period).run(gains)
+    period = design.options.period
+    # The rate is for continuous time. A held command lags a moving reference, in proportion to the step.
+    run = scenario.changed(duration=100 * period, step=period / 2).run(gains)
     assert run.caveats == {}
     assert run.energy[-1] <= run.energy[0] * np.exp(-2 * rate * run.t[-1])
 
@@ -65,11 +67,11 @@ def test_changing_units_changes_no_verdict(dynamics, region, limit):
                 plant, rate=rate / second, max_rate=limit and limit / second, certified=True
             )
         except InfeasibleError as error:
-            return str(error).partition(" with")[0]
+            return str(error).partition(" with")[0].partition(": ")[2]
         return gains.certificate.rate * second >= rate * (1 - 1e-12)
 
     rng = np.random.default_rng(17)
-    for rate, expected in ((0.5, True), (5.5, "the design is infeasible")):
+    for rate, expected in ((0.5, True), (5.5, "up to that size the design is infeasible")):
         assert verdict(rate) == expected
         for units in 10 ** rng.uniform(-5, 5, (2, 4)):
             assert verdict(rate, units[:2], *units[2:]) == expected

@@ -272,8 +272,9 @@ class _Synthesis:
             any_gains = asked.cancels and not (asked.max_rate or asked.input_limit)
             gains = "any gains" if any_gains else f"gains of {len(asked.functions or ())} terms"
             return (
-                f"the design is infeasible with {richest.name}, as the solver shows numerically for W and "
-                f"{gains} up to {1 / _LAST_RAY:.0e} times their natural size{rate}. {advice}"
+                f"no solution up to {1 / _LAST_RAY:.0e} times the natural size of W and the gains: "
+                f"up to that size the design is infeasible with {richest.name} and {gains}{rate}, as the "
+                f"solver shows numerically. It did not look at larger ones. {advice}"
             )
         if last_try.least_size > _HUGE:
             cause = (
