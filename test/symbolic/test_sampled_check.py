@@ -42,7 +42,7 @@ def test_a_set_point_on_a_steep_term_is_tried_and_sampling_is_not_blamed():
     assert re.search(r"in continuous time too.*near a = -0\.83,.*not the cause.*certified: true", warning)
 
 
-ACROSS, ALONG = (a - 0.6) / 0.004, (b + 1.1) / 0.004
+ACROSS, ALONG = (a + 1.3) / 0.002, (b - 0.7) / 0.002
 
 
 @pytest.mark.parametrize(
@@ -57,11 +57,11 @@ ACROSS, ALONG = (a - 0.6) / 0.004, (b + 1.1) / 0.004
 )
 def test_a_steep_spot_in_two_states_is_found(bump):
     region = {**BOX, c: (-1, 1), d: (-1, 1)}
-    plant = vccm.Plant([a, b, c, d], [u, w], [c, d, 300 * (a - 0.6) * bump + u, w], region)
+    plant = vccm.Plant([a, b, c, d], [u, w], [c, d, 300 * (a + 1.3) * bump + u, w], region)
     gains = vccm.synthesize(plant, rate=0.3, certified=False)
     A = np.eye(4, k=2)
     A[2, 0] = 300
-    true = true_growth(gains, [0.6, -1.1, 0, 0], [0, 0], A, np.eye(4, 2, k=-2), 0.03)
+    true = true_growth(gains, [-1.3, 0.7, 0, 0], [0, 0], A, np.eye(4, 2, k=-2), 0.03)
     assert said_growth(FrozenLoops(gains).instability(0.03)) >= 0.99 * true > 0
 
 
