@@ -74,7 +74,7 @@ def test_a_lockstep_bag_is_whole_standard_and_has_the_live_cost(scenario, spawn,
                 assert cdr.stamps(ours) == message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
                 for field in message.get_fields_and_field_types().keys() - {"header"}:
                     value = ours[field][0]
-                    assert np.array_equal(
+                    np.testing.assert_array_equal(  # which takes NaN for equal to NaN
                         value.decode() if isinstance(value, bytes) else value, getattr(message, field)
                     )
         assert count == reader.message_count > 1000

@@ -74,7 +74,8 @@ class SupervisedNode(BaseNode):
     @property
     def at_rest(self) -> bool:
         """Whether no current may flow, and a state has said so."""
-        return self.supervisor.phase not in ARMED and self.phase not in ARMED
+        armed = self.supervisor.phase in ARMED or self.phase in ARMED
+        return not (armed or self.link.state.current.any())
 
     def how_to_start(self) -> str:
         """Return the commands that arm and stop this node from another terminal."""
