@@ -64,6 +64,7 @@ def measure(board: Scoreboard, name: str, number: signal.Signals, folder: Path) 
             to_last_exit = time.monotonic() - at_rest
     outcome = states[-1].outcome
     figure = f"{1000 * to_stopping:.0f} ms; {outcome}; the last process ended {to_last_exit:.1f} s after that"
+    figure += f"; {states[-1].cause}" * (outcome == "fault")
     met = to_stopping <= TARGET and outcome == "stopped"
     board.check(what, figure, f"{TARGET:g} s, and no fault", met)
 

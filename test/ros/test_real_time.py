@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from pathlib import Path
 
 from live_rig import Panel
@@ -37,3 +38,25 @@ def test_without_the_permission_a_node_warns_once_and_goes_on(spawn, probe):
     assert node.stop() == 0
     assert panel.values()["priority"] == "0"
     assert node.output.count("WARN") == node.output.count("USER - rtprio 99") == 1
+
+
+FIRST_WARNING = """
+import cProfile, pstats, sys
+from vccm_cmg.ros.node import BaseNode
+from vccm_cmg.ros.session import Session
+
+with Session() as session:
+    node = session.add(BaseNode, "quiet")
+    with cProfile.Profile() as profile:
+        node.get_logger().warning("its first words")
+    print("calls", pstats.Stats(profile).total_calls, "modules", len(sys.modules))
+"""
+
+
+def test_a_first_warning_does_not_search_all_modules(spawn, tmp_path):
+    """That search takes about a watchdog time, so a warning could make a fault."""
+    (script := tmp_path / "quiet.py").write_text(FIRST_WARNING)
+    node = spawn(sys.executable, script)
+    assert node.wait() == 0, node.output
+    calls, modules = map(int, re.search(r"calls (\d+) modules (\d+)", node.output).groups())
+    assert calls < 20 * modules  # the search makes about a hundred for each

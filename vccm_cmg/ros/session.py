@@ -1,6 +1,7 @@
 """The life of nodes in one process: start ROS, spin on one thread, and end cleanly on a signal."""
 
 import gc
+import inspect
 import math
 import re
 import time
@@ -83,6 +84,7 @@ class Session:
         node.refuse_unknown_parameters()
         self.nodes.append(node)
         self.executor.add_node(node)
+        _index_modules()
         gc.freeze()  # a full collection over the loaded libraries would stall the loop for many ticks
         return node
 
@@ -117,6 +119,15 @@ class Session:
         self.interrupted = True
         for node in self.nodes:
             node.ended_by = node.ended_by or name
+
+
+def _index_modules() -> None:
+    """Have `inspect` list the files of all modules now, by asking it for one that is not among them.
+
+    rclpy's logger uses `inspect` to find its caller. Left to a node's first message, that list would stall
+    the loop for about as long as the default watchdog time.
+    """
+    inspect.getmodule(compile("", "not a module", "exec"))
 
 
 def _is_set_up_error(error: BaseException) -> bool:
