@@ -121,6 +121,7 @@ def test_a_whole_run_on_the_emulated_card_needs_no_private_interface_of_rclpy(sp
 def test_lockstep_and_the_bridge_end_well_without_numbas_private_cache(spawn, tmp_path):
     """Numba's own `cache=True` goes with the class, so nothing here can have come from the disk."""
     program = (
+        "import sys; sys.modules['coverage'] = None\n"  # Numba fails beside an old one; see jit.py
         "import pathlib, numba.core.caching\n"
         "del numba.core.caching.IndexDataCacheFile\n"
         "import vccm_cmg.interfaces; vccm_cmg.interfaces.ensure()\n"
