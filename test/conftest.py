@@ -9,6 +9,13 @@ from ros_helpers import Process, claim_domain
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+def pytest_configure():
+    """Under `nohup` or `&`, children would inherit "ignore" for signals that the tests send them."""
+    for name, handler in (("SIGINT", signal.default_int_handler), ("SIGHUP", lambda *_: None)):
+        if signal.getsignal(number := getattr(signal, name)) is signal.SIG_IGN:
+            signal.signal(number, handler)
+
+
 @pytest.fixture
 def ros_domain(monkeypatch, tmp_path):
     """Put this process and its children in a ROS domain that no other test is using, and return its id."""

@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import time
 
 import pytest
 
@@ -49,6 +50,15 @@ class Host:
         for number, host in enumerate((self, other), 1):
             host.ip(f"address add {network}.{number}/24 dev {interface}")
             host.ip(f"link set {interface} up")
+        for host in (self, other):
+            host.wait_for_link(interface, up=True)
+
+    def wait_for_link(self, interface, up):
+        """Linux may take a second to pass on a change of carrier, and a node can start in less."""
+        end = time.monotonic() + 30
+        while ("state UP" in _or_skip(*self.enter, "ip", "link", "show", interface)) != up:
+            assert time.monotonic() < end, f"the link of {interface} did not change"
+            time.sleep(0.05)
 
     def start(self, *command, **environment):
         return self.spawn(*self.enter, "env", *(f"{k}={v}" for k, v in environment.items()), *command)
@@ -58,3 +68,4 @@ def _or_skip(*command):
     done = subprocess.run(command, capture_output=True, text=True, check=False, timeout=60)
     if done.returncode:
         pytest.skip(f"network namespaces cannot be made here: {done.stderr.strip()}")
+    return done.stdout

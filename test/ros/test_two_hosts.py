@@ -132,6 +132,7 @@ def test_the_loop_tracks_across_the_named_interface_and_no_other(hosts, tmp_path
 def test_an_interface_without_a_link_is_refused(hosts):
     rig, desk, _ = hosts
     desk.ip("link set cable down")
+    rig.wait_for_link("cable", up=False)
     bridge = start_bridge(rig, VCCM_CMG_INTERFACE="cable", ROS_STATIC_PEERS=DESK)
     assert bridge.wait() == 2
     assert f"cannot listen on {RIG_ON_CABLE}; check that its interface is up" in bridge.output
