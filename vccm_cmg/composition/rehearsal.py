@@ -30,7 +30,7 @@ from vccm_cmg.ros.namespace_claim import require_free_namespace
 from vccm_cmg.ros.node import BaseNode
 from vccm_cmg.ros.session import Session
 from vccm_cmg.sim.experiment import Experiment
-from vccm_cmg.verification.live.run_watch import NOT_FOR_THE_NEXT
+from vccm_cmg.verification.live.run_watch import NOT_FOR_THE_NEXT, UNDER_WAY
 
 _PATIENCE = 300.0  # s until it is armed; a cold start compiles its kernels, and a proof may be required
 _RETRY, _GRACE = 0.5, 15.0  # s between requests to arm, and for a node to end
@@ -136,7 +136,7 @@ def _arm(session: Session, client: Any, nodes: Nodes) -> None:
                 return
             if "not proved" in obstacle:
                 break
-            by_the_proof = "the configuration " in obstacle and not obstacle.endswith("under way")
+            by_the_proof = "the configuration " in obstacle and not obstacle.endswith(UNDER_WAY)
             may_last = by_the_proof or "passed its limit" in obstacle or "turn it by hand" in obstacle
             refused_since = min(refused_since, time.monotonic()) if may_last else math.inf
     raise JobError(obstacle)

@@ -39,6 +39,7 @@ def make_gains(design: PlantDesign) -> PlantGainSet:
     capped = design
     if period and not options.max_rate and CAP / period > 1.1 * (rate or 0):
         capped = PlantDesign(design.plant, options.model_copy(update={"max_rate": CAP / period}))
+    loops = None  # kept if they are those of the final gains, as their search is slow
     with shown():
         if capped is design:
             gains = _solved(design)
@@ -46,16 +47,17 @@ def make_gains(design: PlantDesign) -> PlantGainSet:
             gains = _solved_for_the_period(capped, "")
         else:
             gains = _solved(design)
-            first = FrozenLoops(gains)
-            if period and (instability := first.instability(period)):
+            loops = FrozenLoops(gains)
+            if period and (instability := loops.instability(period)):
                 try:
                     gains = _solved_for_the_period(capped, f"with the first gains found, {instability}. So ")
+                    loops = None
                 except InfeasibleError:
-                    if not first.search(period).without_sampling.any():
+                    if loops and not loops.search(period).without_sampling.any():
                         raise  # else the period is not to blame, and the check below says what is
     if (flaw := design.plant.flaw) and flaw.singular:
         logging.getLogger(__name__).warning("no bound holds for these gains: %s", flaw)
-    loops = FrozenLoops(gains)
+    loops = loops or FrozenLoops(gains)
     if period and (instability := loops.instability(period)):
         raise InfeasibleError(f"{instability}. {loops.remedy(period)}")
     plant_speed = natural_scales(gains.dynamics, rate).speed
