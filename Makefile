@@ -1,7 +1,7 @@
 # Every target does the set-up that it needs, inside this checkout.
 SHELL := bash
 ACTIVATE := . scripts/activate &&
-REAL_TIME := test/composition test/hardware test/nodes test/ros
+REAL_TIME := test/composition test/gyroscope/hardware test/nodes test/ros
 NO_PRIORITY := test/ros/test_two_hosts.py::test_the_loop_tracks_across_the_named_interface_and_no_other
 
 .PHONY: demo test lint setup

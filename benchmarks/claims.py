@@ -1,6 +1,6 @@
 """Hold every claim that the commands print about 300 random plants against an independent loop.
 
-The plants and the checks are those of test/symbolic/test_random_plants.py. A number sets the plants of each
+The plants and the checks are those of test/equations/test_random_plants.py. A number sets the plants of each
 kind, and a second one the first seed.
 """
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.optimize import minimize
 
-from vccm_cmg.symbolic.tape import Tape, play
+from vccm_cmg.numerics.tape import Tape, play
 
 FREE, STEP = 30.0, 1e-6
 

@@ -10,13 +10,13 @@ import numpy as np
 from harness import Scoreboard, seconds
 
 import vccm_cmg as vc
-from vccm_cmg.control import laws
-from vccm_cmg.control.controller import EMBEDDING_OF
-from vccm_cmg.export.gyroscope import gyroscope_law
 from vccm_cmg.export.sources import sources
-from vccm_cmg.files.designs import load_design
 from vccm_cmg.files.shipped import shipped
-from vccm_cmg.gyroscope.signals import MOTION
+from vccm_cmg.plants.gyroscope.control import laws
+from vccm_cmg.plants.gyroscope.control.controller import EMBEDDING_OF
+from vccm_cmg.plants.gyroscope.export.laws import gyroscope_law
+from vccm_cmg.plants.gyroscope.files.designs import load_design
+from vccm_cmg.plants.gyroscope.model.signals import MOTION
 
 CALLS = 20_000
 BUILD = "cc -std=c99 -pedantic -Wall -Wextra -Werror -O2 -shared -fPIC law.c caller.c -lm -o law.so"

@@ -1,7 +1,7 @@
 """The time from each failure to zero current, in each loop.
 
 Real processes and the emulated card; the time is read from the card's record. The failures are those of
-test/hardware/test_fail_safe.py. If the rig trips before one is injected, that is reported and tried again.
+test_fail_safe.py. If the rig trips before one is injected, that is reported and tried again.
 """
 
 import argparse

@@ -9,8 +9,8 @@ from harness import Scoreboard, seconds
 from numpy.polynomial import legendre
 from scipy.optimize import minimize
 
-from vccm_cmg.symbolic.expression import ONE, variable
-from vccm_cmg.symbolic.geodesics import DEGREE, Geodesics
+from vccm_cmg.numerics.expression import ONE, variable
+from vccm_cmg.plants.equations.control.geodesics import DEGREE, Geodesics
 
 START, END, NOTHING = np.array([-0.6, 0.2, 1.0]), np.array([0.7, -0.4, 1.5]), np.empty(0)
 

@@ -12,17 +12,17 @@ import numpy as np
 from harness import Scoreboard
 
 import vccm_cmg as vc
-from vccm_cmg.files.designs import load_design
-from vccm_cmg.files.scenarios import load_scenario
 from vccm_cmg.files.settings import write_settings
-from vccm_cmg.gyroscope.rig import Rig
-from vccm_cmg.identification.estimate import Identification, identify
-from vccm_cmg.identification.log import Log
-from vccm_cmg.identification.parameters import NAMES, SCALES, parameters_of
-from vccm_cmg.recording.load import load_recording
-from vccm_cmg.sim.lab import ASSUMED_DRY_FRICTION, Mismatch
-from vccm_cmg.sim.run import Run
-from vccm_cmg.sim.scenario import Scenario
+from vccm_cmg.plants.gyroscope.files.designs import load_design
+from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
+from vccm_cmg.plants.gyroscope.identification.estimate import Identification, identify
+from vccm_cmg.plants.gyroscope.identification.log import Log
+from vccm_cmg.plants.gyroscope.identification.parameters import NAMES, SCALES, parameters_of
+from vccm_cmg.plants.gyroscope.model.rig import Rig
+from vccm_cmg.plants.gyroscope.recording.load import load_recording
+from vccm_cmg.plants.gyroscope.sim.lab import ASSUMED_DRY_FRICTION, Mismatch
+from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
+from vccm_cmg.plants.gyroscope.sim.scenario import Scenario
 
 RIGS, RIGS_RETUNED, MODES = 100, 10, ("om1", "om2")
 ESSENTIAL = [name for name in SCALES if name not in ("disk", "motor4")]
@@ -51,7 +51,7 @@ def truth(seed: int) -> dict[str, float]:
     return dict(zip(NAMES, parameters_of(off_rig(seed)), strict=True))
 
 
-def angle_error(run: Run) -> float:
+def angle_error(run: GyroscopeRun) -> float:
     """Return the RMS error of the tracked angles, in rad, once an error at the start has died away."""
     return float(np.sqrt(np.mean(run.error()[run.t > 3, :-3] ** 2))) if run.outcome == "done" else np.inf
 

@@ -42,7 +42,7 @@ def measure(board: Scoreboard, name: str, number: signal.Signals, folder: Path) 
     from ros_probe import Probe
 
     from vccm_cmg.msg import State
-    from vccm_cmg.ros import topics
+    from vccm_cmg.ros.transport import topics
 
     what = f"{number.name} to {name}"
     with closing(Process(LAUNCHERS[name], folder, folder / "log")) as launcher, Probe() as probe:

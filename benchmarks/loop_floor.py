@@ -22,15 +22,15 @@ sys.path.append(str(Path(__file__).parents[1] / "test"))
 from ros_helpers import Process, claim_domain
 
 from vccm_cmg import priority
-from vccm_cmg.files.scenarios import load_scenario
-from vccm_cmg.gyroscope.rig import Rig
-from vccm_cmg.hardware.emulator import machine_at_rest, open_emulated
-from vccm_cmg.hardware.settings import Hardware
-from vccm_cmg.ros import topics
-from vccm_cmg.ros.node import BaseNode
-from vccm_cmg.ros.polled_subscription import PolledSubscription
-from vccm_cmg.ros.real_time import RealTime
-from vccm_cmg.ros.session import Session
+from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
+from vccm_cmg.plants.gyroscope.hardware.emulator import machine_at_rest, open_emulated
+from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
+from vccm_cmg.plants.gyroscope.model.rig import Rig
+from vccm_cmg.ros.runtime.node import BaseNode
+from vccm_cmg.ros.runtime.polled_subscription import PolledSubscription
+from vccm_cmg.ros.runtime.real_time import RealTime
+from vccm_cmg.ros.runtime.session import Session
+from vccm_cmg.ros.transport import topics
 
 
 def echo() -> None:

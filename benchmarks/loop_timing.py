@@ -18,11 +18,11 @@ sys.path.append(str(Path(__file__).parents[1] / "test"))
 from live_rig import LiveRig
 
 from vccm_cmg import priority
-from vccm_cmg.control.supervisor import Phase
-from vccm_cmg.files.scenarios import load_scenario
 from vccm_cmg.files.settings import plain
-from vccm_cmg.recording.load import load_recording
-from vccm_cmg.recording.recorded_run import RecordedRun
+from vccm_cmg.plants.gyroscope.control.supervisor import Phase
+from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
+from vccm_cmg.plants.gyroscope.recording.load import load_recording
+from vccm_cmg.plants.gyroscope.recording.recorded_run import RecordedRun
 
 STEPS = {"topics": 0.002, "local": 0.001}
 SWITCHES, AROUND = 4, 10  # changes of gains, and the ticks that are looked at on each side of one
@@ -49,7 +49,7 @@ def measure(board: Scoreboard, loop: str, level: int, arguments: argparse.Namesp
     options = {"card": None, "sdk": "timed_card", "loop": loop, "priority": level, "observed": True}
     with LiveRig(scenario, **options, cpu=arguments.cpu, watchdog=watchdog) as rig:
         from vccm_cmg.msg import ControllerSetup
-        from vccm_cmg.ros import topics
+        from vccm_cmg.ros.transport import topics
 
         panel = rig.panel
         panel.arm()

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 import vccm_cmg as vc
-from vccm_cmg.files.gains import gains_text
 from vccm_cmg.files.settings import settings_text
+from vccm_cmg.plants.gyroscope.files.gains import gains_text
 from vccm_cmg.recording.bags import cdr
 from vccm_cmg.recording.bags.definitions import (
     COMMAND,

@@ -12,11 +12,11 @@ from harness import Scoreboard, seconds
 
 from vccm_cmg.api.gyroscope import simulate
 from vccm_cmg.errors import InfeasibleError
-from vccm_cmg.files.scenarios import load_experiment, load_scenario
-from vccm_cmg.reference.planner import plan, require_reachable, take_over
-from vccm_cmg.reference.trajectory import Setting
-from vccm_cmg.sim.run import Run
-from vccm_cmg.sim.sweep import Spread, sweep
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment, load_scenario
+from vccm_cmg.plants.gyroscope.reference.planner import plan, require_reachable, take_over
+from vccm_cmg.plants.gyroscope.reference.trajectory import Setting
+from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
+from vccm_cmg.plants.gyroscope.sim.sweep import Spread, sweep
 
 LAB_RUNS, GOALS = 1000, 50
 
@@ -49,7 +49,7 @@ def plan_times(board: Scoreboard, mode: str) -> None:
         board.check(f"{mode}, {GOALS} plans {kind}", figure, "under 0.2 s", max(taken) < 0.2)
 
 
-def summed_up(run: Run) -> dict[str, float]:
+def summed_up(run: GyroscopeRun) -> dict[str, float]:
     """Return a run's extremes, and its largest errors at the ends of the four stages."""
     ends = np.minimum(np.searchsorted(run.t, [10, 20, 30, 40]) - 1, len(run.t) - 1)
     errors = np.abs(run.truth - np.hstack([run.reference.q, run.reference.dq]))[ends].max(axis=0)
@@ -91,8 +91,8 @@ def large_moves(board: Scoreboard) -> None:
 
 
 def draw(path: str) -> None:
-    from vccm_cmg.reports import figures
-    from vccm_cmg.reports.traces import trace
+    from vccm_cmg.plants.gyroscope.reports import figures
+    from vccm_cmg.plants.gyroscope.reports.traces import trace
 
     runs = {
         "planned, om2_rig": simulate("om2_large_planned"),

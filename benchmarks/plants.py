@@ -20,10 +20,10 @@ from harness import Scoreboard
 from scipy import sparse
 
 from vccm_cmg import vccm
-from vccm_cmg.api.plant import gains_for
-from vccm_cmg.files.plants import load_plant_file
-from vccm_cmg.method.interior import minimise
-from vccm_cmg.symbolic.smooth import counterexamples
+from vccm_cmg.api.equations import gains_for
+from vccm_cmg.numerics.interior import minimise
+from vccm_cmg.plants.equations.files.plant_file import load_plant_file
+from vccm_cmg.plants.equations.smooth import counterexamples
 
 PLANTS = Path(__file__).parent.parent / "examples" / "plants"
 TARGETS = {  # the rate, and the seconds

@@ -42,7 +42,7 @@ def make(folder: str) -> None:
 def race(board: Scoreboard, bag: Path) -> None:
     from rosbags.highlevel import AnyReader
 
-    from vccm_cmg.recording.load import load_recording
+    from vccm_cmg.plants.gyroscope.recording.load import load_recording
 
     start = time.process_time()
     load_recording(bag)

@@ -2,10 +2,10 @@
 
 from harness import Scoreboard
 
-from vccm_cmg.files.scenarios import load_experiment, load_scenario
-from vccm_cmg.reports.metrics import ANGLE_BAND, SPEED_BAND
-from vccm_cmg.reports.robustness import judge
-from vccm_cmg.sim.sweep import Spread, sweep
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment, load_scenario
+from vccm_cmg.plants.gyroscope.reports.metrics import ANGLE_BAND, SPEED_BAND
+from vccm_cmg.plants.gyroscope.reports.robustness import judge
+from vccm_cmg.plants.gyroscope.sim.sweep import Spread, sweep
 
 RUNS = 1000
 

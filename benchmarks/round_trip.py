@@ -22,8 +22,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import UInt32
 
-from vccm_cmg.ros.discovery import stop_discovery
-from vccm_cmg.ros.transport import choose_transport
+from vccm_cmg.ros.runtime.discovery import stop_discovery
+from vccm_cmg.ros.transport.reach import choose_transport
 
 PERIOD, TICKS, ROUNDS, PATIENCE = 0.002, 5000, 3, 120.0
 SCENARIO = "om1_demo"  # 5000 ticks of NPV-VCCM
@@ -89,8 +89,8 @@ def time_echo(namespace: str) -> tuple[list[float], int]:
 def time_loop(namespace: str) -> tuple[list[float], int]:
     from vccm_cmg.msg import State
     from vccm_cmg.nodes.plant import PlantNode
-    from vccm_cmg.ros.session import Session
-    from vccm_cmg.ros.wire import CommandFields, StateFields
+    from vccm_cmg.ros.runtime.session import Session
+    from vccm_cmg.ros.transport.wire import CommandFields, StateFields
 
     arguments = [
         "--ros-args",

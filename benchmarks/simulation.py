@@ -11,13 +11,13 @@ from harness import Scoreboard, seconds
 from peers import Plain
 
 from vccm_cmg.arrays import Array
-from vccm_cmg.files.scenarios import load_experiment, load_scenario
-from vccm_cmg.reports.report import write_report
-from vccm_cmg.reports.robustness import judge
-from vccm_cmg.reports.traces import traces
-from vccm_cmg.sim.experiment import Experiment
-from vccm_cmg.sim.loop import simulate
-from vccm_cmg.sim.sweep import Spread, sweep
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment, load_scenario
+from vccm_cmg.plants.gyroscope.reports.report import write_report
+from vccm_cmg.plants.gyroscope.reports.robustness import judge
+from vccm_cmg.plants.gyroscope.reports.traces import traces
+from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.plants.gyroscope.sim.loop import simulate
+from vccm_cmg.plants.gyroscope.sim.sweep import Spread, sweep
 
 
 def with_python_control(experiment: Experiment, compiled: bool = False) -> Array:

@@ -16,9 +16,9 @@ sys.path.append(str(Path(__file__).parents[1] / "test"))
 from live_rig import LiveRig
 
 from vccm_cmg import priority
-from vccm_cmg.files.scenarios import load_scenario
 from vccm_cmg.files.settings import plain
-from vccm_cmg.hardware.settings import LOOPS
+from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
+from vccm_cmg.plants.gyroscope.hardware.settings import LOOPS
 
 GROWTH = 5.0  # MB
 

@@ -22,7 +22,7 @@ sys.path.append(str(Path(__file__).parents[1] / "test"))
 from live_rig import LiveRig, swaying
 
 from vccm_cmg import priority
-from vccm_cmg.hardware.settings import LOOPS
+from vccm_cmg.plants.gyroscope.hardware.settings import LOOPS
 
 STEP, STALL = 0.002, 0.02  # s
 APART = 0.2  # s between stalls, and up to a step more, so that they fall anywhere in a tick

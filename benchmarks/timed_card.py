@@ -5,11 +5,11 @@ from array import array
 from pathlib import Path
 from typing import Any
 
-from vccm_cmg.files.scenarios import load_experiment
-from vccm_cmg.hardware import hil
-from vccm_cmg.hardware.card import Card, HILError
-from vccm_cmg.hardware.emulator import machine_at_rest
-from vccm_cmg.hardware.settings import Hardware
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
+from vccm_cmg.plants.gyroscope.hardware import hil
+from vccm_cmg.plants.gyroscope.hardware.card import Card, HILError
+from vccm_cmg.plants.gyroscope.hardware.emulator import machine_at_rest
+from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
 
 __all__ = ["HIL", "HILError"]
 

@@ -13,7 +13,7 @@ import worst_runs
 from harness import Scoreboard, seconds
 
 import vccm_cmg as vc
-from vccm_cmg.files.scenarios import load_scenario
+from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
 
 RUNS = 1000
 LAB = ("om1_lab", "om2_lab")
@@ -22,7 +22,7 @@ _COSTED = """
 import time
 start = time.perf_counter()
 import resource, sys, vccm_cmg as vc
-from vccm_cmg.files.scenarios import load_scenario
+from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
 assert vc.verify(load_scenario("om1_lab").changed(duration=float(sys.argv[1]))).proved
 print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
 """

@@ -20,12 +20,12 @@ sys.path.append(str(Path(__file__).parents[1] / "test"))
 from ros_helpers import PATIENCE, Process, claim_domain
 
 from vccm_cmg import interfaces
-from vccm_cmg.control.supervisor import ARMED, Phase
+from vccm_cmg.plants.gyroscope.control.supervisor import ARMED, Phase
 
 interfaces.ensure()
 
 from vccm_cmg.nodes.bridge import BridgeNode  # noqa: E402
-from vccm_cmg.ros.session import Session  # noqa: E402
+from vccm_cmg.ros.runtime.session import Session  # noqa: E402
 
 SWAY = {"offset": 0.1, "amplitude": 0.1, "frequency": 0.5, "phase": "-90 deg"}
 SCENARIO = {

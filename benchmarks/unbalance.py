@@ -8,14 +8,14 @@ from harness import Scoreboard
 from identification import ESSENTIAL, off_rig
 
 import vccm_cmg as vc
-from vccm_cmg.files.designs import load_design
-from vccm_cmg.files.scenarios import load_scenario
-from vccm_cmg.gyroscope.parameters import NAMES
-from vccm_cmg.gyroscope.rig import Rig
-from vccm_cmg.gyroscope.signals import JOINTS
-from vccm_cmg.identification.estimate import identify
-from vccm_cmg.identification.log import Log
-from vccm_cmg.identification.parameters import parameters_of
+from vccm_cmg.plants.gyroscope.files.designs import load_design
+from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
+from vccm_cmg.plants.gyroscope.identification.estimate import identify
+from vccm_cmg.plants.gyroscope.identification.log import Log
+from vccm_cmg.plants.gyroscope.identification.parameters import parameters_of
+from vccm_cmg.plants.gyroscope.model.parameters import NAMES
+from vccm_cmg.plants.gyroscope.model.rig import Rig
+from vccm_cmg.plants.gyroscope.model.signals import JOINTS
 
 SIZE = 0.035  # N·m on gimbal B, as measured on a real rig
 PHASES = (0.0, 0.3, -0.5, 1.0, np.pi) * 2

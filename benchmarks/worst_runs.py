@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from vccm_cmg.arrays import Array
-from vccm_cmg.control import laws
-from vccm_cmg.gyroscope.parameters import NAMES
-from vccm_cmg.gyroscope.rig import UNBALANCE, Rig
-from vccm_cmg.identification.parameters import parameters_of, rig_with
 from vccm_cmg.jit import kernel
-from vccm_cmg.sim.lab import ASSUMED_DRY_FRICTION
-from vccm_cmg.verification.tube import Tube
+from vccm_cmg.plants.gyroscope.control import laws
+from vccm_cmg.plants.gyroscope.identification.parameters import parameters_of, rig_with
+from vccm_cmg.plants.gyroscope.model.parameters import NAMES
+from vccm_cmg.plants.gyroscope.model.rig import UNBALANCE, Rig
+from vccm_cmg.plants.gyroscope.sim.lab import ASSUMED_DRY_FRICTION
+from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
 
 SUBSTEPS = 3
 RANDOM, STEADY, OUTWARD, PUMPING, FLIPPING = range(5)
@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
     current: float
 
 
-def draw(tube: Tube, seed: int, beyond: float = 1.0) -> Case:
+def draw(tube: GyroscopeTube, seed: int, beyond: float = 1.0) -> Case:
     """Return a case within `beyond` times the stated uncertainty. Three in four are at its corners."""
     experiment, random = tube.experiment, np.random.default_rng(seed)
     scenario, known, lab = experiment.scenario, experiment.uncertainty, experiment.scenario.effects
@@ -77,7 +77,7 @@ def _within_intervals(rig: Rig, signs: Callable[[int], Array]) -> Rig:
     return rig_with(np.where(frictions, np.maximum(values, 0), values), rig)
 
 
-def search(tube: Tube, runs: int) -> Outcome:
+def search(tube: GyroscopeTube, runs: int) -> Outcome:
     """Return the worst of each figure over seeded runs.
 
     Half are drawn. Each of the rest takes the run with the largest angle error so far, and draws a part anew.
@@ -96,7 +96,7 @@ def search(tube: Tube, runs: int) -> Outcome:
     return Outcome(*np.max(outcomes, axis=0))
 
 
-def run(tube: Tube, case: Case) -> Outcome:
+def run(tube: GyroscopeTube, case: Case) -> Outcome:
     experiment, lab = tube.experiment, tube.experiment.scenario.effects
     controller, step = experiment.controller(), experiment.scenario.step
     loop = step, (lab.velocity_filter or 0.0) if lab else 0.0, lab.delay if lab else 0
@@ -106,7 +106,7 @@ def run(tube: Tube, case: Case) -> Outcome:
 
 
 @functools.lru_cache(maxsize=1)
-def _reference(tube: Tube) -> Array:
+def _reference(tube: GyroscopeTube) -> Array:
     return tube.experiment.trajectory().sample(tube.t).packed
 
 
@@ -191,7 +191,7 @@ def _push(case: Case, row: int, joint: int, tick: int, x: Array, reference: Arra
 @kernel
 def _run(
     case: Case,
-    law: laws.Law,
+    law: laws.PackedLaw,
     filters: Array,
     locked: int,
     tracked: Array,

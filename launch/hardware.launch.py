@@ -7,10 +7,10 @@ from launch import LaunchDescription
 from launch.actions import SetEnvironmentVariable
 
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.hardware import CONFIG, DRIVER, block_of, load_hardware
-from vccm_cmg.hardware.settings import LOOPS
-from vccm_cmg.ros.launching import EXPERIMENT, describe, flag, loop_nodes
-from vccm_cmg.ros.parameters import CHOICES, LOOP, choose_experiment
+from vccm_cmg.plants.gyroscope.files.hardware import CONFIG, DRIVER, block_of, load_hardware
+from vccm_cmg.plants.gyroscope.hardware.settings import LOOPS
+from vccm_cmg.ros.launch.launching import EXPERIMENT, describe, flag, loop_nodes
+from vccm_cmg.ros.runtime.parameters import CHOICES, LOOP, choose_experiment
 from vccm_cmg.schema import choose
 
 ARGUMENTS = {

@@ -2,8 +2,8 @@
 
 from launch import LaunchDescription
 
-from vccm_cmg.ros.launching import EXPERIMENT, describe, flag, loop_nodes
-from vccm_cmg.ros.parameters import LOCKSTEP
+from vccm_cmg.ros.launch.launching import EXPERIMENT, describe, flag, loop_nodes
+from vccm_cmg.ros.runtime.parameters import LOCKSTEP
 
 
 def generate_launch_description() -> LaunchDescription:

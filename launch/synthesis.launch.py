@@ -2,8 +2,8 @@
 
 from launch import LaunchDescription
 
-from vccm_cmg.ros.launching import NAMESPACE, describe, node
-from vccm_cmg.ros.parameters import OUTPUT_FOLDER
+from vccm_cmg.ros.launch.launching import NAMESPACE, describe, node
+from vccm_cmg.ros.runtime.parameters import OUTPUT_FOLDER
 
 
 def generate_launch_description() -> LaunchDescription:

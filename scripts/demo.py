@@ -6,8 +6,8 @@ from vccm_cmg.cli.main import main as command
 from vccm_cmg.composition.loop import private_session
 from vccm_cmg.errors import JobError, VccmError
 from vccm_cmg.nodes.synthesis import SynthesisNode
-from vccm_cmg.ros import topics
-from vccm_cmg.ros.node import BaseNode
+from vccm_cmg.ros.runtime.node import BaseNode
+from vccm_cmg.ros.transport import topics
 from vccm_cmg.srv import Synthesize
 
 DESIGN, SCENARIO, FOLDER = "om1_wide", "om1_lab", "out"

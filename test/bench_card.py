@@ -8,15 +8,15 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from vccm_cmg.control.supervisor import Phase
-from vccm_cmg.files.scenarios import load_experiment
-from vccm_cmg.hardware import hil
-from vccm_cmg.hardware.bridge import Bridge
-from vccm_cmg.hardware.card import Card, HILError
-from vccm_cmg.hardware.emulator import machine_at_rest
-from vccm_cmg.hardware.preflight import on_rig
-from vccm_cmg.hardware.quanser import QuanserDriver
-from vccm_cmg.hardware.settings import Hardware, Quanser
+from vccm_cmg.plants.gyroscope.control.supervisor import Phase
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
+from vccm_cmg.plants.gyroscope.hardware import hil
+from vccm_cmg.plants.gyroscope.hardware.bridge import Bridge
+from vccm_cmg.plants.gyroscope.hardware.card import Card, HILError
+from vccm_cmg.plants.gyroscope.hardware.emulator import machine_at_rest
+from vccm_cmg.plants.gyroscope.hardware.preflight import on_rig
+from vccm_cmg.plants.gyroscope.hardware.quanser import QuanserDriver
+from vccm_cmg.plants.gyroscope.hardware.settings import Hardware, Quanser
 
 
 class BenchCard(Card):

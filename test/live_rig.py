@@ -19,9 +19,9 @@ from remote_card import HIL, CardProcess
 from ros_helpers import Process, claim_domain
 
 from vccm_cmg import interfaces
-from vccm_cmg.files.scenarios import load_experiment
-from vccm_cmg.hardware.emulator import machine_at_rest
-from vccm_cmg.hardware.settings import Hardware
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
+from vccm_cmg.plants.gyroscope.hardware.emulator import machine_at_rest
+from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
 
 LIMITS = {"q2": 0.3, "q3": 0.3, "q4": 0.3, "dq1": 40, "dq2": 3, "dq3": 3, "dq4": 3}
 SETTINGS = {"limits": LIMITS, "friction_current": 10}  # a joint that a test holds is not to count as frozen
@@ -229,7 +229,7 @@ def _signal(name, number, rig):
 def _rogue(changes, rig):
     """Send the controller's latest command again, with some fields changed."""
     from vccm_cmg.msg import Command
-    from vccm_cmg.ros import topics
+    from vccm_cmg.ros.transport import topics
 
     probe, heard = rig.probe, []
     sender = probe.create_publisher(Command, topics.COMMAND, topics.SEND)

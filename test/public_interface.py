@@ -74,7 +74,7 @@ def messages():
 
 def nodes():
     from vccm_cmg.nodes import NODES, node_class
-    from vccm_cmg.ros.session import Session
+    from vccm_cmg.ros.runtime.session import Session
 
     with tempfile.TemporaryDirectory() as folder:
         settings = {"bridge": ["-p", "driver:=emulated"], "recorder": ["-p", f"folder:={folder}/bag"]}

@@ -13,8 +13,8 @@ import subprocess
 import sys
 from contextlib import suppress
 
-from vccm_cmg.hardware import hil
-from vccm_cmg.hardware.card import HILError
+from vccm_cmg.plants.gyroscope.hardware import hil
+from vccm_cmg.plants.gyroscope.hardware.card import HILError
 from vccm_cmg.priority import set_core, set_priority
 
 _PATIENCE = struct.pack("ll", 2, 0)  # 2 s; Python's own timeout would double the system calls

@@ -11,9 +11,9 @@ from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from ros_helpers import PATIENCE
 
-from vccm_cmg.ros.discovery import stop_discovery
-from vccm_cmg.ros.polled_subscription import PolledSubscription
-from vccm_cmg.ros.transport import choose_transport
+from vccm_cmg.ros.runtime.discovery import stop_discovery
+from vccm_cmg.ros.runtime.polled_subscription import PolledSubscription
+from vccm_cmg.ros.transport.reach import choose_transport
 
 
 class Probe(Node):

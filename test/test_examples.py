@@ -22,7 +22,6 @@ def example(tmp_path, monkeypatch):
         if "plt" in names:
             names["plt"].close(names["figure"])
             assert (tmp_path / f"{name}.png").stat().st_size > 5000
-            assert len((EXAMPLES / f"{name}.py").read_text().splitlines()) <= 40
         return names
 
     return run

@@ -7,14 +7,14 @@ import public_interface
 import pytest
 import yaml
 
-from vccm_cmg.files.column_map import load_column_map
-from vccm_cmg.files.designs import load_design
-from vccm_cmg.files.hardware import load_config
-from vccm_cmg.files.rigs import load_rig
-from vccm_cmg.files.scenarios import load_scenario
 from vccm_cmg.files.settings import plain
-from vccm_cmg.recording.load import load_recording
-from vccm_cmg.recording.replay import replay
+from vccm_cmg.files.tables.column_map import load_column_map
+from vccm_cmg.plants.gyroscope.files.designs import load_design
+from vccm_cmg.plants.gyroscope.files.hardware import load_config
+from vccm_cmg.plants.gyroscope.files.rigs import load_rig
+from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
+from vccm_cmg.plants.gyroscope.recording.load import load_recording
+from vccm_cmg.plants.gyroscope.recording.replay import replay
 
 RELEASED = Path(__file__).parent / "released"
 PARTS = {

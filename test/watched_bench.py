@@ -2,10 +2,10 @@
 
 from bench_card import Bench
 
-from vccm_cmg.control.supervisor import Phase
-from vccm_cmg.reference.outline import Outline
-from vccm_cmg.verification.live.proved_run import prove_run
-from vccm_cmg.verification.live.run_watch import RunWatch
+from vccm_cmg.plants.gyroscope.control.supervisor import Phase
+from vccm_cmg.plants.gyroscope.reference.outline import Outline
+from vccm_cmg.plants.gyroscope.verification.live.proved_run import prove_run
+from vccm_cmg.plants.gyroscope.verification.live.run_watch import RunWatch
 
 _proofs = {}
 

@@ -9,7 +9,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from vccm_cmg.api.plant import *
+    from vccm_cmg.api.equations import *
 
 __all__ = [
     "Controller",
@@ -28,7 +28,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module("vccm_cmg.api.plant"), name)
+    return getattr(importlib.import_module("vccm_cmg.api.equations"), name)
 
 
 def __dir__() -> list[str]:

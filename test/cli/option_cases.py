@@ -17,7 +17,7 @@ from option_inputs import (
 from option_walk import Changes, Met, Refused, Shows, Use
 
 from vccm_cmg.export.languages import LANGUAGES
-from vccm_cmg.hardware.settings import DRIVERS
+from vccm_cmg.plants.gyroscope.hardware.settings import DRIVERS
 
 # Signs and views: what a case looks for in the outcome of a run.
 

@@ -6,12 +6,12 @@ import numpy as np
 from made_bags import messages, write_bag
 
 import vccm_cmg as vc
-from vccm_cmg.api.plant import gains_for
-from vccm_cmg.files.designs import load_design
-from vccm_cmg.files.plants import load_plant_file
-from vccm_cmg.files.scenarios import load_scenario
+from vccm_cmg.api.equations import gains_for
 from vccm_cmg.files.shipped import CONFIG
-from vccm_cmg.recording.writers import write_csv, write_mat
+from vccm_cmg.files.tables.writers import write_csv, write_mat
+from vccm_cmg.plants.equations.files.plant_file import load_plant_file
+from vccm_cmg.plants.gyroscope.files.designs import load_design
+from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
 
 SCENARIOS = ["sway.yaml", "om1_sway"]
 DESIGNS = ["design.yaml", "om2_npv_l2"]

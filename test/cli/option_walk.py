@@ -19,7 +19,7 @@ from pathlib import Path
 import pytest
 
 from vccm_cmg.cli.main import _parser, main
-from vccm_cmg.recording.load import load_recording
+from vccm_cmg.plants.gyroscope.recording.load import load_recording
 
 
 def _arguments_of(command):

@@ -8,11 +8,11 @@ import pytest
 from scipy.io import loadmat
 
 import vccm_cmg as vc
-from vccm_cmg.files.scenarios import load_experiment, load_scenario
-from vccm_cmg.reports import comparison, figures
-from vccm_cmg.reports.bands import hold_against
-from vccm_cmg.reports.traces import trace
-from vccm_cmg.verification.proof import prove_tube
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment, load_scenario
+from vccm_cmg.plants.gyroscope.reports import comparison, figures
+from vccm_cmg.plants.gyroscope.reports.bands import hold_against
+from vccm_cmg.plants.gyroscope.reports.traces import trace
+from vccm_cmg.plants.gyroscope.verification.proof import prove_tube
 
 LAWS = ["standard_lpv", "lpv_vccm", "npv_vccm", "lqr"]
 SHORT = "mode: om2\nduration: 2\nreference: {type: steps, q4: 0.2}\n"

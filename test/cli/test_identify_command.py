@@ -5,9 +5,9 @@ import pytest
 from identification import ESSENTIAL, angle_error, on_rig, truth
 
 import vccm_cmg as vc
-from vccm_cmg.files.rigs import load_rig
 from vccm_cmg.files.settings import write_settings
-from vccm_cmg.recording.writers import write_csv
+from vccm_cmg.files.tables.writers import write_csv
+from vccm_cmg.plants.gyroscope.files.rigs import load_rig
 
 SEED = 1
 

@@ -16,12 +16,12 @@ from option_walk import Runner, flag_of, options_of, takes_a_file
 
 from vccm_cmg.cli import commission
 from vccm_cmg.cli.main import COMMANDS
-from vccm_cmg.files.scenarios import load_scenario
-from vccm_cmg.gyroscope.rig import Rig
-from vccm_cmg.hardware import emulator
-from vccm_cmg.hardware.settings import Hardware
-from vccm_cmg.reports.paper import printed
-from vccm_cmg.sim.loop import simulate
+from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
+from vccm_cmg.plants.gyroscope.hardware import emulator
+from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
+from vccm_cmg.plants.gyroscope.model.rig import Rig
+from vccm_cmg.plants.gyroscope.reports.paper import printed
+from vccm_cmg.plants.gyroscope.sim.loop import simulate
 
 
 def listed(figure, form):
@@ -38,7 +38,7 @@ def run(tmp_path_factory):
     write_inputs(inputs, scratch / "config")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("vccm_cmg.files.shipped.CONFIG", scratch / "config")
-        patch.setattr("vccm_cmg.reports.figures.rendered", listed)
+        patch.setattr("vccm_cmg.plants.gyroscope.reports.figures.rendered", listed)
         patch.setattr("vccm_cmg.reports.page.rendered", listed)
         yield Runner(inputs, scratch)
 
@@ -68,7 +68,7 @@ def cards(ros_domain, monkeypatch):
     monkeypatch.setattr(commission, "open_quanser", partial(with_the_papers_rig, "quanser"))
     commission.interfaces.ensure()
     monkeypatch.setattr(
-        "vccm_cmg.ros.ros2_control_driver.Ros2ControlDriver",
+        "vccm_cmg.ros.drivers.ros2_control_driver.Ros2ControlDriver",
         lambda node, settings, rig: with_the_papers_rig("ros2_control", settings),
     )
 
@@ -86,7 +86,7 @@ def cluster(monkeypatch):
             print("run in this process", file=sys.stderr)
         return simulate(experiment)
 
-    monkeypatch.setattr("vccm_cmg.sim.sweep.simulate", simulate_and_tell)
+    monkeypatch.setattr("vccm_cmg.plants.gyroscope.sim.sweep.simulate", simulate_and_tell)
     monkeypatch.setattr("joblib.cpu_count", lambda: 2)
     no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     local = {

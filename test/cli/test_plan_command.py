@@ -41,7 +41,8 @@ def test_simulate_says_whether_the_reference_is_covered(cli):
 
 def test_only_planning_loads_the_solver():
     code = (
-        "import sys, vccm_cmg.reference.live, vccm_cmg.files.scenarios as s;"
+        "import sys, vccm_cmg.plants.gyroscope.reference.live;"
+        "import vccm_cmg.plants.gyroscope.files.scenarios as s;"
         "s.load_experiment('om2_demo').coverage; sys.exit('cvxpy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], timeout=120, check=False).returncode == 0

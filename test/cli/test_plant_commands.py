@@ -9,8 +9,8 @@ import yaml
 from scipy.io import loadmat
 
 from vccm_cmg import InputError, vccm
-from vccm_cmg.files.plants import load_plant_file
-from vccm_cmg.symbolic.smooth import counterexamples
+from vccm_cmg.plants.equations.files.plant_file import load_plant_file
+from vccm_cmg.plants.equations.smooth import counterexamples
 
 ROOT = Path(__file__).parents[2]
 TEXT = re.search(r"```yaml\n(.*?)```", (ROOT / "docs/own-plant.md").read_text(encoding="utf-8"), re.DOTALL)[1]

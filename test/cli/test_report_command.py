@@ -9,10 +9,10 @@ from made_bags import LATENCY, messages, write_bag
 
 import vccm_cmg as vc
 from vccm_cmg.cli.main import main
-from vccm_cmg.recording.load import load_recording
-from vccm_cmg.recording.recorded_run import ControllerSpan
-from vccm_cmg.recording.replay import replay
-from vccm_cmg.recording.writers import write_csv
+from vccm_cmg.files.tables.writers import write_csv
+from vccm_cmg.plants.gyroscope.recording.load import load_recording
+from vccm_cmg.plants.gyroscope.recording.recorded_run import ControllerSpan
+from vccm_cmg.plants.gyroscope.recording.replay import replay
 
 SINE = {"type": "sine", "frequency": 0.3, "q2": {"amplitude": 0.2}, "dq1": {"offset": 45, "amplitude": 2}}
 

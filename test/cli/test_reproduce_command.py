@@ -1,6 +1,6 @@
 import pytest
 
-from vccm_cmg.files import gains
+from vccm_cmg.plants.gyroscope.files import gains
 
 
 def test_the_paper_comes_out_of_fresh_designs(cli, tmp_path, monkeypatch):

@@ -12,10 +12,10 @@ import pytest
 from scipy import stats
 
 from vccm_cmg.errors import InputError, JobError
-from vccm_cmg.files.scenarios import load_experiment, load_scenario
-from vccm_cmg.reports import robustness
-from vccm_cmg.sim.sweep import Spread, draw
-from vccm_cmg.sim.sweep import sweep as run_sweep
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment, load_scenario
+from vccm_cmg.plants.gyroscope.reports import robustness
+from vccm_cmg.plants.gyroscope.sim.sweep import Spread, draw
+from vccm_cmg.plants.gyroscope.sim.sweep import sweep as run_sweep
 
 SCENARIO = (
     "mode: om1\nduration: 2\nplant: lab\nreference: {type: sine, q2: {amplitude: 0.2}, q3: 0, dq1: 45}\n"

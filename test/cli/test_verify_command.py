@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from vccm_cmg.gyroscope.signals import SIGNALS
+from vccm_cmg.plants.gyroscope.model.signals import SIGNALS
 
 SWAY = """\
 mode: om1

@@ -9,12 +9,12 @@ import sympy as sp
 
 import vccm_cmg as vc
 from vccm_cmg import vccm
-from vccm_cmg.control.controller import EMBEDDING_OF
-from vccm_cmg.export.gyroscope import gyroscope_law
 from vccm_cmg.export.law import PortableLaw
-from vccm_cmg.export.plant import plant_law
 from vccm_cmg.files.shipped import shipped
-from vccm_cmg.gyroscope.signals import MOTION
+from vccm_cmg.plants.equations.export import plant_law
+from vccm_cmg.plants.gyroscope.control.controller import EMBEDDING_OF
+from vccm_cmg.plants.gyroscope.export.laws import gyroscope_law
+from vccm_cmg.plants.gyroscope.model.signals import MOTION
 
 CALLS = 200
 LAG, RESONANCE = {"num": [1, 2], "den": [1, 0.01]}, {"num": [1, 30, 100], "den": [1, 20, 400]}

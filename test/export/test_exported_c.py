@@ -8,7 +8,7 @@ import pytest
 from exported import STRICT, CLaw, library, needs_c, pointer, run, write
 
 import vccm_cmg as vc
-from vccm_cmg.files.scenarios import load_experiment
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
 
 pytestmark = needs_c
 

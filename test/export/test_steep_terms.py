@@ -9,8 +9,8 @@ from exported import CLaw, library, needs_c, needs_octave, octave, octave_answer
 
 from vccm_cmg import vccm
 from vccm_cmg.export import sources
-from vccm_cmg.export.plant import plant_law
-from vccm_cmg.symbolic.design import PlantDesign
+from vccm_cmg.plants.equations.export import plant_law
+from vccm_cmg.plants.equations.synthesis.design import PlantDesign
 
 a, b, u = sp.symbols("a b u")
 BOX = {a: (-2, 2), b: (-2, 2)}

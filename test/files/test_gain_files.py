@@ -10,8 +10,8 @@ from hypothesis.extra.numpy import arrays
 
 import vccm_cmg as vc
 from vccm_cmg.files.gain_format import checksum
-from vccm_cmg.files.gains import gains_text, parse_gains
 from vccm_cmg.method.schedule import Schedule
+from vccm_cmg.plants.gyroscope.files.gains import gains_text, parse_gains
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=60)
 RELEASED = Path(__file__).parent.parent / "released"

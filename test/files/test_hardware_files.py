@@ -1,8 +1,8 @@
 import pytest
 
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.hardware import load_hardware
-from vccm_cmg.hardware.settings import Hardware, Quanser
+from vccm_cmg.plants.gyroscope.files.hardware import load_hardware
+from vccm_cmg.plants.gyroscope.hardware.settings import Hardware, Quanser
 
 
 def test_the_shipped_quanser_file_spells_out_the_defaults():

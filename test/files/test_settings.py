@@ -6,13 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vccm_cmg as vc
-from vccm_cmg.files.atomic import replacing
-from vccm_cmg.files.designs import load_design
-from vccm_cmg.files.rigs import load_rig
-from vccm_cmg.files.scenarios import load_experiment, load_scenario
+from vccm_cmg.files.disk.atomic import replacing
 from vccm_cmg.files.settings import Document, settings_text, write_settings
 from vccm_cmg.files.shipped import shipped
-from vccm_cmg.gyroscope.design import Design
+from vccm_cmg.plants.gyroscope.files.designs import load_design
+from vccm_cmg.plants.gyroscope.files.rigs import load_rig
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment, load_scenario
+from vccm_cmg.plants.gyroscope.synthesis.design import Design
 from vccm_cmg.quantities import parse_quantity
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=150)

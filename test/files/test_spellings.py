@@ -4,9 +4,9 @@ import math
 
 import pytest
 
-from vccm_cmg.files.designs import load_design
-from vccm_cmg.files.plants import load_plant_file
 from vccm_cmg.files.settings import Document
+from vccm_cmg.plants.equations.files.plant_file import load_plant_file
+from vccm_cmg.plants.gyroscope.files.designs import load_design
 from vccm_cmg.quantities import parse_quantity
 
 PLANT = "states: {a: [-1, 1]}\ninputs: {u: free}\ndynamics: {a: u}\n"

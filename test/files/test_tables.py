@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from vccm_cmg.errors import InputError
-from vccm_cmg.files import text
-from vccm_cmg.files.tables import read_table
+from vccm_cmg.files.disk import text
+from vccm_cmg.files.tables.csv_reader import read_table
 
 CLEAN = "t,q2,dq1\n0,0,45\n0.5,0.25,47.5\n1,-1.125,50\n"
 VALUES = {"t": [0, 0.5, 1], "q2": [0, 0.25, -1.125], "dq1": [45, 47.5, 50]}

@@ -10,9 +10,9 @@ import pytest
 
 import vccm_cmg as vc
 from vccm_cmg.cli.main import main
-from vccm_cmg.files.urdf import urdf_text
-from vccm_cmg.gyroscope.rig import Rig
-from vccm_cmg.gyroscope.signals import JOINTS
+from vccm_cmg.plants.gyroscope.files.urdf import urdf_text
+from vccm_cmg.plants.gyroscope.model.rig import Rig
+from vccm_cmg.plants.gyroscope.model.signals import JOINTS
 
 POSES = np.random.default_rng(0).uniform(-3, 3, (20, 4))
 

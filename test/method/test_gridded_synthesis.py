@@ -6,13 +6,13 @@ import pytest
 from peers import Plain
 
 import vccm_cmg as vc
-from vccm_cmg.files.designs import load_design
 from vccm_cmg.files.shipped import shipped
 from vccm_cmg.formatting import at_least, at_most
 from vccm_cmg.method.plain import solve_plain
 from vccm_cmg.method.reduced import solve_reduced
 from vccm_cmg.method.schedule import grid_points
 from vccm_cmg.method.synthesis import recheck
+from vccm_cmg.plants.gyroscope.files.designs import load_design
 
 
 @pytest.mark.parametrize(

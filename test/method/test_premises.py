@@ -1,4 +1,4 @@
-from vccm_cmg.method.premises import Premise, Premises
+from vccm_cmg.core.premises import Premise, Premises
 
 
 def test_the_weakest_premise_decides_and_every_unproved_one_is_stated():

@@ -1,4 +1,4 @@
-"""The bridge's proof among real nodes. test/verification/test_run_watch.py has each premise in virtual time.
+"""The bridge's proof among real nodes. test_run_watch.py has each premise in virtual time.
 
 A busy machine may make any run miss a tick, which rightly ends its proof. So these tests look for a verdict
 before the hand-over, or for what follows from a premise whatever the timing.
@@ -14,7 +14,7 @@ from rclpy.action import ActionClient
 
 from vccm_cmg.action import Move
 from vccm_cmg.msg import ProofStatus
-from vccm_cmg.ros import topics
+from vccm_cmg.ros.transport import topics
 
 RUN = {
     "mode": "om1",

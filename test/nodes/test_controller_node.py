@@ -11,7 +11,7 @@ import pytest
 import vccm_cmg as vc
 from vccm_cmg.control.blocks import block_length
 from vccm_cmg.msg import Command, ControllerStatus, Reference, State
-from vccm_cmg.ros import topics
+from vccm_cmg.ros.transport import topics
 
 Q, DQ = [0.0, 0.1, -0.2, 0.0], [44.0, 0.1, 0.2, 0.0]
 TARGET = {"q": [0.0, 0.2, 0.1, 0.0], "dq": [45.0, 0.0, 0.1, 0.0], "ddq": [1.0, 0.5, 0.0, 0.0]}

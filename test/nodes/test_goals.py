@@ -12,11 +12,11 @@ from rclpy.action import ActionClient
 
 import vccm_cmg as vc
 from vccm_cmg.action import Move
-from vccm_cmg.files.scenarios import load_scenario
 from vccm_cmg.files.settings import write_settings
 from vccm_cmg.msg import Command, State
-from vccm_cmg.ros import topics
-from vccm_cmg.ros.wire import decode_command
+from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
+from vccm_cmg.ros.transport import topics
+from vccm_cmg.ros.transport.wire import decode_command
 
 
 class Goal:

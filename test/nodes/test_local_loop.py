@@ -15,8 +15,8 @@ from vccm_cmg import priority
 from vccm_cmg.method.schedule import Schedule
 from vccm_cmg.method.system import Feedback
 from vccm_cmg.msg import ControllerSetup
-from vccm_cmg.recording.load import load_recording
-from vccm_cmg.recording.replay import replay
+from vccm_cmg.plants.gyroscope.recording.load import load_recording
+from vccm_cmg.plants.gyroscope.recording.replay import replay
 
 
 def levels(pid):

@@ -8,11 +8,11 @@ import pytest
 import yaml
 
 import vccm_cmg as vc
-from vccm_cmg.composition.loop import Loop, private_session
-from vccm_cmg.files.designs import load_design
-from vccm_cmg.files.scenarios import load_experiment
+from vccm_cmg.composition.loop import NodeLoop, private_session
 from vccm_cmg.msg import Command, State
-from vccm_cmg.recording.logbook import Logbook
+from vccm_cmg.plants.gyroscope.files.designs import load_design
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
+from vccm_cmg.plants.gyroscope.recording.logbook import Logbook
 
 SINE = {"type": "sine", "frequency": 1, "q2": {"amplitude": 0.2}, "dq1": {"offset": 45, "amplitude": 2}}
 STEPS = {"type": "steps", "hold": 0.25, "q4": [0.2, -0.1], "dq1": [47, 44]}
@@ -31,7 +31,7 @@ PLANTS = {"standard_lpv": "ideal", "lpv_vccm": "ideal", "npv_vccm": "lab"}
 def test_each_law_in_each_mode_equals_its_offline_run(mode, law, ros_domain):
     scenario = {**SCENARIOS[mode], "plant": PLANTS[law]}
     with private_session() as session:
-        live = Loop(session, load_experiment(scenario, controller=law), realtime=False).run()
+        live = NodeLoop(session, load_experiment(scenario, controller=law), realtime=False).run()
     assert_same(live, vc.simulate(scenario, controller=law))
 
 
@@ -80,7 +80,7 @@ def test_lost_commands_change_nothing_and_do_not_step_the_weighting_filters_twic
     design = load_design(Path(__file__).parents[2] / "examples" / "om1_integral.yaml")
     gains = vc.synthesize(design.changed(certified=False, current_limit=None))
     with private_session() as session:
-        loop = Loop(session, load_experiment(SCENARIOS["om1"], gains), realtime=False)
+        loop = NodeLoop(session, load_experiment(SCENARIOS["om1"], gains), realtime=False)
         publish, sent = loop.controller._commands, itertools.count(1)
         loop.controller._commands = lambda command: next(sent) % 40 and publish(command)
         live = loop.run()

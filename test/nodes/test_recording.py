@@ -20,13 +20,13 @@ from rosbags.highlevel import AnyReader
 
 import vccm_cmg as vc
 from vccm_cmg.cli.main import main
-from vccm_cmg.files.gains import parse_gains
 from vccm_cmg.msg import State
+from vccm_cmg.plants.gyroscope.files.gains import parse_gains
+from vccm_cmg.plants.gyroscope.recording.load import load_recording
+from vccm_cmg.plants.gyroscope.recording.replay import replay
 from vccm_cmg.recording.bags import cdr
 from vccm_cmg.recording.bags.definitions import fields
-from vccm_cmg.recording.load import load_recording
-from vccm_cmg.recording.replay import replay
-from vccm_cmg.ros import topics
+from vccm_cmg.ros.transport import topics
 
 SINE = {"type": "sine", "frequency": 0.3, "q2": {"amplitude": 0.2}, "dq1": {"offset": 45, "amplitude": 2}}
 COMMAND = (sys.executable, "-m", "vccm_cmg", "run")

@@ -4,24 +4,24 @@ import numpy as np
 import pytest
 from live_rig import Panel
 
-from vccm_cmg.control.supervisor import Phase
 from vccm_cmg.errors import JobError
-from vccm_cmg.files.scenarios import load_experiment
-from vccm_cmg.sim.loop import simulate
+from vccm_cmg.plants.gyroscope.control.supervisor import Phase
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
+from vccm_cmg.plants.gyroscope.sim.loop import simulate
 
 STEPS = {"type": "steps", "hold": 1, "q2": [0.05], "dq1": [45]}
 
 
 @pytest.fixture
 def loop_for(probe):
-    from vccm_cmg.composition.loop import Loop
-    from vccm_cmg.ros.session import Session
+    from vccm_cmg.composition.loop import NodeLoop
+    from vccm_cmg.ros.runtime.session import Session
 
     with Session() as session:
 
         def make(realtime, **scenario):
             keys = {"mode": "om1", "plant": "lab", "step": 0.01, "duration": 0.3, "reference": STEPS}
-            return Loop(session, load_experiment({**keys, **scenario}), realtime)
+            return NodeLoop(session, load_experiment({**keys, **scenario}), realtime)
 
         yield make
 

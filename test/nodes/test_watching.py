@@ -23,11 +23,11 @@ from visualization_msgs.msg import Marker, MarkerArray
 import vccm_cmg as vc
 from vccm_cmg import msg
 from vccm_cmg.files.shipped import CONFIG
-from vccm_cmg.gyroscope.signals import JOINTS
 from vccm_cmg.msg import State
-from vccm_cmg.recording.load import load_recording
+from vccm_cmg.plants.gyroscope.model.signals import JOINTS
+from vccm_cmg.plants.gyroscope.recording.load import load_recording
 from vccm_cmg.recording.plotjuggler import streaming_layout
-from vccm_cmg.ros import topics
+from vccm_cmg.ros.transport import topics
 
 SINE = {
     "type": "sine",
@@ -145,7 +145,7 @@ def test_a_real_run_has_all_that_the_layouts_show(tmp_path, start_node, probe):
 @needs_launch
 @pytest.mark.parametrize("rosbag2", ["as installed", "broken"])
 def test_missing_viewers_give_hints_and_the_recording_is_whole(rosbag2, tmp_path, spawn, monkeypatch):
-    from vccm_cmg.ros.launch_observers import _installed
+    from vccm_cmg.ros.launch.observers import _installed
 
     if rosbag2 == "broken":  # the index lists it, but `ros2` has no such command
         if _installed("ros2bag"):
@@ -184,7 +184,7 @@ def test_a_launch_that_would_overwrite_a_folder_starts_nothing(tmp_path, spawn):
 
 @needs_launch
 def test_rosbag2_keeps_other_rigs_out_of_the_bag_and_writes_checksums(tmp_path):
-    from vccm_cmg.ros.launch_observers import rosbag2_command
+    from vccm_cmg.ros.launch.observers import rosbag2_command
 
     command = rosbag2_command(tmp_path / "bag", "/lab", tmp_path, mcap=True)
     offered = "/state", "/lab/state", "/lab/state_decimated", "/lab/a/state", "/lab/controller_setup"

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import vccm_cmg as vc
-from vccm_cmg.files.designs import load_design
-from vccm_cmg.files.scenarios import load_experiment
 from vccm_cmg.msg import Command, State
-from vccm_cmg.recording.logbook import Logbook
+from vccm_cmg.plants.gyroscope.files.designs import load_design
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
+from vccm_cmg.plants.gyroscope.recording.logbook import Logbook
 
 EXAMPLES = Path(__file__).parent.parent.parent / "examples"
 DESIGN = load_design(EXAMPLES / "om1_integral.yaml").changed(certified=False, current_limit=None)  # quicker

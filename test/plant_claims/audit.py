@@ -12,7 +12,7 @@ from plant_claims.independent import TrueLoop
 from vccm_cmg import vccm
 from vccm_cmg.cli.main import main
 from vccm_cmg.cli.result import Result
-from vccm_cmg.symbolic.sampled import FrozenLoops
+from vccm_cmg.plants.equations.synthesis.sampled import FrozenLoops
 
 COMMAND_TOLERANCE = 1e-7  # the manual's, as a share of ∫ |K|·|dγ|
 STEP_TOLERANCE = 1e-7  # of the state after one tick, as a share of the region or of the state

@@ -14,14 +14,14 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from vccm_cmg import priority
-from vccm_cmg.files.scenarios import load_scenario
-from vccm_cmg.gyroscope.rig import Rig
-from vccm_cmg.hardware.card import Card
-from vccm_cmg.hardware.emulator import machine_at_rest
-from vccm_cmg.hardware.settings import Hardware
-from vccm_cmg.ros import topics
-from vccm_cmg.ros.node import BaseNode
-from vccm_cmg.ros.session import Session
+from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
+from vccm_cmg.plants.gyroscope.hardware.card import Card
+from vccm_cmg.plants.gyroscope.hardware.emulator import machine_at_rest
+from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
+from vccm_cmg.plants.gyroscope.model.rig import Rig
+from vccm_cmg.ros.runtime.node import BaseNode
+from vccm_cmg.ros.runtime.session import Session
+from vccm_cmg.ros.transport import topics
 
 with Session(sys.argv[1:]) as session:
     node = session.add(BaseNode, "rig")

@@ -15,13 +15,13 @@ import pytest
 import yaml
 
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.hardware import load_hardware
-from vccm_cmg.files.scenarios import load_scenario
-from vccm_cmg.files.urdf import urdf_text
-from vccm_cmg.gyroscope.rig import Rig
-from vccm_cmg.gyroscope.signals import JOINTS
 from vccm_cmg.hardware.driver import DriverError
-from vccm_cmg.hardware.settings import Hardware
+from vccm_cmg.plants.gyroscope.files.hardware import load_hardware
+from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
+from vccm_cmg.plants.gyroscope.files.urdf import urdf_text
+from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
+from vccm_cmg.plants.gyroscope.model.rig import Rig
+from vccm_cmg.plants.gyroscope.model.signals import JOINTS
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "ros2_control"
 EFFORT = "effort_controllers/JointGroupEffortController"
@@ -42,7 +42,7 @@ class Manager:
         """Return a driver with these keys under `ros2_control`. `efforts` fills with what it sends."""
         from std_msgs.msg import Float64MultiArray
 
-        from vccm_cmg.ros import controller_manager, ros2_control_driver
+        from vccm_cmg.ros.drivers import controller_manager, ros2_control_driver
 
         settings = Hardware.parse({"ros2_control": keys})
         driver = ros2_control_driver.Ros2ControlDriver(self.probe, settings, Rig(), step)
@@ -89,7 +89,7 @@ class Manager:
 def manager(probe, monkeypatch):
     from std_srvs.srv import Trigger
 
-    from vccm_cmg.ros import controller_manager
+    from vccm_cmg.ros.drivers import controller_manager
 
     probe.on_destroy = []  # the driver's service clients expect that of their node
     if controller_manager.ListControllers is None:
@@ -156,7 +156,7 @@ def test_a_controller_that_would_misread_the_efforts_is_refused_and_gets_not_eve
     listed, change, refusal, manager, probe, monkeypatch
 ):
     if not listed:
-        monkeypatch.setattr("vccm_cmg.ros.controller_manager.ListControllers", None)
+        monkeypatch.setattr("vccm_cmg.ros.drivers.controller_manager.ListControllers", None)
     right = {key: getattr(manager, key) for key in change}
     vars(manager).update(change)
     driver = manager.start(command_topic="probe/commands")
@@ -248,7 +248,7 @@ def test_the_manager_is_found_beside_the_controller_or_where_named(name, keys, m
 
 
 def test_a_manager_that_is_held_up_prevents_arming_but_ends_no_run(manager, probe, monkeypatch):
-    from vccm_cmg.ros import controller_manager
+    from vccm_cmg.ros.drivers import controller_manager
 
     monkeypatch.setattr(controller_manager, "_PATIENCE", 0.3)
     driver = manager.start()
@@ -265,7 +265,7 @@ def test_a_manager_that_is_held_up_prevents_arming_but_ends_no_run(manager, prob
 @pytest.mark.parametrize("reason", ["is not installed", "there is no service", "names none of its listeners"])
 def test_what_cannot_be_checked_is_said_and_does_not_prevent_arming(reason, manager, probe, monkeypatch):
     if "installed" in reason:
-        monkeypatch.setattr("vccm_cmg.ros.controller_manager.ListControllers", None)
+        monkeypatch.setattr("vccm_cmg.ros.drivers.controller_manager.ListControllers", None)
     driver = manager.start("/elsewhere" if "service" in reason else "/controller_manager")
     manager.listed = False
     probe.until(lambda: reason in read(driver).caveat() and not driver.obstacle())

@@ -11,12 +11,12 @@ from orphans import assert_a_whole_stop, family_of, living, recorded_states, wai
 from ros_helpers import Process
 
 from vccm_cmg.msg import State
-from vccm_cmg.ros import topics
+from vccm_cmg.ros.transport import topics
 
 LAUNCHER = """
 import json, os, subprocess, sys, threading, time
-from vccm_cmg.ros.escort import MARK, start_escort
-from vccm_cmg.ros.launcher import as_launcher
+from vccm_cmg.ros.launch.escort import MARK, start_escort
+from vccm_cmg.ros.launch.launcher import as_launcher
 
 def start(command):
     output = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}  # as `ros2 launch` has them

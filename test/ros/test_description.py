@@ -6,7 +6,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
 from vccm_cmg.msg import PlantSetup
-from vccm_cmg.ros import topics
+from vccm_cmg.ros.transport import topics
 
 LOOKS = 1.5  # s in which the monitor looks at its subscribers several times, and a URDF expires
 

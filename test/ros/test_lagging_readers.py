@@ -4,10 +4,10 @@ from rclpy.qos import QoSProfile
 
 from vccm_cmg.composition.loop import private_session
 from vccm_cmg.msg import Command
-from vccm_cmg.ros import topics, wire
-from vccm_cmg.ros.bag_topics import BAG_TOPICS
-from vccm_cmg.ros.node import BaseNode
-from vccm_cmg.ros.polled_subscription import PolledSubscription
+from vccm_cmg.ros.runtime.node import BaseNode
+from vccm_cmg.ros.runtime.polled_subscription import PolledSubscription
+from vccm_cmg.ros.transport import topics, wire
+from vccm_cmg.ros.transport.bag_topics import BAG_TOPICS
 
 
 def command(tick):

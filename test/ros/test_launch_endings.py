@@ -15,7 +15,7 @@ from orphans import assert_a_whole_stop, family_of, recorded_states, wait_until_
 from ros_helpers import PATIENCE
 
 from vccm_cmg.msg import State
-from vccm_cmg.ros import topics
+from vccm_cmg.ros.transport import topics
 
 pytestmark = pytest.mark.skipif(
     not (importlib.util.find_spec("launch_ros") and shutil.which("ros2")),

@@ -9,7 +9,7 @@ import pytest
 
 import vccm_cmg as vc
 from vccm_cmg.msg import Command, ControllerStatus, State
-from vccm_cmg.ros import topics
+from vccm_cmg.ros.transport import topics
 from vccm_cmg.srv import Synthesize
 
 pytestmark = pytest.mark.skipif(

@@ -5,9 +5,9 @@ import pickle
 import numpy as np
 from numba import typeof
 
-from vccm_cmg.files.gains import load_gains
 from vccm_cmg.files.shipped import shipped
-from vccm_cmg.ros.law_loader import LawLoader
+from vccm_cmg.plants.gyroscope.files.gains import load_gains
+from vccm_cmg.ros.loop.law_loader import LawLoader
 
 
 def test_no_shipped_gains_need_another_kernel_once_they_have_come_from_the_child():

@@ -12,7 +12,7 @@ from ros_helpers import PATIENCE, Process
 
 from vccm_cmg.cli.main import main
 from vccm_cmg.msg import ControllerSetup, PlantSetup, State
-from vccm_cmg.ros import topics
+from vccm_cmg.ros.transport import topics
 
 TAKEN = "has a bridge or a simulated plant already"
 UP = "idle, with zero current"

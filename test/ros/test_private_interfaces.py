@@ -16,17 +16,17 @@ from ros_helpers import PATIENCE
 from std_srvs.srv import Trigger
 
 import vccm_cmg as vc
-from vccm_cmg.composition.loop import Loop, private_session
+from vccm_cmg.composition.loop import NodeLoop, private_session
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.scenarios import load_experiment
 from vccm_cmg.nodes.bridge import BridgeNode
 from vccm_cmg.nodes.controller import ControllerNode
 from vccm_cmg.nodes.reference import ReferenceNode
-from vccm_cmg.recording.load import load_recording
-from vccm_cmg.ros import rclpy_private
-from vccm_cmg.ros.node import BaseNode
-from vccm_cmg.ros.polled_client import PolledClient
-from vccm_cmg.ros.session import Session
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
+from vccm_cmg.plants.gyroscope.recording.load import load_recording
+from vccm_cmg.ros.runtime import rclpy_private
+from vccm_cmg.ros.runtime.node import BaseNode
+from vccm_cmg.ros.runtime.polled_client import PolledClient
+from vccm_cmg.ros.runtime.session import Session
 
 SHORT = swaying("om1", 0.01, 0.5)
 PATIENT_RIG = {"proof": "skip", "watchdog": 2, "friction_current": 10, "quanser": {"counter_bits": 32}}
@@ -43,7 +43,7 @@ def change(ros_domain, monkeypatch):
 
 def run_in_lockstep():
     with private_session() as session:
-        live = Loop(session, load_experiment(SHORT), realtime=False).run()
+        live = NodeLoop(session, load_experiment(SHORT), realtime=False).run()
     assert live.outcome == "done"
     np.testing.assert_allclose(live.command, vc.simulate(SHORT).command, rtol=0, atol=1e-9)
 
@@ -148,7 +148,7 @@ def test_a_bad_parameter_is_still_refused_by_name(setting, message, change):
 def test_without_handles_the_controller_answers_while_it_reads_new_gains(change):
     change("no handles")
     with private_session() as session:
-        loop = Loop(session, load_experiment({**swaying("om1", 0.01), "plant": "ideal"}), realtime=True)
+        loop = NodeLoop(session, load_experiment({**swaying("om1", 0.01), "plant": "ideal"}), realtime=True)
         operator, answered = session.add(BaseNode, "operator"), []
         client = PolledClient(operator, SetParametersAtomically, "controller/set_parameters_atomically")
         session.spin(lambda: loop.plant.link.state.time > 0, PATIENCE)

@@ -42,8 +42,8 @@ def test_without_the_permission_a_node_warns_once_and_goes_on(spawn, probe):
 
 FIRST_WARNING = """
 import cProfile, pstats, sys
-from vccm_cmg.ros.node import BaseNode
-from vccm_cmg.ros.session import Session
+from vccm_cmg.ros.runtime.node import BaseNode
+from vccm_cmg.ros.runtime.session import Session
 
 with Session() as session:
     node = session.add(BaseNode, "quiet")

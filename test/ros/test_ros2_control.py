@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 from live_rig import DISK_SPEED, Panel, swaying
 
-from vccm_cmg.gyroscope.rig import Rig
-from vccm_cmg.gyroscope.signals import JOINTS
 from vccm_cmg.hardware.driver import DriverError
-from vccm_cmg.hardware.encoders import Encoders
-from vccm_cmg.hardware.settings import Hardware
+from vccm_cmg.plants.gyroscope.hardware.encoders import Encoders
+from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
+from vccm_cmg.plants.gyroscope.model.rig import Rig
+from vccm_cmg.plants.gyroscope.model.signals import JOINTS
 
 NAMES = {"joints": ["wheel", "blue", "red", "frame"], "command_joints": ["red", "wheel", "blue"]}
 
@@ -97,7 +97,7 @@ def feed(probe, monkeypatch, request):
     """
     from sensor_msgs.msg import JointState
 
-    from vccm_cmg.ros import ros2_control_driver
+    from vccm_cmg.ros.drivers import ros2_control_driver
 
     probe.on_destroy = []  # the driver's service clients expect that of their node
     now = [0.0]

@@ -8,7 +8,7 @@ import pytest
 from hosts import Host
 
 from vccm_cmg.errors import InputError
-from vccm_cmg.ros import transport
+from vccm_cmg.ros.transport import reach as transport
 
 STOCK_NODE = """
 import rclpy
@@ -28,8 +28,8 @@ EVERY_VARIABLE = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FI
 BARE_NODE = """
 import psutil, sys
 from vccm_cmg.errors import InputError
-from vccm_cmg.ros.node import BaseNode
-from vccm_cmg.ros.session import Session
+from vccm_cmg.ros.runtime.node import BaseNode
+from vccm_cmg.ros.runtime.session import Session
 
 try:
     with Session() as session:
@@ -57,7 +57,7 @@ def test_a_node_never_opens_the_shared_memory_of_a_stock_program(spawn, start_no
 def test_a_frozen_controller_never_blocks_the_sender_of_states(probe, start_node):
     """Over shared memory a freeze now and then catches a lock, which the sender waits a second for."""
     from vccm_cmg.msg import State
-    from vccm_cmg.ros import topics
+    from vccm_cmg.ros.transport import topics
 
     controller = start_node("controller")
     states, state = probe.create_publisher(State, topics.STATE, topics.SEND), State(mode="om1", step=0.002)
@@ -76,8 +76,8 @@ def test_a_frozen_controller_never_blocks_the_sender_of_states(probe, start_node
 
 
 def test_a_session_leaves_no_trace(ros_domain, capfd):
-    from vccm_cmg.ros.node import BaseNode
-    from vccm_cmg.ros.session import Session
+    from vccm_cmg.ros.runtime.node import BaseNode
+    from vccm_cmg.ros.runtime.session import Session
 
     before = dict(os.environ)
     with Session() as session:

@@ -2,25 +2,25 @@
 
 from numpy.typing import ArrayLike
 
-from vccm_cmg.control import controller
-from vccm_cmg.control.reference import Reference as Reference
-from vccm_cmg.files import gains as stored
-from vccm_cmg.files.atomic import write_text
-from vccm_cmg.files.designs import DesignSource, load_design
-from vccm_cmg.files.gains import GainsSource
-from vccm_cmg.files.paths import PathLike
-from vccm_cmg.files.rigs import load_rig
-from vccm_cmg.files.scenarios import ScenarioSource, load_experiment
-from vccm_cmg.gyroscope import bounds
-from vccm_cmg.gyroscope.gains import GainSet
-from vccm_cmg.gyroscope.model import Model
+from vccm_cmg.files.disk.atomic import write_text
+from vccm_cmg.files.disk.paths import PathLike
 from vccm_cmg.method.bounds import Performance
 from vccm_cmg.method.certificate import Certificate
 from vccm_cmg.method.gains import certify as prove_gains
-from vccm_cmg.sim import loop
-from vccm_cmg.sim.run import Run
-from vccm_cmg.verification.start import prove_after_spin_up
-from vccm_cmg.verification.tube import Tube
+from vccm_cmg.plants.gyroscope.control import controller
+from vccm_cmg.plants.gyroscope.control.reference import Reference as Reference
+from vccm_cmg.plants.gyroscope.files import gains as stored
+from vccm_cmg.plants.gyroscope.files.designs import DesignSource, load_design
+from vccm_cmg.plants.gyroscope.files.gains import GainsSource
+from vccm_cmg.plants.gyroscope.files.rigs import load_rig
+from vccm_cmg.plants.gyroscope.files.scenarios import ScenarioSource, load_experiment
+from vccm_cmg.plants.gyroscope.model.four_bodies import Model
+from vccm_cmg.plants.gyroscope.sim import loop
+from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
+from vccm_cmg.plants.gyroscope.synthesis import bounds
+from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
+from vccm_cmg.plants.gyroscope.verification.start import prove_after_spin_up
+from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
 
 
 class Gains(GainSet):
@@ -48,7 +48,7 @@ def synthesize(design: DesignSource) -> Gains:
         InfeasibleError: if no gains meet it, saying what to relax.
     """
     checked = load_design(design)
-    from vccm_cmg.control.synthesis import make_gains  # reading gains needs no solver
+    from vccm_cmg.plants.gyroscope.synthesis.make_gains import make_gains  # reading gains needs no solver
 
     return Gains(**vars(make_gains(checked)))
 
@@ -84,8 +84,8 @@ class Gyroscope(Model):
         return cls(load_rig(path))
 
 
-class Controller(controller.Controller):
-    __doc__ = controller.Controller.__doc__
+class Controller(controller.GyroscopeController):
+    __doc__ = controller.GyroscopeController.__doc__
 
     def __init__(
         self, gains: GainsSource, name: str | None = None, *, path_points: int = 10, period: float = 0.002
@@ -95,7 +95,7 @@ class Controller(controller.Controller):
 
 def simulate(
     scenario: ScenarioSource, gains: GainsSource | None = None, controller: str | None = None
-) -> Run:
+) -> GyroscopeRun:
     """Run a shipped scenario, a file or a dictionary offline, with the defaults of `vccm-cmg simulate`.
 
     The result has `t`, `q`, `dq`, `current` and `reference` with one row a tick, `cost`, and `outcome`,
@@ -104,7 +104,9 @@ def simulate(
     return loop.simulate(load_experiment(scenario, gains, controller))
 
 
-def verify(scenario: ScenarioSource, gains: GainsSource | None = None, controller: str | None = None) -> Tube:
+def verify(
+    scenario: ScenarioSource, gains: GainsSource | None = None, controller: str | None = None
+) -> GyroscopeTube:
     """Prove bounds on every run that the scenario's `uncertainty` allows. It takes what `simulate` takes.
 
     The result has `proved`, `until`, `error`, `peak_current`, `reasons`, `verdict` and `premises`; and `t`,

@@ -9,19 +9,19 @@ from contextlib import ExitStack
 from vccm_cmg import interfaces
 from vccm_cmg.cli.result import Result
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.hardware import CONFIG, DRIVER, load_hardware
-from vccm_cmg.files.rigs import load_rig
-from vccm_cmg.files.scenarios import load_scenario
-from vccm_cmg.gyroscope.modes import MODES
-from vccm_cmg.gyroscope.rig import Rig
-from vccm_cmg.gyroscope.signals import JOINTS
-from vccm_cmg.hardware.commission import commission
 from vccm_cmg.hardware.driver import Driver
-from vccm_cmg.hardware.emulator import machine_at_rest, open_emulated
-from vccm_cmg.hardware.pulses import Pulser
-from vccm_cmg.hardware.quanser import open_quanser
-from vccm_cmg.hardware.settings import Hardware
 from vccm_cmg.interrupts import ABRUPT, ENDING, caught
+from vccm_cmg.plants.gyroscope.files.hardware import CONFIG, DRIVER, load_hardware
+from vccm_cmg.plants.gyroscope.files.rigs import load_rig
+from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
+from vccm_cmg.plants.gyroscope.hardware.commission import commission
+from vccm_cmg.plants.gyroscope.hardware.emulator import machine_at_rest, open_emulated
+from vccm_cmg.plants.gyroscope.hardware.pulses import Pulser
+from vccm_cmg.plants.gyroscope.hardware.quanser import open_quanser
+from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
+from vccm_cmg.plants.gyroscope.model.modes import MODES
+from vccm_cmg.plants.gyroscope.model.rig import Rig
+from vccm_cmg.plants.gyroscope.model.signals import JOINTS
 from vccm_cmg.quantities import parse_quantity
 from vccm_cmg.schema import choose
 
@@ -101,9 +101,9 @@ def _open(
         machine = machine_at_rest(load_scenario("om1_demo"), rig, wired)
         return open_emulated(settings, wired, machine._replace(locked=locked))
     interfaces.ensure()
-    from vccm_cmg.ros.node import BaseNode
-    from vccm_cmg.ros.ros2_control_driver import Ros2ControlDriver
-    from vccm_cmg.ros.session import Session
+    from vccm_cmg.ros.drivers.ros2_control_driver import Ros2ControlDriver
+    from vccm_cmg.ros.runtime.node import BaseNode
+    from vccm_cmg.ros.runtime.session import Session
 
     return Ros2ControlDriver(stack.enter_context(Session()).add(BaseNode, "commission"), settings, rig)
 

@@ -6,11 +6,11 @@ from dataclasses import asdict
 from vccm_cmg.cli.experiment import add_experiment_arguments
 from vccm_cmg.cli.outputs import add_output_arguments, write_outputs
 from vccm_cmg.cli.result import Result
-from vccm_cmg.files.scenarios import load_experiment
-from vccm_cmg.reports.comparison import compare
-from vccm_cmg.reports.contraction import assess
-from vccm_cmg.reports.metrics import measure
-from vccm_cmg.reports.tables import LAW_NAMES, SETTLING_NOTE, endings, metrics_table, remarks
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
+from vccm_cmg.plants.gyroscope.reports.comparison import compare
+from vccm_cmg.plants.gyroscope.reports.contraction import assess
+from vccm_cmg.plants.gyroscope.reports.metrics import measure
+from vccm_cmg.plants.gyroscope.reports.tables import LAW_NAMES, SETTLING_NOTE, endings, metrics_table, remarks
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 
 from vccm_cmg.cli.outputs import write_outputs
 from vccm_cmg.cli.result import Result
-from vccm_cmg.control.controller import EMBEDDING_OF
 from vccm_cmg.files.shipped import shipped
-from vccm_cmg.sim.run import Run
+from vccm_cmg.plants.gyroscope.control.controller import EMBEDDING_OF
+from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
 
 
 def add_experiment_arguments(parser: argparse.ArgumentParser, controller: bool = True) -> None:
@@ -27,7 +27,7 @@ def add_experiment_arguments(parser: argparse.ArgumentParser, controller: bool =
         )
 
 
-def finish(run: Run, arguments: argparse.Namespace, missed: int = 0) -> Result:
+def finish(run: GyroscopeRun, arguments: argparse.Namespace, missed: int = 0) -> Result:
     """Write the files that were asked for, also for a run that ended early, and sum the run up."""
     experiment, mode, coverage = run.experiment, run.experiment.gains.mode, run.coverage()
     final = dict(zip(mode.states, run.error()[-1], strict=True))

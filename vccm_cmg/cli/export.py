@@ -8,30 +8,31 @@ from typing import Annotated
 from pydantic import Field
 
 from vccm_cmg import limits
-from vccm_cmg.api.plant import gains_for
+from vccm_cmg.api.any_gains import parse_any_gains
+from vccm_cmg.api.equations import gains_for
 from vccm_cmg.cli.result import Result
-from vccm_cmg.control.controller import EMBEDDING_OF
 from vccm_cmg.control.estimator import DEFAULT_CUTOFF
 from vccm_cmg.errors import InputError, VccmError
 from vccm_cmg.export.folder import write_files
-from vccm_cmg.export.gyroscope import gyroscope_law
 from vccm_cmg.export.header import bounds, header, region, sampled_loop
 from vccm_cmg.export.languages import LANGUAGES
 from vccm_cmg.export.law import PortableLaw
-from vccm_cmg.export.plant import plant_law
-from vccm_cmg.export.reference import experiment_for, reference_file
 from vccm_cmg.export.sources import sources
+from vccm_cmg.files.disk.paths import user_path
+from vccm_cmg.files.disk.text import read_text
 from vccm_cmg.files.kinds import is_plant_file
-from vccm_cmg.files.paths import user_path
-from vccm_cmg.files.plant_gains import FORMAT, parse_any_gains
-from vccm_cmg.files.plants import load_plant_file
 from vccm_cmg.files.shipped import find
-from vccm_cmg.files.text import read_text
-from vccm_cmg.gyroscope.design import Sampling
-from vccm_cmg.gyroscope.gains import GainSet
+from vccm_cmg.plants.equations.control.controller import LAWS
+from vccm_cmg.plants.equations.export import plant_law
+from vccm_cmg.plants.equations.files.gain_file import FORMAT
+from vccm_cmg.plants.equations.files.plant_file import load_plant_file
+from vccm_cmg.plants.equations.synthesis.gains import PlantGainSet
+from vccm_cmg.plants.gyroscope.control.controller import EMBEDDING_OF
+from vccm_cmg.plants.gyroscope.export.laws import gyroscope_law
+from vccm_cmg.plants.gyroscope.export.reference import experiment_for, reference_file
+from vccm_cmg.plants.gyroscope.synthesis.design import Sampling
+from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
 from vccm_cmg.schema import POSITIVE, Frequency, Schema, Time, choose
-from vccm_cmg.symbolic.controller import LAWS
-from vccm_cmg.symbolic.gains import PlantGainSet
 
 
 class _Timing(Schema):

@@ -9,17 +9,22 @@ from vccm_cmg.cli.logs import add_log_arguments, read
 from vccm_cmg.cli.outputs import figure_file, output_file
 from vccm_cmg.cli.result import Result
 from vccm_cmg.errors import InputError
-from vccm_cmg.files import inputs
-from vccm_cmg.files.rigs import load_rig
+from vccm_cmg.files.disk import inputs
 from vccm_cmg.files.settings import write_settings
-from vccm_cmg.gyroscope.parameters import FORMULAS, UNITS
-from vccm_cmg.gyroscope.rig import Rig
-from vccm_cmg.gyroscope.signals import JOINTS
-from vccm_cmg.identification.estimate import Estimate, Identification, RefusedFitError, identify
-from vccm_cmg.identification.log import Log
-from vccm_cmg.identification.parameters import SCALES
+from vccm_cmg.plants.gyroscope.files.rigs import load_rig
+from vccm_cmg.plants.gyroscope.identification.estimate import (
+    Estimate,
+    Identification,
+    RefusedFitError,
+    identify,
+)
+from vccm_cmg.plants.gyroscope.identification.log import Log
+from vccm_cmg.plants.gyroscope.identification.parameters import SCALES
+from vccm_cmg.plants.gyroscope.model.parameters import FORMULAS, UNITS
+from vccm_cmg.plants.gyroscope.model.rig import Rig
+from vccm_cmg.plants.gyroscope.model.signals import JOINTS
+from vccm_cmg.plants.gyroscope.reports.tables import TextTable, printable
 from vccm_cmg.quantities import parse_quantity
-from vccm_cmg.reports.tables import Table, printable
 from vccm_cmg.schema import choose
 
 _KEPT = {
@@ -129,15 +134,15 @@ def _shown(found: Identification) -> dict[str, Estimate]:
     return {name: each for name, each in found.parameters.items() if not name.endswith(("_sin", "_cos"))}
 
 
-def _tables(found: Identification) -> list[Table]:
+def _tables(found: Identification) -> list[TextTable]:
     fitted = [_row(name, each) for name, each in _shown(found).items() if each.source not in _KEPT]
     errors = [
         [joint, f"{found.prior_error[joint]:.1%}", f"{error:.1%}", f"{found.load[joint]:g}"]
         for joint, error in found.held_out_error.items()
     ]
     return [
-        Table(["Parameter", "Unit", "Prior", "Value", "95% interval"], fitted),
-        Table(["Torque unexplained", "Prior", "Identified, on held-out data", "Largest (N·m)"], errors),
+        TextTable(["Parameter", "Unit", "Prior", "Value", "95% interval"], fitted),
+        TextTable(["Torque unexplained", "Prior", "Identified, on held-out data", "Largest (N·m)"], errors),
     ]
 
 
@@ -171,7 +176,8 @@ def _notes(found: Identification, given: bool) -> list[str]:
 def _draw(found: Identification, arguments: argparse.Namespace, heading: str, shown: list[Any]) -> list[str]:
     if not (arguments.report or arguments.plot):
         return []
-    from vccm_cmg.reports import figures, page, signals
+    from vccm_cmg.plants.gyroscope.reports import figures, signals
+    from vccm_cmg.reports import page
 
     figure = signals.fit_figure(found.torques, found.held_out_error)
     if arguments.plot:

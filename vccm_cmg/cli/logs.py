@@ -5,14 +5,14 @@ import math
 from pathlib import Path
 
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.column_map import load_column_map
+from vccm_cmg.files.disk.paths import user_path
 from vccm_cmg.files.kinds import PLANT_COMMANDS, is_plant_file
-from vccm_cmg.files.paths import user_path
+from vccm_cmg.files.tables.column_map import load_column_map
+from vccm_cmg.plants.gyroscope.recording.load import load_recording
+from vccm_cmg.plants.gyroscope.recording.recorded_run import RecordedRun
+from vccm_cmg.plants.gyroscope.recording.window import window
 from vccm_cmg.quantities import parse_quantity
 from vccm_cmg.recording.bags.reader import is_bag
-from vccm_cmg.recording.load import load_recording
-from vccm_cmg.recording.recorded_run import RecordedRun
-from vccm_cmg.recording.window import window
 
 
 def _seconds(text: str) -> float:

@@ -16,7 +16,7 @@ from collections.abc import Sequence
 from vccm_cmg.cli.parser import Parser
 from vccm_cmg.cli.result import Result
 from vccm_cmg.errors import InputError, VccmError
-from vccm_cmg.files import inputs
+from vccm_cmg.files.disk import inputs
 from vccm_cmg.version import __version__
 
 COMMANDS = {

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 from vccm_cmg.cli.tubes import add_tube_argument, bands
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.paths import user_path
-from vccm_cmg.recording.writers import write_csv, write_mat
-from vccm_cmg.reference.check import Coverage
-from vccm_cmg.reports.bands import hold_against
-from vccm_cmg.reports.breaches import Evidence
-from vccm_cmg.reports.traces import Trace, traces, verdict_lines
-from vccm_cmg.sim.run import Run
-from vccm_cmg.verification.tube import Tube
+from vccm_cmg.files.disk.paths import user_path
+from vccm_cmg.files.tables.writers import write_csv, write_mat
+from vccm_cmg.plants.gyroscope.reference.check import Coverage
+from vccm_cmg.plants.gyroscope.reports.bands import hold_against
+from vccm_cmg.plants.gyroscope.reports.breaches import Evidence
+from vccm_cmg.plants.gyroscope.reports.traces import Trace, traces, verdict_lines
+from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
+from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 
@@ -74,10 +74,10 @@ class Outputs(NamedTuple):
 
 
 def write_outputs(
-    runs: Sequence[Run],
+    runs: Sequence[GyroscopeRun],
     arguments: argparse.Namespace,
     notes: Sequence[str] = (),
-    tube: Tube | None = None,
+    tube: GyroscopeTube | None = None,
     missed: int = 0,
 ) -> Outputs:
     """Write the files that were asked for. A figure, a page or --tube has each run judged.
@@ -112,7 +112,8 @@ def write_outputs(
         held = [bands(run, arguments.tube, Evidence.of_missed(run, missed), explain=alone) for run in runs]
         shown = traces(runs, held)
     if drawn:
-        from vccm_cmg.reports import figures, page, report
+        from vccm_cmg.plants.gyroscope.reports import figures, report
+        from vccm_cmg.reports import page
 
         title = report.headline(shown)
         if arguments.plot:

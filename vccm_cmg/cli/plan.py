@@ -8,11 +8,11 @@ import numpy as np
 from vccm_cmg.cli.experiment import add_experiment_arguments
 from vccm_cmg.cli.outputs import figure_file
 from vccm_cmg.cli.result import Result
-from vccm_cmg.files.scenarios import load_experiment
-from vccm_cmg.gyroscope.signals import UNIT
-from vccm_cmg.reference.move import LIMITED, Move, limited
-from vccm_cmg.reference.planned import Planned
-from vccm_cmg.reference.steps import Steps
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
+from vccm_cmg.plants.gyroscope.model.signals import UNIT
+from vccm_cmg.plants.gyroscope.reference.move import LIMITED, Move, limited
+from vccm_cmg.plants.gyroscope.reference.planned import Planned
+from vccm_cmg.plants.gyroscope.reference.steps import Steps
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> Result:
                 lines.append(f"    the run ends before it does, at {experiment.scenario.duration:g} s")
     lines.append(f"The reference is {experiment.coverage.text()}.")
     if arguments.plot:
-        from vccm_cmg.reports import figures, preview
+        from vccm_cmg.plants.gyroscope.reports import figures, preview
 
         figures.save(arguments.plot, preview.preview(experiment))
         lines.append(f"Wrote {arguments.plot}")

@@ -12,26 +12,33 @@ from vccm_cmg.cli.report_options import read_each
 from vccm_cmg.cli.result import Result
 from vccm_cmg.cli.tubes import add_tube_argument, bands
 from vccm_cmg.control.command_filter import WATCHDOG_RANGE
-from vccm_cmg.control.controller import EMBEDDING_OF, controller_name
 from vccm_cmg.errors import InputError, VccmError
-from vccm_cmg.files import inputs
-from vccm_cmg.files.gains import load_gains
-from vccm_cmg.gyroscope.gains import GainSet
-from vccm_cmg.hardware.settings import Hardware
+from vccm_cmg.files.disk import inputs
+from vccm_cmg.files.tables.writers import write_csv, write_mat
+from vccm_cmg.plants.gyroscope.control.controller import EMBEDDING_OF, controller_name
+from vccm_cmg.plants.gyroscope.files.gains import load_gains
+from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
+from vccm_cmg.plants.gyroscope.recording.recorded_run import ControllerSpan, RecordedRun
+from vccm_cmg.plants.gyroscope.recording.replay import replay
+from vccm_cmg.plants.gyroscope.recording.timing import Quantiles
+from vccm_cmg.plants.gyroscope.reports import figures, report
+from vccm_cmg.plants.gyroscope.reports.bands import Bands
+from vccm_cmg.plants.gyroscope.reports.breaches import Evidence
+from vccm_cmg.plants.gyroscope.reports.recorded_runs import (
+    Review,
+    note_lines,
+    replay_lines,
+    review,
+    sections,
+    timing_table,
+)
+from vccm_cmg.plants.gyroscope.reports.signals import Unjudged
+from vccm_cmg.plants.gyroscope.reports.tables import distinct, endings, metrics_table
+from vccm_cmg.plants.gyroscope.reports.traces import verdict_lines
+from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
+from vccm_cmg.plants.gyroscope.verification.proof import PATH_POINTS
 from vccm_cmg.recording.bags.reader import is_bag
-from vccm_cmg.recording.recorded_run import ControllerSpan, RecordedRun
-from vccm_cmg.recording.replay import replay
-from vccm_cmg.recording.timing import Spread
-from vccm_cmg.recording.writers import write_csv, write_mat
-from vccm_cmg.reports import figures, report
-from vccm_cmg.reports.bands import Bands
-from vccm_cmg.reports.breaches import Evidence
 from vccm_cmg.reports.page import write_page
-from vccm_cmg.reports.recorded_runs import Review, note_lines, replay_lines, review, sections, timing_table
-from vccm_cmg.reports.signals import Unjudged
-from vccm_cmg.reports.tables import distinct, endings, metrics_table
-from vccm_cmg.reports.traces import verdict_lines
-from vccm_cmg.verification.proof import PATH_POINTS
 
 _LENIENT = Hardware(watchdog=WATCHDOG_RANGE[1], friction_current=1e3)
 """A bag does not hold these settings. Had their guards tripped, it would show that."""
@@ -201,7 +208,7 @@ def _title(reviews: list[Review]) -> str:
 
 def _data(each: Review) -> dict[str, Any]:
     def seconds(value: Any) -> Any:
-        return dict(zip(value._fields[:3], value, strict=False)) if isinstance(value, Spread) else value
+        return dict(zip(value._fields[:3], value, strict=False)) if isinstance(value, Quantiles) else value
 
     experiment = each.trace.experiment
     return {

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from vccm_cmg.cli.logs import read
-from vccm_cmg.control.controller import EMBEDDING_OF
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.gains import gains_text, load_gains
-from vccm_cmg.files.scenarios import load_scenario
-from vccm_cmg.recording.recorded_run import RecordedRun
+from vccm_cmg.plants.gyroscope.control.controller import EMBEDDING_OF
+from vccm_cmg.plants.gyroscope.files.gains import gains_text, load_gains
+from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
+from vccm_cmg.plants.gyroscope.recording.recorded_run import RecordedRun
+from vccm_cmg.plants.gyroscope.sim.scenario import Scenario
 from vccm_cmg.schema import choose
-from vccm_cmg.sim.scenario import Scenario
 
 _BAG_COMES_FIRST = "This option is for a log, or a bag that does not say"
 

@@ -7,11 +7,16 @@ from pathlib import Path
 from vccm_cmg.cli.outputs import FIGURE_FORMATS
 from vccm_cmg.cli.progress import progress
 from vccm_cmg.cli.result import Result
-from vccm_cmg.reports import figures
+from vccm_cmg.plants.gyroscope.reports import figures
+from vccm_cmg.plants.gyroscope.reports.paper import printed
+from vccm_cmg.plants.gyroscope.reports.paper.reproduction import (
+    reproduce,
+    table_beside,
+    table_data,
+    tilt_finding,
+)
+from vccm_cmg.plants.gyroscope.reports.tables import remarks
 from vccm_cmg.reports.page import Block, Section, write_page
-from vccm_cmg.reports.paper import printed
-from vccm_cmg.reports.paper.reproduction import reproduce, table_beside, table_data, tilt_finding
-from vccm_cmg.reports.tables import remarks
 
 _PANELS = {
     "om1": [("q2", "q2_error"), ("q3", "q3_error"), ("dq1", "dq1_error")],

@@ -12,12 +12,12 @@ from vccm_cmg.cli.progress import progress
 from vccm_cmg.cli.result import Result
 from vccm_cmg.cli.status import Status
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.hardware import load_hardware
-from vccm_cmg.files.rigs import load_rig
-from vccm_cmg.files.scenarios import load_experiment
-from vccm_cmg.hardware.preflight import on_rig
-from vccm_cmg.ros.parameters import checked_namespace
-from vccm_cmg.sim.experiment import Experiment
+from vccm_cmg.plants.gyroscope.files.hardware import load_hardware
+from vccm_cmg.plants.gyroscope.files.rigs import load_rig
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
+from vccm_cmg.plants.gyroscope.hardware.preflight import on_rig
+from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.ros.runtime.parameters import checked_namespace
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -60,10 +60,10 @@ def run(arguments: argparse.Namespace) -> Result:
 
         folder = new_bag_folder(folder)
     interfaces.ensure()
-    from vccm_cmg.composition.loop import Loop, private_session
+    from vccm_cmg.composition.loop import NodeLoop, private_session
 
     with private_session(namespace) as session, ExitStack() as stack:
-        loop = Loop(session, experiment, arguments.realtime)
+        loop = NodeLoop(session, experiment, arguments.realtime)
         if folder:
             from vccm_cmg.composition.bag import recording
 

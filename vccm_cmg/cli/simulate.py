@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Result:
     if is_plant_file(arguments.scenario):
-        from vccm_cmg.cli import plant
+        from vccm_cmg.cli import plant_file as plant
 
         return plant.simulate(arguments)
     return finish(simulate(arguments.scenario, arguments.gains, arguments.controller), arguments)

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from vccm_cmg.control.supervisor import Phase
-from vccm_cmg.gyroscope.signals import ANGLES, MOTION
-from vccm_cmg.sim.experiment import Experiment
+from vccm_cmg.plants.gyroscope.control.supervisor import Phase
+from vccm_cmg.plants.gyroscope.model.signals import ANGLES, MOTION
+from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 
 _PERIOD = 0.2  # s
 

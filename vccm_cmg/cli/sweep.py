@@ -18,19 +18,19 @@ from vccm_cmg.cli.experiment import add_experiment_arguments
 from vccm_cmg.cli.progress import progress
 from vccm_cmg.cli.result import Result
 from vccm_cmg.errors import InputError, VccmError
-from vccm_cmg.files.atomic import write_text
-from vccm_cmg.files.gains import gains_text
-from vccm_cmg.files.paths import user_path
-from vccm_cmg.files.scenarios import load_experiment
+from vccm_cmg.files.disk.atomic import write_text
+from vccm_cmg.files.disk.paths import user_path
 from vccm_cmg.files.settings import settings_text, write_settings
 from vccm_cmg.files.sweep_journal import Journal
-from vccm_cmg.gyroscope.signals import UNIT
-from vccm_cmg.reports import robustness
-from vccm_cmg.reports.metrics import ANGLE_BAND, SPEED_BAND
-from vccm_cmg.reports.tables import Table, number
-from vccm_cmg.sim.experiment import Experiment
-from vccm_cmg.sim.loop import simulate
-from vccm_cmg.sim.sweep import Spread, draw, sweep
+from vccm_cmg.plants.gyroscope.files.gains import gains_text
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
+from vccm_cmg.plants.gyroscope.model.signals import UNIT
+from vccm_cmg.plants.gyroscope.reports import robustness
+from vccm_cmg.plants.gyroscope.reports.metrics import ANGLE_BAND, SPEED_BAND
+from vccm_cmg.plants.gyroscope.reports.tables import TextTable, number
+from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.plants.gyroscope.sim.loop import simulate
+from vccm_cmg.plants.gyroscope.sim.sweep import Spread, draw, sweep
 from vccm_cmg.version import __version__
 
 _SPREAD = {
@@ -142,7 +142,7 @@ def _lines(experiment: Experiment, summary: dict[str, Any], verdicts: dict[int, 
             [title, *("never" if math.isinf(value) else number(value) for value in quantiles[key].values())]
             for key, title in titles.items()
         ]
-        lines.append(Table(["Runs that finished", *robustness.QUANTILES], rows))
+        lines.append(TextTable(["Runs that finished", *robustness.QUANTILES], rows))
     return lines
 
 

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from vccm_cmg.api.gyroscope import synthesize
 from vccm_cmg.cli.result import Result
-from vccm_cmg.control.sampled import sampled_rate
-from vccm_cmg.files import inputs
-from vccm_cmg.files.designs import load_design
+from vccm_cmg.files.disk import inputs
 from vccm_cmg.files.kinds import is_plant_file
-from vccm_cmg.files.rigs import load_rig
 from vccm_cmg.files.shipped import find, shipped
 from vccm_cmg.formatting import bounds_text
-from vccm_cmg.gyroscope.bounds import performance
+from vccm_cmg.plants.gyroscope.files.designs import load_design
+from vccm_cmg.plants.gyroscope.files.rigs import load_rig
+from vccm_cmg.plants.gyroscope.synthesis.bounds import performance
+from vccm_cmg.plants.gyroscope.synthesis.sampled import sampled_rate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +31,7 @@ def run(arguments: argparse.Namespace) -> Result:
     source = find("designs", arguments.design)
     output = Path(arguments.output or f"{source.stem}.json")
     if is_plant_file(source):
-        from vccm_cmg.cli import plant
+        from vccm_cmg.cli import plant_file as plant
 
         return plant.synthesize(source, output, arguments)
     design = load_design(source)

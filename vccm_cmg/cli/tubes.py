@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from vccm_cmg.cli.progress import progress
-from vccm_cmg.hardware.settings import Hardware
-from vccm_cmg.reports.bands import Bands, hold_against
-from vccm_cmg.reports.breaches import Evidence
-from vccm_cmg.sim.experiment import Experiment
-from vccm_cmg.sim.run import Run
-from vccm_cmg.verification.proof import Progress, prove_tube
+from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
+from vccm_cmg.plants.gyroscope.reports.bands import Bands, hold_against
+from vccm_cmg.plants.gyroscope.reports.breaches import Evidence
+from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
+from vccm_cmg.plants.gyroscope.verification.proof import Progress, prove_tube
 
 _UNASKED_TICKS = 60_000
 
@@ -35,7 +35,11 @@ def proving(experiment: Experiment, until: float = math.inf) -> Iterator[Progres
 
 
 def bands(
-    run: Run, asked: bool | None, evidence: Evidence, hardware: Hardware | None = None, explain: bool = True
+    run: GyroscopeRun,
+    asked: bool | None,
+    evidence: Evidence,
+    hardware: Hardware | None = None,
+    explain: bool = True,
 ) -> Bands:
     """Hold the run against its scenario's tube, as far as the run went. `asked` is the option's value."""
     experiment, until = run.experiment, float(run.t[-1])

@@ -4,10 +4,10 @@ import argparse
 
 from vccm_cmg.cli.outputs import output_file
 from vccm_cmg.cli.result import Result
-from vccm_cmg.files.atomic import write_text
-from vccm_cmg.files.rigs import load_rig
-from vccm_cmg.files.urdf import excess, urdf_text
-from vccm_cmg.gyroscope.rig import Rig
+from vccm_cmg.files.disk.atomic import write_text
+from vccm_cmg.plants.gyroscope.files.rigs import load_rig
+from vccm_cmg.plants.gyroscope.files.urdf import excess, urdf_text
+from vccm_cmg.plants.gyroscope.model.rig import Rig
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,16 +7,16 @@ from vccm_cmg.cli.outputs import add_output_arguments, write_outputs
 from vccm_cmg.cli.result import Result
 from vccm_cmg.cli.tubes import proving
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.hardware import load_config
-from vccm_cmg.files.scenarios import load_experiment
 from vccm_cmg.formatting import at_least, at_most
-from vccm_cmg.gyroscope.signals import SIGNALS, UNIT
-from vccm_cmg.hardware.preflight import on_rig
-from vccm_cmg.hardware.settings import LOOPS
-from vccm_cmg.reports.tables import Table
-from vccm_cmg.sim.loop import simulate
-from vccm_cmg.verification.start import prove_after_spin_up
-from vccm_cmg.verification.tube import Tube
+from vccm_cmg.plants.gyroscope.files.hardware import load_config
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
+from vccm_cmg.plants.gyroscope.hardware.preflight import on_rig
+from vccm_cmg.plants.gyroscope.hardware.settings import LOOPS
+from vccm_cmg.plants.gyroscope.model.signals import SIGNALS, UNIT
+from vccm_cmg.plants.gyroscope.reports.tables import TextTable
+from vccm_cmg.plants.gyroscope.sim.loop import simulate
+from vccm_cmg.plants.gyroscope.verification.start import prove_after_spin_up
+from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> Result:
     return Result(data, lines, status=0 if tube.proved else 1)  # a `failure` would take the key "error"
 
 
-def _ranges(tube: Tube) -> Table:
+def _ranges(tube: GyroscopeTube) -> TextTable:
     rows = [
         [
             f"{name} ({UNIT[name]})",
@@ -82,4 +82,4 @@ def _ranges(tube: Tube) -> Table:
         for k, name in enumerate(SIGNALS)
         if k and (tube.low[:, k].any() or tube.high[:, k].any())
     ]
-    return Table([f"Up to {tube.until:g} s", "At least", "At most", "Off its reference by at most"], rows)
+    return TextTable([f"Up to {tube.until:g} s", "At least", "At most", "Off its reference by at most"], rows)

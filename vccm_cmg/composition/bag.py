@@ -18,7 +18,7 @@ from vccm_cmg.errors import JobError, VccmError
 
 interfaces.ensure()
 
-from vccm_cmg.composition.loop import Loop, private_session  # noqa: E402
+from vccm_cmg.composition.loop import NodeLoop, private_session  # noqa: E402
 from vccm_cmg.nodes.recorder import RecorderNode  # noqa: E402
 
 _READY = "ready"
@@ -32,7 +32,7 @@ class BagOutcome:
 
 
 @contextmanager
-def recording(loop: Loop, folder: Path) -> Iterator[BagOutcome]:
+def recording(loop: NodeLoop, folder: Path) -> Iterator[BagOutcome]:
     """Record whatever the loop does inside the block."""
     outcome = BagOutcome()
     if loop.plant.lockstep:

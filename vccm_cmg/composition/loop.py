@@ -8,10 +8,10 @@ from vccm_cmg.errors import JobError
 from vccm_cmg.nodes.controller import ControllerNode
 from vccm_cmg.nodes.plant import PlantNode
 from vccm_cmg.nodes.reference import ReferenceNode
-from vccm_cmg.recording.logbook import Logbook
-from vccm_cmg.ros.session import Session
-from vccm_cmg.sim.experiment import Experiment
-from vccm_cmg.sim.run import Run
+from vccm_cmg.plants.gyroscope.recording.logbook import Logbook
+from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
+from vccm_cmg.ros.runtime.session import Session
 
 _PATIENCE = 30.0  # s in which the experiment's time must move
 
@@ -23,7 +23,7 @@ def private_session(namespace: str = "") -> Session:
     return Session(["--ros-args", "-r", f"__ns:={namespace}", *quiet])
 
 
-class Loop:
+class NodeLoop:
     """Adds the three nodes to `session`. Listeners on `plant.link` hear every state and command."""
 
     def __init__(self, session: Session, experiment: Experiment, realtime: bool) -> None:
@@ -35,7 +35,7 @@ class Loop:
         self.controller = session.add(ControllerNode, experiment, start_parameter_services=realtime)
         self.plant.link.listeners.append(self.logbook.note)
 
-    def run(self, watch: Callable[[float], object] = lambda t: None) -> Run:
+    def run(self, watch: Callable[[float], object] = lambda t: None) -> GyroscopeRun:
         """Spin until the run ends or a signal stops it. `watch` gets the experiment's time now and then.
 
         Raises:

@@ -23,14 +23,14 @@ from vccm_cmg.composition.loop import private_session
 from vccm_cmg.errors import JobError
 from vccm_cmg.files.settings import write_settings
 from vccm_cmg.msg import ProofStatus, State
-from vccm_cmg.ros import topics
-from vccm_cmg.ros.departure import DISMISSAL
-from vccm_cmg.ros.launcher import as_launcher
-from vccm_cmg.ros.namespace_claim import require_free_namespace
-from vccm_cmg.ros.node import BaseNode
-from vccm_cmg.ros.session import Session
-from vccm_cmg.sim.experiment import Experiment
-from vccm_cmg.verification.live.run_watch import NOT_FOR_THE_NEXT, UNDER_WAY
+from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.plants.gyroscope.verification.live.run_watch import NOT_FOR_THE_NEXT, UNDER_WAY
+from vccm_cmg.ros.launch.departure import DISMISSAL
+from vccm_cmg.ros.launch.launcher import as_launcher
+from vccm_cmg.ros.loop.namespace_claim import require_free_namespace
+from vccm_cmg.ros.runtime.node import BaseNode
+from vccm_cmg.ros.runtime.session import Session
+from vccm_cmg.ros.transport import topics
 
 _PATIENCE = 300.0  # s until it is armed; a cold start compiles its kernels, and a proof may be required
 _RETRY, _GRACE = 0.5, 15.0  # s between requests to arm, and for a node to end

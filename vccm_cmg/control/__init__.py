@@ -1,1 +1,1 @@
-"""What runs in the loop: the control laws, the velocity estimator and the safety supervisor."""
+"""The parts of a running loop that serve any plant: the speed estimator, and the guards on commands."""

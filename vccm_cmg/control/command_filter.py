@@ -7,7 +7,7 @@ import numpy as np
 
 from vccm_cmg.control.blocks import block_length
 from vccm_cmg.control.stalls import Stalls
-from vccm_cmg.control.supervisor import Phase, Supervisor
+from vccm_cmg.plants.gyroscope.control.supervisor import GyroscopeSupervisor, Phase
 
 WATCHDOG = 0.05
 """s; by default, the longest from a failure to zero current."""
@@ -52,7 +52,7 @@ class CommandFilter:
             controller; else empty. At the fault, a controller that is held up looks like a dead one.
     """
 
-    def __init__(self, supervisor: Supervisor, watchdog: float, enforced: bool = True) -> None:
+    def __init__(self, supervisor: GyroscopeSupervisor, watchdog: float, enforced: bool = True) -> None:
         self.supervisor, self.timeout, self.enforced = supervisor, timeout(watchdog), enforced
         self.current = np.zeros(4)
         self.commander = self.tick = self.late = self.disordered = 0

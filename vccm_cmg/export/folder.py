@@ -6,7 +6,7 @@ from pathlib import Path
 
 from vccm_cmg.errors import InputError
 from vccm_cmg.export.sources import MARK
-from vccm_cmg.files.atomic import replacing
+from vccm_cmg.files.disk.atomic import replacing
 
 
 def write_files(folder: Path, sources: Mapping[str, str], data: Mapping[str, bytes]) -> list[Path]:

@@ -2,18 +2,18 @@
 
 from dataclasses import replace
 
-from vccm_cmg.control.sampled import sampled_rate
+from vccm_cmg.core.premises import Premise, Premises
 from vccm_cmg.errors import InputError
 from vccm_cmg.export.law import PortableLaw
 from vccm_cmg.formatting import bounds_text, point_text
-from vccm_cmg.gyroscope.design import Sampling
-from vccm_cmg.gyroscope.gains import GainSet
-from vccm_cmg.gyroscope.signals import UNIT
 from vccm_cmg.method.certificate import Certificate
 from vccm_cmg.method.gains import certify, false_claim
-from vccm_cmg.method.premises import Premise, Premises
-from vccm_cmg.symbolic.gains import PlantGainSet
-from vccm_cmg.symbolic.sampled import FrozenLoops
+from vccm_cmg.plants.equations.synthesis.gains import PlantGainSet
+from vccm_cmg.plants.equations.synthesis.sampled import FrozenLoops
+from vccm_cmg.plants.gyroscope.model.signals import UNIT
+from vccm_cmg.plants.gyroscope.synthesis.design import Sampling
+from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
+from vccm_cmg.plants.gyroscope.synthesis.sampled import sampled_rate
 
 _STANDARD_LPV = Premise("law", "the bounds are for the VCCM law, and standard LPV has none", "failed")
 _LEFT_OUT = "Not included: limits, the supervisor and the watchdog. The caller must limit the output."

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from vccm_cmg.errors import InputError
-from vccm_cmg.symbolic.expression import Expression, number, ordered
+from vccm_cmg.numerics.expression import Expression, number, ordered
 
 WIDTH = 100
 NAME_LENGTH = 40  # with any suffix, within the 63 characters that MATLAB reads

@@ -11,7 +11,7 @@ import numpy as np
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.method.schedule import Schedule
-from vccm_cmg.symbolic.expression import Expression, variable
+from vccm_cmg.numerics.expression import Expression, variable
 
 
 class Signal(NamedTuple):

@@ -11,8 +11,8 @@ import numpy as np
 
 from vccm_cmg.export.languages import LANGUAGES, WIDTH, Language
 from vccm_cmg.export.law import GainTable, PortableLaw, SmoothGain
-from vccm_cmg.symbolic import quadrature
-from vccm_cmg.symbolic.quadrature import gauss_rule
+from vccm_cmg.plants.equations.control import quadrature
+from vccm_cmg.plants.equations.control.quadrature import gauss_rule
 from vccm_cmg.version import __version__
 
 MARK = "Written by `vccm-cmg export`"

@@ -1,1 +1,1 @@
-"""Reading and writing text, YAML and CSV, and the formats of settings and gains."""
+"""Reading and writing files, whatever plant they are for: settings, gains and tables."""

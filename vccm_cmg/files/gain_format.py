@@ -15,8 +15,8 @@ from vccm_cmg.errors import InputError
 from vccm_cmg.files.settings import plain
 from vccm_cmg.method.certificate import Claim
 from vccm_cmg.method.gains import BaseGainSet
-from vccm_cmg.method.interval import Interval, positive_definite
 from vccm_cmg.method.system import Feedback
+from vccm_cmg.numerics.interval import Interval, positive_definite
 from vccm_cmg.version import __version__
 
 Kind = TypeVar("Kind", bound=BaseGainSet)

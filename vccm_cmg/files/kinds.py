@@ -3,7 +3,7 @@
 import os
 
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.paths import PathLike, user_path
+from vccm_cmg.files.disk.paths import PathLike, user_path
 from vccm_cmg.files.settings import Document
 from vccm_cmg.files.shipped import shipped
 

@@ -14,9 +14,9 @@ import yaml
 
 from vccm_cmg import limits
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.atomic import write_text
-from vccm_cmg.files.paths import PathLike, user_path
-from vccm_cmg.files.text import read_text
+from vccm_cmg.files.disk.atomic import write_text
+from vccm_cmg.files.disk.paths import PathLike, user_path
+from vccm_cmg.files.disk.text import read_text
 from vccm_cmg.schema import Key, Schema, Settings
 
 _MOST_VALUES = 1_000_000  # aliases can multiply a small file

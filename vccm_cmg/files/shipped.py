@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.paths import PathLike, user_path
+from vccm_cmg.files.disk.paths import PathLike, user_path
 from vccm_cmg.schema import choose, suggestion
 
 _PACKAGE = Path(__file__).parent.parent

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.atomic import write_text
+from vccm_cmg.files.disk.atomic import write_text
 
 FORMAT, VERSION = "vccm_cmg sweep", 1
 

@@ -1,1 +1,1 @@
-"""The drivers behind the bridge, the bridge itself, and an emulated card. None of it needs ROS."""
+"""What any driver offers the bridge, and the timing of its samples. None of it needs ROS."""

@@ -12,15 +12,15 @@ from functools import partial
 import numpy as np
 
 from vccm_cmg.arrays import Array
+from vccm_cmg.core.premises import Premise, Premises
 from vccm_cmg.formatting import at_most
 from vccm_cmg.method.certificate import prove
 from vccm_cmg.method.gains import BaseGainSet, own_proof
-from vccm_cmg.method.interval import Interval, positive_definite
-from vccm_cmg.method.jet import transpose
 from vccm_cmg.method.pointwise import bounds, loop_at
-from vccm_cmg.method.premises import Premise, Premises
 from vccm_cmg.method.schedule import grid_points
 from vccm_cmg.method.system import Feedback, System
+from vccm_cmg.numerics.interval import Interval, positive_definite
+from vccm_cmg.numerics.jet import transpose
 
 _UP = 1 + 1e-12  # covers the rounding of the few operations that combine bounds
 _NOT_NEEDED = {  # for each figure, the premises that it does not rest on

@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from vccm_cmg.arrays import Array, Indices, Mask, Scalar
+from vccm_cmg.core.premises import Premises
 from vccm_cmg.method.embedding import Dependence
-from vccm_cmg.method.interval import Interval, bisected, positive_definite
-from vccm_cmg.method.jet import jet, transpose
 from vccm_cmg.method.pointwise import Pointwise, bounds
-from vccm_cmg.method.premises import Premises
 from vccm_cmg.method.system import ClosedLoop, Feedback, System
+from vccm_cmg.numerics.interval import Interval, bisected, positive_definite
+from vccm_cmg.numerics.jet import jet, transpose
 
 TOLERANCE = 0.005  # a box is cut until its bound is this close to the worst point seen
 DEPTH = 24

@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
+from vccm_cmg.core.premises import Premises
 from vccm_cmg.errors import InputError
 from vccm_cmg.formatting import bounds_text
 from vccm_cmg.method.certificate import Certificate, Claim, prove
 from vccm_cmg.method.pointwise import bounds, loop_at
-from vccm_cmg.method.premises import Premises
 from vccm_cmg.method.proof_cache import proved_once
 from vccm_cmg.method.schedule import grid_points
 from vccm_cmg.method.system import Feedback

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vccm_cmg.arrays import Array
-from vccm_cmg.method.jet import transpose
 from vccm_cmg.method.system import ClosedLoop, Feedback, System
+from vccm_cmg.numerics.jet import transpose
 
 
 class Pointwise(NamedTuple):

@@ -6,7 +6,6 @@ anywhere else: not from a gain file, and not from a caller.
 
 import functools
 import hashlib
-import inspect
 import json
 import os
 from collections.abc import Callable, Mapping
@@ -15,11 +14,14 @@ from pathlib import Path
 
 import numpy as np
 
+from vccm_cmg.core.premises import Premises
 from vccm_cmg.method.certificate import Certificate, Claim
-from vccm_cmg.method.premises import Premises
 from vccm_cmg.method.system import Feedback
 from vccm_cmg.schema import Schema
 
+_PACKAGE = Path(__file__).parents[1]
+_PROVER_FOLDERS = ("numerics", "method", "plants")
+"""All the source that a proof runs. A change in any of it makes the stored proofs void."""
 _KEPT = 256
 _proofs: dict[str, Certificate] = {}
 
@@ -32,8 +34,8 @@ def proved_once(
 ) -> Certificate:
     """Call `prove`, unless gains with the same numbers and `settings` have been proved before."""
     digest = hashlib.sha256(repr([np.__version__, *(s.model_dump() for s in settings.values())]).encode())
-    for source in (__file__, inspect.getfile(type(settings["design"]))):  # the method, and the kind of plant
-        digest.update(_folder_hash(Path(source).parent))
+    for folder in _PROVER_FOLDERS:
+        digest.update(_folder_hash(_PACKAGE / folder))
     for array in (feedback.metric, feedback.schedule.table, *feedback.schedule.axes):
         digest.update(repr(array.shape).encode() + array.tobytes())
     if (key := digest.hexdigest()) not in _proofs:

@@ -12,11 +12,11 @@ import numpy as np
 from vccm_cmg import limits
 from vccm_cmg.arrays import Array
 from vccm_cmg.errors import InputError
-from vccm_cmg.method.conic import Program, bordered
 from vccm_cmg.method.embedding import Dependence
 from vccm_cmg.method.problem import MARGIN, Answer, Problem
 from vccm_cmg.method.schedule import grid_points
 from vccm_cmg.method.system import ClosedLoop, System
+from vccm_cmg.numerics.conic import Program, bordered
 
 
 def deciding_axes(problem: Problem) -> tuple[Array, ...]:

@@ -10,8 +10,8 @@ from vccm_cmg import interfaces
 from vccm_cmg.errors import InputError, VccmError
 from vccm_cmg.interrupts import ABRUPT, ENDING, handle
 from vccm_cmg.nodes import node_class
-from vccm_cmg.ros.departure import Departure
-from vccm_cmg.ros.launcher import find_launcher
+from vccm_cmg.ros.launch.departure import Departure
+from vccm_cmg.ros.launch.launcher import find_launcher
 
 
 def main(name: str, arguments: Sequence[str]) -> int:
@@ -35,8 +35,8 @@ def _run(name: str, arguments: Sequence[str]) -> None:
     with ExitStack() as stack:
         with departure.starting():
             interfaces.ensure()
-            from vccm_cmg.ros.session import Session
-            from vccm_cmg.ros.supervised_node import SupervisedNode
+            from vccm_cmg.ros.loop.supervised_node import SupervisedNode
+            from vccm_cmg.ros.runtime.session import Session
 
             kind = node_class(name)
             if launcher and issubclass(kind, SupervisedNode):

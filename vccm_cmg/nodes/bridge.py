@@ -4,33 +4,33 @@ import time
 from contextlib import ExitStack
 from typing import Any
 
-from vccm_cmg.control.supervisor import ARMED, Phase
 from vccm_cmg.errors import JobError
-from vccm_cmg.files.hardware import CONFIG, DRIVER, load_hardware
-from vccm_cmg.hardware.bridge import Bridge
 from vccm_cmg.hardware.driver import Driver
-from vccm_cmg.hardware.emulator import machine_at_rest, open_emulated
-from vccm_cmg.hardware.preflight import instability_at_full_delay, on_rig
-from vccm_cmg.hardware.quanser import open_quanser
-from vccm_cmg.hardware.settings import DRIVERS, LOOPS
 from vccm_cmg.hardware.stamps import Stamper
 from vccm_cmg.interrupts import ABRUPT
-from vccm_cmg.reference.planned import Planned
-from vccm_cmg.ros import topics
-from vccm_cmg.ros.bridge_proof import BridgeProof
-from vccm_cmg.ros.local_loop import LocalLoop
-from vccm_cmg.ros.namespace_claim import claim_namespace
-from vccm_cmg.ros.parameters import LOOP
-from vccm_cmg.ros.plant_link import PlantLink
-from vccm_cmg.ros.proof_status import ProofStatusSender
-from vccm_cmg.ros.real_time import RealTime
-from vccm_cmg.ros.ros2_control_driver import Ros2ControlDriver
-from vccm_cmg.ros.setup_publishers import describe_plant
-from vccm_cmg.ros.supervised_node import SupervisedNode
-from vccm_cmg.ros.transport import sending_in_background
-from vccm_cmg.ros.wire import CommandFields
+from vccm_cmg.plants.gyroscope.control.supervisor import ARMED, Phase
+from vccm_cmg.plants.gyroscope.files.hardware import CONFIG, DRIVER, load_hardware
+from vccm_cmg.plants.gyroscope.hardware.bridge import Bridge
+from vccm_cmg.plants.gyroscope.hardware.emulator import machine_at_rest, open_emulated
+from vccm_cmg.plants.gyroscope.hardware.preflight import instability_at_full_delay, on_rig
+from vccm_cmg.plants.gyroscope.hardware.quanser import open_quanser
+from vccm_cmg.plants.gyroscope.hardware.settings import DRIVERS, LOOPS
+from vccm_cmg.plants.gyroscope.reference.planned import Planned
+from vccm_cmg.plants.gyroscope.verification.live.run_watch import NOT_WATCHED
+from vccm_cmg.ros.drivers.ros2_control_driver import Ros2ControlDriver
+from vccm_cmg.ros.loop.bridge_proof import BridgeProof
+from vccm_cmg.ros.loop.local_loop import LocalLoop
+from vccm_cmg.ros.loop.namespace_claim import claim_namespace
+from vccm_cmg.ros.loop.plant_link import PlantLink
+from vccm_cmg.ros.loop.proof_status import ProofStatusSender
+from vccm_cmg.ros.loop.setup_publishers import describe_plant
+from vccm_cmg.ros.loop.supervised_node import SupervisedNode
+from vccm_cmg.ros.runtime.parameters import LOOP
+from vccm_cmg.ros.runtime.real_time import RealTime
+from vccm_cmg.ros.transport import topics
+from vccm_cmg.ros.transport.reach import sending_in_background
+from vccm_cmg.ros.transport.wire import CommandFields
 from vccm_cmg.schema import choose
-from vccm_cmg.verification.live.run_watch import NOT_WATCHED
 
 _REPORT_TICKS = 50
 _SKIPPED = "skipped"

@@ -12,16 +12,17 @@ from visualization_msgs.msg import MarkerArray
 from vccm_cmg import msg
 from vccm_cmg.arrays import Array
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.urdf import urdf_text
-from vccm_cmg.gyroscope.modes import MODES
-from vccm_cmg.gyroscope.rig import Rig
-from vccm_cmg.gyroscope.shape import Shape
-from vccm_cmg.gyroscope.signals import ANGLES, JOINTS
-from vccm_cmg.recording.bags.metadata import recorded_rig
-from vccm_cmg.ros import markers, topics
-from vccm_cmg.ros.description import DescriptionPublisher
-from vccm_cmg.ros.node import BaseNode
-from vccm_cmg.ros.polled_subscription import PolledSubscription
+from vccm_cmg.plants.gyroscope.files.urdf import urdf_text
+from vccm_cmg.plants.gyroscope.model.modes import MODES
+from vccm_cmg.plants.gyroscope.model.rig import Rig
+from vccm_cmg.plants.gyroscope.model.shape import Shape
+from vccm_cmg.plants.gyroscope.model.signals import ANGLES, JOINTS
+from vccm_cmg.plants.gyroscope.recording.bag_setup import recorded_rig
+from vccm_cmg.ros.runtime.node import BaseNode
+from vccm_cmg.ros.runtime.polled_subscription import PolledSubscription
+from vccm_cmg.ros.transport import topics
+from vccm_cmg.ros.viewers import markers
+from vccm_cmg.ros.viewers.description import DescriptionPublisher
 
 _SILENCE = 1.0  # s after which the plant counts as gone
 _PHASES = {msg.State.IDLE: "idle", msg.State.SPIN_UP: "spin-up", msg.State.STOPPING: "stopping"}

@@ -10,20 +10,20 @@ from std_msgs.msg import String
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.control.blocks import block_length
-from vccm_cmg.files.hardware import load_config
-from vccm_cmg.hardware.preflight import with_hardware
-from vccm_cmg.hardware.settings import LOOPS
 from vccm_cmg.msg import Reference, State
-from vccm_cmg.reference.live import LiveReference
-from vccm_cmg.reference.outline import Outline
-from vccm_cmg.ros import topics
-from vccm_cmg.ros.move_action import GoalServer
-from vccm_cmg.ros.node import BaseNode
-from vccm_cmg.ros.real_time import RealTime
-from vccm_cmg.ros.wait_for_recorder import WaitForRecorder
-from vccm_cmg.ros.wire import StateFields, decode_state
+from vccm_cmg.plants.gyroscope.files.hardware import load_config
+from vccm_cmg.plants.gyroscope.hardware.preflight import with_hardware
+from vccm_cmg.plants.gyroscope.hardware.settings import LOOPS
+from vccm_cmg.plants.gyroscope.reference.live import LiveReference
+from vccm_cmg.plants.gyroscope.reference.outline import Outline
+from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.ros.loop.move_action import GoalServer
+from vccm_cmg.ros.loop.wait_for_recorder import WaitForRecorder
+from vccm_cmg.ros.runtime.node import BaseNode
+from vccm_cmg.ros.runtime.real_time import RealTime
+from vccm_cmg.ros.transport import topics
+from vccm_cmg.ros.transport.wire import StateFields, decode_state
 from vccm_cmg.schema import choose
-from vccm_cmg.sim.experiment import Experiment
 
 _LONGEST_PAUSE = 0.035  # s between blocks in real time
 _OUTLINE_PERIOD = 1.0  # s

@@ -15,16 +15,16 @@ from rclpy.task import Future
 from vccm_cmg.api.gyroscope import Gains, synthesize
 from vccm_cmg.background import Background
 from vccm_cmg.errors import InputError, JobError, VccmError
-from vccm_cmg.files.designs import load_design
-from vccm_cmg.files.paths import user_path
+from vccm_cmg.files.disk.paths import user_path
 from vccm_cmg.files.settings import Document
 from vccm_cmg.files.shipped import find
 from vccm_cmg.formatting import bounds_text
-from vccm_cmg.gyroscope.design import Design
 from vccm_cmg.method.certificate import Certificate
-from vccm_cmg.ros import topics
-from vccm_cmg.ros.node import BaseNode
-from vccm_cmg.ros.parameters import OUTPUT_FOLDER
+from vccm_cmg.plants.gyroscope.files.designs import load_design
+from vccm_cmg.plants.gyroscope.synthesis.design import Design
+from vccm_cmg.ros.runtime.node import BaseNode
+from vccm_cmg.ros.runtime.parameters import OUTPUT_FOLDER
+from vccm_cmg.ros.transport import topics
 from vccm_cmg.srv import Synthesize
 
 _MOST_REQUESTS = 16

@@ -1,1 +1,1 @@
-"""Recorded runs: bags and logs, their replay and their timing. None of it needs ROS."""
+"""Recordings as ROS keeps them: bags, and PlotJuggler's layout. None of it needs ROS."""

@@ -1,1 +1,1 @@
-"""What is shown of runs: metrics, tables, figures and pages."""
+"""What is shown of any plant's runs: tables, figures and pages."""

@@ -8,10 +8,10 @@ from importlib import resources
 import jinja2
 from matplotlib.figure import Figure
 
-from vccm_cmg.files.atomic import write_text
-from vccm_cmg.files.paths import PathLike
-from vccm_cmg.reports.figures import rendered
-from vccm_cmg.reports.tables import Table, printable
+from vccm_cmg.files.disk.atomic import write_text
+from vccm_cmg.files.disk.paths import PathLike
+from vccm_cmg.plants.gyroscope.reports.figures import rendered
+from vccm_cmg.plants.gyroscope.reports.tables import TextTable, printable
 from vccm_cmg.version import __version__
 
 
@@ -23,7 +23,7 @@ class Listing:
     text: str
 
 
-Block = str | Table | Figure | Listing
+Block = str | TextTable | Figure | Listing
 """A string is a paragraph."""
 
 

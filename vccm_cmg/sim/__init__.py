@@ -1,1 +1,1 @@
-"""The sampled-data simulator: integrator, laboratory effects, closed loop and sweeps."""
+"""The closed loop for any plant, and the integration of a plant between two ticks."""

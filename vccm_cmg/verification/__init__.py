@@ -1,1 +1,1 @@
-"""The tube round a run: proved bounds on the sampled loop. Start at `proof.prove_tube`; see docs/proof.md."""
+"""The parts of a tube's proof that serve any plant; docs/proof.md has the argument."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.jit import kernel
-from vccm_cmg.verification.affine import CENTRE, REMAINDER, ROUNDING, SLOPES, deviation, outward
+from vccm_cmg.numerics.affine import CENTRE, REMAINDER, ROUNDING, SLOPES, deviation, outward
 
 STATES = INPUTS = 6
 """The first variables are the states q and u. The last may change at any time; all others are constant."""

@@ -9,12 +9,12 @@ import numpy as np
 from vccm_cmg.arrays import Array, Indices
 from vccm_cmg.jit import kernel
 from vccm_cmg.method.schedule import PackedSchedule, Schedule, grid_points, path_mean
-from vccm_cmg.verification.affine import CENTRE, REMAINDER, ROUNDING, SLOPES, boxes, substitute
+from vccm_cmg.numerics.affine import CENTRE, REMAINDER, ROUNDING, SLOPES, boxes, substitute
 
 _NEGLIGIBLE = 1e-10  # of the table's largest entry
 
 
-class GainTable:
+class AffineGainTable:
     """Encloses the mean of K over `points` midpoints of a line."""
 
     def __init__(self, schedule: Schedule, points: int) -> None:

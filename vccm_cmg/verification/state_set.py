@@ -3,9 +3,9 @@
 import numpy as np
 
 from vccm_cmg.arrays import Array
-from vccm_cmg.verification.affine import CENTRE, REMAINDER, ROUNDING, SLOPES, boxes, substitute, variables
+from vccm_cmg.numerics.affine import CENTRE, REMAINDER, ROUNDING, SLOPES, boxes, substitute, variables
+from vccm_cmg.numerics.zonotope import FRICTION, LINEARISATION, LOAD, READINGS, SOURCES, START, Zonotope
 from vccm_cmg.verification.flow import INPUTS
-from vccm_cmg.verification.zonotope import FRICTION, LINEARISATION, LOAD, READINGS, SOURCES, START, Zonotope
 
 _SOURCE = np.eye(len(SOURCES))
 

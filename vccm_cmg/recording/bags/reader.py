@@ -15,8 +15,8 @@ import zstandard
 
 from vccm_cmg import limits
 from vccm_cmg.errors import InputError
-from vccm_cmg.files import inputs
-from vccm_cmg.files.text import read_text
+from vccm_cmg.files.disk import inputs
+from vccm_cmg.files.disk.text import read_text
 from vccm_cmg.recording.bags import cdr, definitions
 from vccm_cmg.recording.bags.storage import (
     MCAP_MAGIC,

@@ -11,8 +11,8 @@ import yaml
 from mcap.writer import Writer
 
 from vccm_cmg.errors import InputError, JobError
-from vccm_cmg.files.atomic import write_text
-from vccm_cmg.files.paths import PathLike, user_path
+from vccm_cmg.files.disk.atomic import write_text
+from vccm_cmg.files.disk.paths import PathLike, user_path
 from vccm_cmg.recording.bags.definitions import typestore
 from vccm_cmg.recording.bags.reader import METADATA
 from vccm_cmg.version import __version__

@@ -1,0 +1,1 @@
+"""Plant files, and the gain files that are made from them."""

@@ -1,0 +1,1 @@
+"""A user's plant in the closed loop, and the premises that its run is held against."""

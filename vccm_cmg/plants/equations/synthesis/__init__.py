@@ -1,0 +1,1 @@
+"""From a design to gains for a user's plant, with their bounds and their checks."""

@@ -1,0 +1,1 @@
+"""What runs at each tick: the gyroscope's three laws, and its supervisor."""

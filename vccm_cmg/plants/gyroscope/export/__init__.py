@@ -1,0 +1,1 @@
+"""The gyroscope's laws and references, described for export."""

@@ -1,0 +1,1 @@
+"""The gyroscope's files: rigs, designs, gains, scenarios, hardware configurations and the URDF."""

@@ -1,0 +1,34 @@
+"""Rig files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from vccm_cmg.errors import InputError
+from vccm_cmg.files.disk.paths import PathLike
+from vccm_cmg.files.kinds import refuse_other_kind
+from vccm_cmg.files.settings import Document
+from vccm_cmg.files.shipped import find
+from vccm_cmg.plants.gyroscope.model.rig import Rig
+
+Source = PathLike | Mapping[str, Any] | Document
+
+
+def load_rig(path: PathLike) -> Rig:
+    document = Document.read(path)
+    refuse_other_kind(document, "rig file")
+    return document.parse(Rig)
+
+
+def open_with_rig(kind: str, source: Source) -> Document:
+    """Open one of the "designs" or "scenarios", with the path under its key `rig` replaced by that rig."""
+    if isinstance(source, Mapping):
+        source = Document(kind.removesuffix("s"), Path(), dict(source))
+    document = source if isinstance(source, Document) else Document.read(find(kind, source))
+    refuse_other_kind(document, kind.removesuffix("s"))
+    if isinstance(written := document.data.get("rig"), str):
+        try:
+            document.data["rig"] = load_rig(document.path(written))
+        except InputError as error:
+            raise InputError(f"{document.locate(('rig',))}rig: {error}") from None
+    return document

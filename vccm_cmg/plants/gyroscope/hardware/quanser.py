@@ -1,0 +1,166 @@
+"""The driver for Quanser's HIL SDK. The card's own watchdog runs whenever the amplifier is enabled."""
+
+import importlib
+import math
+import time
+from array import array
+from collections.abc import Iterable
+from contextlib import suppress
+from operator import mul, truediv
+from typing import Any
+
+import numpy as np
+
+from vccm_cmg.control.command_filter import timeout
+from vccm_cmg.errors import InputError
+from vccm_cmg.hardware.driver import Clock, DriverError, Sample
+from vccm_cmg.plants.gyroscope.hardware.settings import Hardware, Quanser
+
+_FOUR_COUNTS_A_LINE, _LOW, _TRISTATE = 4, 0, 2
+
+
+def open_quanser(settings: Hardware) -> "QuanserDriver":
+    """Open a real card. Importing the vendor's module loads a native library, which may be missing too."""
+    try:
+        sdk = importlib.import_module("quanser.hardware")
+    except (ImportError, OSError) as error:
+        raise InputError(
+            f"Quanser's HIL SDK cannot be loaded ({error}). It is not on PyPI: install the vendor's SDK and "
+            "its Python packages into this environment, or rehearse with the driver `emulated`"
+        ) from None
+    return QuanserDriver(settings.quanser or Quanser(), settings.watchdog, sdk)
+
+
+class QuanserDriver:
+    """Opens the card with zero outputs and the amplifier disabled. `sdk` has `HIL` and `HILError`."""
+
+    def __init__(
+        self, settings: Quanser, watchdog: float, sdk: Any, clock: Clock = time.perf_counter
+    ) -> None:
+        self._settings, self._timeout, self._error = settings, timeout(watchdog), sdk.HILError
+        self._clock, self._is_off, self._caveat = clock, False, ""
+        self._reloaded = clock()  # when the card's watchdog last started afresh
+        self._count_angle = [math.tau / counts for counts in settings.counts_per_turn]
+        self.wrap = np.multiply(self._count_angle, 2.0**settings.counter_bits)  # right for any wider counter
+        self._encoders = array("I", settings.encoder_channels)
+        self._outputs = array("I", settings.output_channels)
+        self._enables = np.array(settings.enable_channels, dtype=np.uint32)
+        self._running = np.array(settings.enable_levels, dtype=np.int8)
+        self._counts = array("i", [0] * 4)  # a tick uses plain arrays, which cost less than NumPy's
+        try:
+            self._card = sdk.HIL(settings.card, settings.identifier)
+        except sdk.HILError as error:
+            raise _failure(f"opening {settings.card} {settings.identifier}", error) from None
+        try:
+            self._set_up()
+        except DriverError:
+            with suppress(DriverError):
+                self._call("close")
+            raise
+
+    def _set_up(self) -> None:
+        enables = self._enables
+        with suppress(DriverError):  # so that the lines are already safe when they turn into outputs
+            self._enable(False)
+        self._call("watchdog_clear")  # a bridge that died has left the card protected
+        if len(enables):
+            self._call("set_digital_directions", None, 0, enables, len(enables))
+        self.off()
+        self._call(
+            "set_encoder_quadrature_mode", self._encoders, 4, np.full(4, _FOUR_COUNTS_A_LINE, np.int32)
+        )
+        self._set_expiry()
+
+    def _set_expiry(self) -> None:
+        """Q8-series cards take expiration states only for all of their outputs together."""
+        settings = self._settings
+        analog, digital = (
+            np.arange(n, dtype=np.uint32) for n in (settings.analog_outputs, settings.digital_outputs)
+        )
+        wanted, levels = (np.full(len(digital), state, dtype=np.int32) for state in (_TRISTATE, _LOW))
+        levels[self._enables] = 1 - self._running
+        if settings.on_expiry == "disable":
+            wanted[self._enables] = levels[self._enables]
+        self._call("watchdog_set_analog_expiration_state", analog, len(analog), np.zeros(len(analog)))
+        try:
+            self._call("watchdog_set_digital_expiration_state", digital, len(digital), wanted)
+        except DriverError as refusal:
+            try:
+                self._call("watchdog_set_digital_expiration_state", digital, len(digital), levels)
+            except DriverError:
+                hint = "; try `on_expiry: tristate`" if settings.on_expiry == "disable" else ""
+                raise DriverError(f"{refusal}{hint}") from None
+            self._caveat = (
+                "the card refuses to tristate its digital outputs, so its watchdog will disable the "
+                "amplifier and set the other digital outputs low"
+            )
+
+    def obstacle(self) -> str:
+        return ""
+
+    def caveat(self) -> str:
+        return self._caveat
+
+    def read(self) -> Sample:
+        earliest = self._clock()
+        self._call("read_encoder", self._encoders, 4, self._counts)
+        latest = self._clock()
+        return Sample(tuple(map(mul, self._counts, self._count_angle)), earliest, latest)
+
+    def on(self) -> None:
+        self.off()
+        self._is_off = False
+        self._reloaded = self._clock()
+        self._call("watchdog_start", self._timeout)
+        self._enable(True)
+
+    def write(self, current: Iterable[float]) -> None:
+        now = self._clock()
+        if not self._call("watchdog_reload"):
+            raise DriverError(
+                f"the card's watchdog expired after {1000 * self._timeout:g} ms: the bridge was held up for "
+                f"{1000 * (self._clock() - self._reloaded):.0f} ms, as it was frozen or the machine stalled"
+            )
+        self._reloaded = now
+        most, volts = self._settings.max_voltage, map(truediv, current, self._settings.amplifier_gain)
+        limited = array("d", [min(max(each, -most), most) for each in volts])
+        self._call("write_analog", self._outputs, 4, limited)
+
+    def off(self) -> None:
+        """If a step fails, the watchdog is left running, so that the card zeroes its outputs itself."""
+        if not self._is_off:
+            self._zero()
+            self._call("watchdog_clear")
+            self._zero()  # an expired card ignored the first, and clearing may bring old outputs back
+            self._call("watchdog_stop")
+            self._is_off = True
+
+    def close(self) -> None:
+        try:
+            self.off()
+        except DriverError:
+            time.sleep(self._timeout)  # closing might stop the watchdog before it has acted
+            raise
+        finally:
+            self._call("close")
+
+    def _zero(self) -> None:
+        try:
+            self._call("write_analog", self._outputs, 4, np.zeros(4))
+        finally:
+            self._enable(False)
+
+    def _enable(self, on: bool) -> None:
+        if len(self._enables):
+            levels = self._running if on else (1 - self._running).astype(np.int8)
+            self._call("write_digital", self._enables, len(levels), levels)
+
+    def _call(self, name: str, *arguments: Any) -> Any:
+        try:
+            return getattr(self._card, name)(*arguments)
+        except self._error as error:
+            raise _failure(name, error) from None
+
+
+def _failure(doing: str, error: Any) -> DriverError:
+    return DriverError(f"the card failed in {doing}: {error.get_error_message()} (error {error.error_code})")

@@ -1,0 +1,78 @@
+"""Why a fit cannot be trusted: data that moves too little, or that the model does not describe."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from vccm_cmg.arrays import Mask
+from vccm_cmg.plants.gyroscope.identification.equations import LAGS, MOVING, Equations
+from vccm_cmg.plants.gyroscope.identification.log import Log
+from vccm_cmg.plants.gyroscope.identification.parameters import DELAY
+from vccm_cmg.plants.gyroscope.identification.selection import MOST_UNEXPLAINED, Selection, essential
+from vccm_cmg.plants.gyroscope.model.modes import Mode
+from vccm_cmg.plants.gyroscope.model.parameters import NAMES
+
+BODIES = ("the disk", "gimbal C", "gimbal B", "gimbal A")
+_NEEDS = {
+    "gimbal_c": "gimbal C must swing faster, at 1 to 3 Hz",
+    "gimbal_b": "gimbal B must swing faster, at 1 to 3 Hz",
+    "gimbal_a": "gimbal A must swing faster, at 0.3 to 3 Hz",
+    "motor1": "the disk's speed must change more",
+    "motor2": "the gimbals must move more while the disk spins",
+    "motor3": "gimbal C must move more while the disk spins",
+}
+
+
+def wanting(seen: Mask, free: Mask, modes: Collection[Mode]) -> list[str]:
+    """Say what it would take to show each essential parameter that is too faint."""
+    return [
+        f"{NAMES[k]} is lost in the noise ({_NEEDS[NAMES[k]]})" for k in essential(modes) if seen[k] > free[k]
+    ]
+
+
+def too_still(rows: Equations, logs: Sequence[Log], faint: Sequence[str] = ()) -> str:
+    """Say why no gimbal's inertia shows."""
+    missing = list(faint)
+    for joint in sorted({joint for log in logs for joint in log.mode.moving}):
+        currents = [log.current[:, joint] for log in logs if joint in log.mode.input_index]
+        if currents and all(np.isnan(current).all() for current in currents):
+            missing.append(f"i{joint + 1} is not logged")
+        elif (seconds := rows.seconds(joint)) < 10:
+            missing.append(f"{BODIES[joint]} moves faster than {MOVING:g} rad/s for {seconds:.1f} s")
+        elif currents and not any(log.driven[joint] for log in logs):
+            missing.append(f"i{joint + 1} is zero throughout")
+    scenarios = " and ".join(sorted({f"{log.mode.name}_excite" for log in logs}))
+    return f"the data excites too little: {'; '.join(missing)}. Record {scenarios}, every sample"
+
+
+def _swings(rows: Equations, joint: int) -> bool:
+    """Tell whether a gimbal's acceleration stands well above its noise."""
+    own = (rows.joint == joint) & ~rows.resting
+    return bool(np.linalg.norm(rows.terms[own, joint]) > 5 * np.linalg.norm(rows.noise[own, joint]))
+
+
+def refusal(chosen: Selection, rows: Equations, logs: Sequence[Log]) -> str:
+    """Return the cause for which the fit is refused; empty if there is none. `rows` are all of the logs'."""
+    values, modes = chosen.fit.values, {log.mode for log in logs}
+    if (
+        chosen.free[DELAY]
+        and not LAGS[0] < values[DELAY] < LAGS[-1]
+        and np.nanmax(chosen.error) < 0.5
+        and chosen.free[1:4].any()
+    ):
+        return (
+            f"no delay fits from {1e3 * LAGS[0]:g} to {1e3 * LAGS[-1]:g} ms; "
+            "check that angles and currents share one clock"
+        )
+    if np.nanmax(chosen.error) > MOST_UNEXPLAINED:
+        return (
+            f"the model leaves {np.nanmax(chosen.error):.0%} of the torque on "
+            f"{BODIES[np.nanargmax(chosen.error)]} unexplained, and no flipped sign, quarter turn or current "
+            "limit mends that; check the mode, the units and the columns, that t is when each angle was "
+            "read, and that nothing touched the rig. --report draws it, and --from and --to can cut it out"
+        )
+    if not (chosen.free[1:4].any() or any(_swings(chosen.rows, joint) for joint in (1, 2, 3))):
+        return too_still(rows, logs, wanting(chosen.seen, chosen.free, modes))
+    if negative := [NAMES[k] for k in essential(modes) if values[k] < 0]:
+        return f"{' and '.join(negative)} came out negative; check which column holds which angle and current"
+    return ""

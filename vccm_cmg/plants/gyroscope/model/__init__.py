@@ -1,0 +1,1 @@
+"""The gyroscope's signals, parameters, operating modes and equations of motion."""

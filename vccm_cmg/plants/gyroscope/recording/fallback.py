@@ -1,0 +1,45 @@
+"""The experiment behind a recording that does not describe itself."""
+
+from dataclasses import dataclass, replace
+
+from vccm_cmg.errors import InputError
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment, load_scenario
+from vccm_cmg.plants.gyroscope.model.modes import MODES
+from vccm_cmg.plants.gyroscope.recording.recorded_run import ControllerSpan
+from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.plants.gyroscope.sim.scenario import Scenario
+from vccm_cmg.schema import choose
+
+_UNKNOWN = "A recording that names no scenario is listed with a placeholder, which has no current limit."
+
+
+@dataclass(frozen=True)
+class Fallback:
+    """The user's word on what ran, as for `load_experiment`. What a recording says itself comes first."""
+
+    scenario: str | None = None
+    gains: str | None = None
+    controller: str | None = None
+
+    def experiment(
+        self, mode: str, scenario: Scenario | None, span: ControllerSpan | None, notes: list[str]
+    ) -> Experiment:
+        """Fill in what is not known, and add a note if the gains had to be assumed."""
+        mode = choose(mode, MODES, "mode")
+        blank = {
+            "description": _UNKNOWN,
+            "mode": mode,
+            "reference": {"type": "steps", "hold": 1, "dq1": [45]},
+        }
+        source = scenario or self.scenario or blank
+        if (found := load_scenario(source).mode) != mode:
+            raise InputError(f"is of mode {mode}, but the scenario is for {found}")
+        if span:
+            return replace(load_experiment(source, span.gains, span.law), gains_name=span.gains_name)
+        experiment = load_experiment(source, self.gains, self.controller)
+        if not self.gains:
+            notes.append(
+                f"It does not say which gains ran, so the cost's weights and the region are those of "
+                f"{experiment.gains_name}. Name others with --gains."
+            )
+        return experiment

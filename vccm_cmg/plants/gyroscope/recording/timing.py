@@ -1,0 +1,62 @@
+"""How a recorded loop kept time while it tracked, and what the recording lacks."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from vccm_cmg.arrays import Array
+from vccm_cmg.decimate import extremes
+from vccm_cmg.plants.gyroscope.recording.logbook import tracking_rows
+from vccm_cmg.plants.gyroscope.recording.recorded_run import RecordedRun
+
+
+class Quantiles(NamedTuple):
+    """Seconds. `curve` is thinned for drawing, against the experiment's time."""
+
+    median: float
+    p99: float
+    longest: float
+    curve: tuple[Array, Array]
+
+
+@dataclass(frozen=True)
+class Timing:
+    """A figure is None if the recording cannot tell it.
+
+    Attributes:
+        dropped: the ticks between the first and the last whose state is not in the recording.
+        longest_gap: the seconds between the two states that enclose the most of those; 0 with none.
+        unanswered: the recorded states with no command: the controller skipped them, or it was lost.
+        missed: the plant's own count of commands that did not come in time.
+        period: from one state's stamp to that of the next tick.
+        latency: from a state's stamp to its command's, so it relies on the two hosts' clocks agreeing.
+    """
+
+    samples: int
+    dropped: int
+    longest_gap: float
+    unanswered: int | None
+    missed: int | None
+    period: Quantiles | None
+    latency: Quantiles | None
+
+
+def timing(recorded: RecordedRun) -> Timing:
+    rows = tracking_rows(recorded.states["phase"])
+    t, skipped = recorded.states["time"][rows], np.diff(recorded.states["tick"][rows]) - 1
+    counts = len(t), int(skipped.sum()), float((skipped.max() + 1) * recorded.step) if skipped.any() else 0.0
+    if recorded.answered is None or recorded.answer_stamp is None:
+        return Timing(*counts, None, None, None, None)
+    stamps, answered, joined = recorded.states["stamp"][rows], recorded.answered[rows], skipped == 0
+    period = _spread(t[1:][joined], np.diff(stamps)[joined])
+    latency = _spread(t[answered], (recorded.answer_stamp[rows] - stamps)[answered])
+    return Timing(*counts, int((~answered).sum()), recorded.missed, period, latency)
+
+
+def _spread(t: Array, nanoseconds: np.ndarray) -> Quantiles | None:
+    if not len(t):
+        return None
+    seconds = nanoseconds / 1e9
+    median, p99, longest = np.percentile(seconds, [50, 99, 100]).tolist()
+    return Quantiles(median, p99, longest, extremes(t, seconds))

@@ -1,0 +1,69 @@
+"""A sequence of set-points."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from vccm_cmg.arrays import Array
+from vccm_cmg.plants.gyroscope.control.reference import Reference
+from vccm_cmg.plants.gyroscope.model.signals import PerSignal
+from vccm_cmg.plants.gyroscope.reference.trajectory import Setting
+from vccm_cmg.schema import POSITIVE, Angle, KeyProblemError, Speed, Time
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, (str, int, float)) else value
+
+
+Angles = Annotated[tuple[Angle, ...], BeforeValidator(_listed), Field(min_length=1)]
+Speeds = Annotated[tuple[Speed, ...], BeforeValidator(_listed), Field(min_length=1)]
+
+
+class SetPoints(PerSignal[Angles, Speeds]):
+    """For each tracked signal, one value or one for each stage. A stage lasts `hold`, the last for ever."""
+
+    hold: Annotated[Time, POSITIVE] = 5.0
+
+    @model_validator(mode="after")
+    def _same_length(self) -> "SetPoints":
+        for name, values in self.given().items():
+            if len(values) not in (1, self.stages):
+                raise KeyProblemError(f"has {len(values)} values, but another signal has {self.stages}", name)
+        return self
+
+    @property
+    def stages(self) -> int:
+        return max(map(len, self.given().values()), default=1)
+
+    def stage(self, t: Array) -> Any:
+        """Return the index of the stage that each time falls in."""
+        return np.minimum(np.floor(t / self.hold + 1e-9), self.stages - 1).astype(np.intp)
+
+
+class Steps(SetPoints):
+    """Jump from each set-point to the next."""
+
+    type: Literal["steps"] = "steps"
+
+    def trajectory(self, setting: Setting) -> "StepTrajectory":
+        return StepTrajectory(self, setting)
+
+
+@dataclass(frozen=True, eq=False)
+class StepTrajectory:
+    steps: Steps
+    setting: Setting
+
+    def sample(self, t: Array) -> Reference:
+        stage, hold, motions = self.steps.stage(t), self.steps.hold, {}
+        for name, given in self.steps.given().items():
+            values, motion = np.broadcast_to(given, self.steps.stages), np.zeros((4, len(t)))
+            if name == "dq1":
+                turned = self.setting.start[0] + hold * (np.cumsum(values) - values)
+                motion[:2] = turned[stage] + values[stage] * (t - stage * hold), values[stage]
+            else:
+                motion[0] = values[stage]
+            motions[name] = motion
+        return self.setting.complete(t, motions, moving=False)

@@ -1,0 +1,1 @@
+"""What is shown of the gyroscope's runs: its panels, metrics, verdicts and sections."""

@@ -1,0 +1,153 @@
+"""The report on one or several runs."""
+
+import math
+from collections.abc import Sequence
+from pathlib import PurePath
+
+from vccm_cmg.files.disk.paths import PathLike
+from vccm_cmg.files.settings import settings_text
+from vccm_cmg.formatting import at_least, at_most
+from vccm_cmg.method.gains import certify
+from vccm_cmg.plants.gyroscope.reports.contraction import ZERO_RESIDUAL
+from vccm_cmg.plants.gyroscope.reports.figures import draw
+from vccm_cmg.plants.gyroscope.reports.tables import (
+    SETTLING_NOTE,
+    TextTable,
+    endings,
+    metrics_table,
+    number,
+    remarks,
+)
+from vccm_cmg.plants.gyroscope.reports.traces import Trace
+from vccm_cmg.plants.gyroscope.synthesis.bounds import performance
+from vccm_cmg.reports.page import Block, Listing, Section, write_page
+
+_TRACKING = {
+    "om1": [("q2", "q2_error"), ("q3", "q3_error"), ("dq1", "dq1_error"), ("dq2", "dq3")],
+    "om2": [("q4", "q4_error"), ("dq1", "dq1_error"), ("q2", "q2"), ("dq2", "dq4")],
+}
+_TUBE = (
+    "A tube is a band round each signal that no run of the sampled loop can leave while the premises below "
+    "hold. Where there is one, it is drawn for the readings, as the curves are, and ends where the run "
+    "leaves it. The verdict's figures are for the true values."
+)
+_DISTANCE = (
+    "The metric distance is √(eᵀW⁻¹e) for the tracking error e, each run in the metric of its own design. "
+    "The dotted line is how it would decay in continuous time, at the rate that was proved when this page "
+    "was made; a sampled run can stay above it. It is drawn only where the certificate applies, and starts "
+    "anew at each jump of the reference and each return to the region. "
+    "The residual of condition C2 is the torque that the feed-forward lacks to make the reference a solution "
+    "of the virtual system; the guarantee needs it to be zero."
+)
+_BOUNDS = (
+    "Rate, proved over the region (1/s)",
+    "Alpha, proved over the region",
+    "Rate, claimed at grid points (1/s)",
+    "Alpha, claimed at grid points",
+    "Peak torque missing from the feed-forward (N·m)",
+)
+_ALPHA = (
+    "Alpha bounds the L2 gain from the disturbance to the weighted error and the current's feedback part. "
+    "Values at grid points are samples, not proofs. All assume the region, condition C2, an exact model in "
+    "continuous time and no saturation."
+)
+
+
+def headline(traces: Sequence[Trace], rig: str = "") -> str:
+    """Name the scenarios, and the simulated plant that the runs share or else the `rig` that they ran on."""
+    scenarios = dict.fromkeys(PurePath(trace.experiment.scenario_name).name for trace in traces)
+    plants = {trace.experiment.scenario.plant for trace in traces}
+    name = ", ".join(filter(None, scenarios)) or "Runs"
+    if rig:
+        return f"{name}, on {rig}"
+    return f"{name}, simulated on the {plants.pop()} plant" if len(plants) == 1 else name
+
+
+def write_report(path: PathLike, traces: Sequence[Trace], title: str, extra: Sequence[Section] = ()) -> None:
+    """Write the page for runs of any modes and lengths. The `extra` sections come before the settings."""
+    modes = dict.fromkeys(trace.experiment.gains.mode for trace in traces)
+    groups = [(mode, [trace for trace in traces if trace.experiment.gains.mode is mode]) for mode in modes]
+    tracking, currents, distances = [], [], []
+    for mode, group in groups:
+        tracking.append(draw(group, _TRACKING[mode.name]))
+        currents.append(draw(group, [[name] for name in mode.inputs], height=1.6))
+        distances.append(draw(group, [["distance"], ["residual"]], height=2.3))
+    envelopes = remarks({trace.label: trace.envelope for trace in traces})
+    verdicts = (
+        remarks({trace.label: trace.verdict for trace in traces}) if traces[1:] else [traces[0].verdict]
+    )
+    sections = [
+        Section("Verdict", verdicts),
+        Section("Summary", summary(traces)),
+        *_tubes(traces),
+        Section("Tracking", tracking),
+        Section("Currents", currents),
+        Section(
+            "Contraction", [*envelopes, *distances, _DISTANCE, _bounds(traces), _ALPHA, *_theorem_2(traces)]
+        ),
+        *extra,
+        Section("Settings", _settings(traces)),
+    ]
+    write_page(path, title, sections)
+
+
+def summary(traces: Sequence[Trace]) -> list[Block]:
+    """Describe the scenarios, and put the runs' metrics side by side."""
+    descriptions = dict.fromkeys(trace.experiment.scenario.description for trace in traces)
+    measured = {trace.label: trace.metrics for trace in traces}
+    return [*filter(None, descriptions), metrics_table(measured), *endings(measured), SETTLING_NOTE]
+
+
+def _tubes(traces: Sequence[Trace]) -> list[Section]:
+    premises = [
+        Listing(f"The tube's premises ({trace.label})", "\n".join(trace.bands.premises))
+        for trace in traces
+        if trace.bands and trace.bands.premises
+    ]
+    return [Section("Tube", [_TUBE, *premises])] if premises else []
+
+
+def _has_bounds(trace: Trace) -> bool:
+    """The design's bounds carry over only to a law that can meet condition C2."""
+    law = trace.experiment.law
+    return law == "npv_vccm" or (law, trace.experiment.scenario.mode) == ("lpv_vccm", "om1")
+
+
+def _bounds(traces: Sequence[Trace]) -> TextTable:
+    columns = []
+    for trace in traces:
+        gains, bounds = trace.experiment.gains, ["none"] * 4
+        if _has_bounds(trace):
+            bounds = [
+                text
+                for found in (certify(gains), gains)
+                for text in (
+                    at_least(found.rate) if found.rate > 0 else "none",
+                    at_most(found.alpha) if found.alpha < math.inf else "none",
+                )
+            ]
+        residual = "zero" if trace.peak_residual <= ZERO_RESIDUAL else number(trace.peak_residual)
+        columns.append([*bounds, residual])
+    return TextTable(["", *(trace.label for trace in traces)], list(zip(_BOUNDS, *columns, strict=True)))
+
+
+def _theorem_2(traces: Sequence[Trace]) -> list[Listing]:
+    named = {t.experiment.gains: t.label for t in traces if _has_bounds(t)}
+    return [
+        Listing(
+            f"Bounds on the whole output ({label})", "\n".join(performance(gains, certify(gains)).lines())
+        )
+        for gains, label in named.items()
+    ]
+
+
+def _settings(traces: Sequence[Trace]) -> list[Block]:
+    users: dict[tuple[str, str], list[str]] = {}
+    for trace in traces:
+        experiment = trace.experiment
+        for kind, settings in (
+            (f"Scenario {experiment.scenario_name}", experiment.scenario),
+            (f"Design of {experiment.gains_name or 'the gains'}", experiment.gains.design),
+        ):
+            users.setdefault((kind.strip(), settings_text(settings)), []).append(trace.label)
+    return [Listing(f"{kind} ({', '.join(labels)})", text) for (kind, text), labels in users.items()]

@@ -1,0 +1,1 @@
+"""The simulated gyroscope: scenarios, laboratory effects, the spin-up and sweeps."""

@@ -1,0 +1,171 @@
+"""A scenario, gains and a law that fit together: all that one run needs, offline or through the nodes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from vccm_cmg.arrays import Array
+from vccm_cmg.errors import InputError, JobError
+from vccm_cmg.plants.gyroscope.control.controller import GyroscopeController, controller_name
+from vccm_cmg.plants.gyroscope.control.supervisor import GyroscopeSupervisor, Limits
+from vccm_cmg.plants.gyroscope.model.parameters import NAMES
+from vccm_cmg.plants.gyroscope.model.rig import DRY, STEADY, Rig
+from vccm_cmg.plants.gyroscope.reference.check import Coverage, check
+from vccm_cmg.plants.gyroscope.reference.trajectory import GyroscopeTrajectory, Room, Setting
+from vccm_cmg.plants.gyroscope.sim.margins import margins
+from vccm_cmg.plants.gyroscope.sim.scenario import Scenario
+from vccm_cmg.plants.gyroscope.sim.simulator import SimulatedGyroscope
+from vccm_cmg.plants.gyroscope.sim.uncertainty import UNIT_RIGS, Uncertainty, intervals
+from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
+
+_BLOCK = 1 << 14
+_LAB = "a lab plant or a rig has effects that only the tube of `vccm-cmg verify` allows for"
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """Each method builds a fresh part of the loop. The names are only for showing.
+
+    Attributes:
+        room: what a planned reference keeps within. None: the limits, less this loop's own margins.
+
+    Raises:
+        InputError: if the gains are for another mode or embedding.
+    """
+
+    scenario: Scenario
+    gains: GainSet
+    law: str
+    scenario_name: str = ""
+    gains_name: str = ""
+    room: Room | None = None
+
+    def __post_init__(self) -> None:
+        if self.gains.design.mode != self.scenario.mode:
+            raise InputError(
+                f"the gains {self.gains_name} are for mode {self.gains.design.mode}, "
+                f"but the scenario {self.scenario_name} is for {self.scenario.mode}".replace("  ", " ")
+            )
+        object.__setattr__(self, "law", controller_name(self.law, self.gains))
+
+    def with_scenario(self, **changes: object) -> "Experiment":
+        """Return the experiment with some of its scenario's keys replaced."""
+        return replace(self, scenario=self.scenario.changed(**changes))
+
+    def keeping_reference(self) -> "Experiment":
+        """Return the experiment with a reference that stays the same under another law or uncertainty.
+
+        Without this, each plans anew, as the room that a plan must leave depends on both.
+        """
+        return replace(self, room=self._room)
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        return self.scenario.uncertainty or Uncertainty()
+
+    @property
+    def identified(self) -> Rig:
+        """The rig of `parameters: identified`: the scenario's if it has intervals, else the gains'."""
+        own = self.scenario.rig
+        return own if own and own.intervals else self.gains.design.rig
+
+    def intervals(self) -> dict[str, float | None]:
+        return intervals(self.identified, self.gains.mode, dry=self.scenario.plant == "lab")
+
+    def parameter_set(self) -> tuple[Array, Array]:
+        """Return `nominal` and `spread`: a packed plant is nominal + spread @ θ, with every |θ| at most 1.
+
+        An identified parameter with no interval counts as exact here, and the tube refuses it.
+        """
+        if not isinstance(share := self.uncertainty.parameters, str):
+            nominal = self.plant().machine.rig
+            return nominal, share * np.diag(nominal)[:, np.flatnonzero(nominal[:DRY])]
+        rig, widths = self.identified, self.intervals()
+        dry = rig.dry_friction if self.scenario.plant == "lab" else None
+        sizes = np.array([widths.get(name) or 0.0 for name in NAMES])
+        return rig.packed(dry or (0.0,) * 4), np.ascontiguousarray((UNIT_RIGS.T * sizes)[:, sizes > 0])
+
+    def reading_errors(self) -> Array:
+        """Bound the error of each angle's reading, and the noise that is added to each speed's."""
+        lab, counts = self.scenario.effects, np.pad(self.plant().machine.encoder_step, (0, 4))
+        noise = np.repeat([lab.angle_noise, lab.speed_noise], 4) if lab else 0.0
+        return counts / 2 + self.uncertainty.deviations * noise
+
+    def plant(self) -> SimulatedGyroscope:
+        return SimulatedGyroscope(self.scenario, self.gains.design.rig)
+
+    def controller(self) -> GyroscopeController:
+        return GyroscopeController(self.gains, self.law, period=self.scenario.step)
+
+    @property
+    def spins_up(self) -> bool:
+        """Whether this is a `lab` plant whose disk starts too slow for the gains' region."""
+        (low, high), speed = self.gains.design.bounds()["dq1"], self.scenario.initial.dq1 or 0.0
+        return self.scenario.plant == "lab" and (0 < low > speed or 0 > high < speed)
+
+    def start(self) -> Array:
+        """Return (q, dq) at t = 0: the scenario's `initial`, or where its spin-up hands over."""
+        start = self.scenario.initial.array()
+        if self.spins_up:
+            start[4:] = np.mean(self.gains.design.bounds()["dq1"]), 0.0, 0.0, 0.0
+            if "q2" not in self.gains.mode.tracked:
+                start[1] = 0.0  # at any other tilt, spinning the disk up would turn the frame
+        return start
+
+    def supervisor(self, idle: bool = False) -> GyroscopeSupervisor:
+        """Return a supervisor that is armed for the simulated plant's start, or `idle`."""
+        scenario, lab, gains = self.scenario, self.scenario.effects, self.gains
+        tracking = not (idle or self.spins_up)
+        supervisor = GyroscopeSupervisor(
+            gains.mode, lab.limits if lab else None, gains.design.rig, scenario.step, self.start(), tracking
+        )
+        if not (idle or tracking):
+            try:
+                supervisor.arm(*np.split(scenario.initial.array(), 2))
+            except JobError as error:
+                supervisor.trip(str(error))
+        return supervisor
+
+    @cached_property
+    def _room(self) -> Room:
+        if self.room is not None:
+            return self.room
+        design, lab = self.gains.design, self.scenario.effects
+        usual = Limits(current=design.current_limit.current) if design.current_limit else Limits()
+        room = Room.of(design.bounds(), lab.limits if lab else usual)
+        return room._replace(margins=margins(self, room.current)) if self.scenario.uncertainty else room
+
+    def setting(self) -> Setting:
+        """Return what the reference is built for, with the `lab` plant's limits or else the usual ones."""
+        return Setting(self.gains.design.rig, self.gains.mode, self.start(), self._room)
+
+    def trajectory(self) -> GyroscopeTrajectory:
+        return self.scenario.reference.trajectory(self.setting())
+
+    def departures(self) -> list[str]:
+        """Say how the plant differs from the model that the gains' certificate is for."""
+        design = self.gains.design
+        same = np.array_equal(self.plant().rig.packed(), design.rig.packed())
+        drifts = design.mode == "om2" and design.rig.packed()[STEADY + 3] != 0
+        found = {
+            _LAB: self.scenario.plant == "lab",
+            "the plant's parameters differ from the design's": not same,
+            "no motor cancels the steady torque on gimbal A": drifts,
+            "the certificate leaves out the offset of dry friction": any(design.friction_offset()),
+        }
+        return [reason for reason, applies in found.items() if applies]
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        """The check of the reference at every tick. It raises a `VccmError` for one that is impossible."""
+        scenario, setting, rows = self.scenario, self.setting(), self.scenario.ticks + 1
+        if not (scenario.effects or self.gains.design.current_limit):
+            setting = replace(setting, room=setting.room._replace(current=np.inf))
+
+        def times() -> Iterator[Array]:
+            return (scenario.times(first, min(_BLOCK, rows - first)) for first in range(0, rows, _BLOCK))
+
+        departures = self.departures() + ["a disturbance acts"] * bool(scenario.disturbances)
+        return check(self.trajectory(), setting, times, scenario.step, self.gains, self.law, departures)

@@ -1,0 +1,74 @@
+"""What is not known of a scenario's plant. The tube holds for every case that this allows."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field, field_validator
+
+from vccm_cmg.arrays import Array
+from vccm_cmg.plants.gyroscope.model.modes import Mode
+from vccm_cmg.plants.gyroscope.model.parameters import NAMES, SUMS
+from vccm_cmg.plants.gyroscope.model.rig import JointTorques, Rig
+from vccm_cmg.plants.gyroscope.sim.lab import for_each
+from vccm_cmg.plants.gyroscope.synthesis.design import Sizes
+from vccm_cmg.quantities import parse_quantity
+from vccm_cmg.schema import Positive, Schema, Whole
+
+_START = {"q2": 0.01, "q3": 0.01, "q4": 0.01, "dq1": 0.2, "dq2": 0.02, "dq3": 0.02, "dq4": 0.02}
+_MOMENTS_OF = (
+    (0, 0, 0, 0, 0, -1, 0, 0, 1),
+    (0, -1, 0, 0, 1, 0, 0, 0, 0),
+    (0, 0, 1, 0, 0, 0, 0, 0, 0),
+    (1, 0, 0, 0, 0, 0, 0, 0, 0),
+    (0, 0, -1, 0, 0, 1, 0, 0, 0),
+    (0, 1, 0, 0, 0, 0, 0, 0, 0),
+)
+UNIT_RIGS = np.eye(len(NAMES), len(Rig().packed()), SUMS.shape[1] - len(SUMS))
+"""For each of `NAMES`, the change of `Rig.packed()` that raises it by one and leaves the others."""
+UNIT_RIGS[: len(SUMS), : SUMS.shape[1]] = _MOMENTS_OF
+
+
+def _share_or_identified(value: object) -> float | str:
+    if str(value).strip().lower() == "identified":
+        return "identified"
+    try:
+        share = parse_quantity(value)
+    except ValueError as error:
+        raise ValueError(f"{error}, or write identified") from None
+    if not 0 <= share < 1:
+        raise ValueError(f"must be at least 0 and less than 1, or identified; found {value!r}")
+    return share
+
+
+class Uncertainty(Schema):
+    """The keys of a scenario's `uncertainty`; docs/verify.md explains them."""
+
+    start: Sizes = Sizes(**_START)
+    parameters: Annotated[float | Literal["identified"], BeforeValidator(_share_or_identified)] = 0.0
+    load: Annotated[JointTorques, for_each(4)] = (0.0, 0.0, 0.0, 0.0)
+    missed: Annotated[Whole, Field(ge=0, le=1000)] = 0
+    deviations: Positive = 5.0
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _others_keep_their_default(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            return {**_START, **{name: size for name, size in data.items() if size is not None}}
+        return data
+
+
+def intervals(rig: Rig, mode: Mode, dry: bool) -> dict[str, float | None]:
+    """Return the rig's interval, if it has one, for each parameter that plays a part in the mode."""
+    groups = ("viscous", "steady", "dry") if dry else ("viscous", "steady")
+    names = {"tilt_c", *(NAMES[joint] for joint in mode.moving)}
+    names |= {f"{group}{joint + 1}" for group in groups for joint in mode.moving}
+    names |= {f"motor{joint + 1}" for joint in mode.input_index}
+    names |= {f"unbalance{joint + 1}_{part}" for joint in mode.moving for part in ("sin", "cos")}
+    return {name: getattr(rig.intervals, name, None) for name in NAMES if name in names}
+
+
+def named(packed: Array) -> dict[str, float]:
+    """Return the parameters of a packed rig by their names."""
+    moments = SUMS.shape[1]
+    return dict(zip(NAMES, [*(SUMS @ packed[:moments]).tolist(), *packed[moments:].tolist()], strict=True))

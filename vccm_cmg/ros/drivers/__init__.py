@@ -1,0 +1,1 @@
+"""Drivers that reach a rig through ROS."""

@@ -1,0 +1,1 @@
+"""What the launch files share, and how nodes end when their launcher has gone."""

@@ -1,0 +1,1 @@
+"""What travels between nodes, and how far: topics, their bytes, and the DDS profile."""

@@ -1,0 +1,141 @@
+"""Decide from the environment which hosts can reach this process, and hold Fast DDS to it.
+
+ROS 2's range LOCALHOST does not: it leaves every interface open to a host that names this one as its peer.
+It also adds shared memory to any profile. So ROS is told to leave Fast DDS alone, and a profile does both.
+"""
+
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from rclpy.utilities import get_rmw_implementation_identifier
+
+from vccm_cmg.errors import InputError
+from vccm_cmg.ros.transport import network
+from vccm_cmg.ros.transport.dds_profile import UsersChoiceError, naming, profile
+from vccm_cmg.ros.transport.network import LOOPBACK
+
+_RANGE, _PEERS = "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_STATIC_PEERS"
+_LOCAL_ONLY, _INTERFACE = "ROS_LOCALHOST_ONLY", "VCCM_CMG_INTERFACE"
+_MODE = "RMW_FASTRTPS_PUBLICATION_MODE"
+
+
+@dataclass(frozen=True)
+class Transport:
+    environment: Mapping[str, str]
+    """What ROS is to find in the environment while it starts."""
+    exposure: str = ""
+    """Why other hosts may reach this process. Empty if they cannot."""
+    addresses: tuple[str, ...] = ()
+    """All that the process listens on. Empty if it is not confined."""
+    xml: bytes = b""
+
+    @contextmanager
+    def applied(self) -> Iterator[None]:
+        """Run `rclpy.init` in this block. No child that starts later inherits anything."""
+        with _environment(self.environment):
+            yield
+
+    @contextmanager
+    def connecting(self) -> Iterator[None]:
+        """Make a context's first node in this block. Fast DDS reads a profile only at a process's first.
+
+        Raises:
+            InputError: if the node's sockets are not on the addresses asked for.
+        """
+        if not self.xml:
+            yield
+            return
+        before = network.bound_sockets()
+        with tempfile.TemporaryDirectory(prefix="vccm_cmg_") as folder:
+            (path := Path(folder, "profile.xml")).write_bytes(self.xml)
+            with _environment(naming(path)):
+                yield
+        after = network.bound_sockets()
+        if not self.addresses or before is None or after is None:
+            return
+        bound = {address for address, _ in after - before}
+        if stray := bound - set(self.addresses):
+            raise InputError(
+                f"Fast DDS listens on {', '.join(sorted(stray))}, not only on {', '.join(self.addresses)}; "
+                "if it has refused a profile of yours, its own message says why"
+            )
+        if missing := set(self.addresses) - bound:
+            raise InputError(f"Fast DDS cannot listen on {min(missing)}; check that its interface is up")
+
+
+def choose_transport() -> Transport:
+    """Read the environment. docs/ros.md has the table.
+
+    Raises:
+        InputError: if an interface or a peer that it names cannot be used.
+    """
+    asked = os.environ.get(_RANGE) or "LOCALHOST"
+    untouched = {_RANGE: asked}
+    if "fastrtps" not in (middleware := get_rmw_implementation_identifier()):
+        reason = "its router listens on every interface" if "zenoh" in middleware else "only Fast DDS can be"
+        return Transport(untouched, f"{middleware} is not kept to this machine ({reason})")
+    humble, local_only = os.environ.get("ROS_DISTRO") == "humble", os.environ.get(_LOCAL_ONLY) == "1"
+    interface, named = os.environ.get(_INTERFACE, ""), os.environ.get(_PEERS, "").replace(";", " ").split()
+    addresses, peers, exposure = [LOOPBACK], [LOOPBACK], ""
+    if local_only or asked == "OFF":
+        pass
+    elif not interface and asked in ("SUBNET", "SYSTEM_DEFAULT"):
+        addresses, exposure = [], f"every interface is open, as {_RANGE} is {asked}"
+    elif named:
+        peers += [network.host_address(name, _PEERS) for name in named]
+        if interface:
+            addresses.append(network.interface_address(interface, _INTERFACE))
+        else:
+            addresses += [network.address_towards(peer, _PEERS) for peer in peers[1:]]
+        addresses = list(dict.fromkeys(addresses))
+        if addresses[1:]:
+            exposure = f"this node listens on {', '.join(addresses[1:])}"
+    elif interface:
+        raise InputError(f"{_INTERFACE} needs the other host's address in {_PEERS}")
+    elif humble:  # whose Fast DDS would hide a node on loopback from every program that is not confined too
+        addresses, exposure = [], f"every interface is open, as {_LOCAL_ONLY} is not 1"
+    try:
+        xml = profile(addresses, list(dict.fromkeys(peers)))
+    except UsersChoiceError as choice:
+        return Transport(untouched, f"the transports are left as they are, since {choice}")
+    if not addresses:
+        return Transport(untouched, exposure, (), xml)
+    environment = {_RANGE: "OFF" if asked == "OFF" else "SYSTEM_DEFAULT", _PEERS: "", _LOCAL_ONLY: ""}
+    return Transport(environment, exposure, tuple(addresses), xml)
+
+
+def sending_in_background() -> AbstractContextManager[None]:
+    """Make a context's first node in this block, and a thread of Fast DDS's will send what it publishes.
+
+    A message then costs its sender far less, and arrives later. A mode that the user has chosen stands.
+    """
+    return _environment({_MODE: os.environ.get(_MODE) or "ASYNCHRONOUS"})
+
+
+def terminal_setting() -> str:
+    """Return what a `ros2` command in another terminal must start with, to be heard by this process."""
+    needed = os.environ.get("ROS_DISTRO") == "humble" and os.environ.get(_LOCAL_ONLY) == "1"
+    return f"{_LOCAL_ONLY}=1 " if needed else ""
+
+
+@contextmanager
+def _environment(values: Mapping[str, str]) -> Iterator[None]:
+    """Set variables for a while. An empty value unsets one."""
+
+    def put(wanted: Mapping[str, str]) -> None:
+        for name, value in wanted.items():
+            if value:
+                os.environ[name] = value
+            else:
+                os.environ.pop(name, None)
+
+    before = {name: os.environ.get(name, "") for name in values}
+    put(values)
+    try:
+        yield
+    finally:
+        put(before)

@@ -1,0 +1,1 @@
+"""What rviz is given: the robot's description, and markers."""
