@@ -18,8 +18,8 @@ sys.path.append(str(Path(__file__).parents[1] / "test"))
 from live_rig import LiveRig
 
 from vccm_cmg import priority
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.files.settings import plain
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
 from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
 from vccm_cmg.plants.gyroscope.recording.load import load_recording
 from vccm_cmg.plants.gyroscope.recording.recorded_run import RecordedRun

@@ -89,8 +89,8 @@ def time_echo(namespace: str) -> tuple[list[float], int]:
 def time_loop(namespace: str) -> tuple[list[float], int]:
     from vccm_cmg.msg import State
     from vccm_cmg.nodes.plant import PlantNode
+    from vccm_cmg.ros.loop.wire import CommandFields, StateFields
     from vccm_cmg.ros.runtime.session import Session
-    from vccm_cmg.ros.transport.wire import CommandFields, StateFields
 
     arguments = [
         "--ros-args",

@@ -20,7 +20,7 @@ sys.path.append(str(Path(__file__).parents[1] / "test"))
 from ros_helpers import PATIENCE, Process, claim_domain
 
 from vccm_cmg import interfaces
-from vccm_cmg.plants.gyroscope.control.supervisor import ARMED, Phase
+from vccm_cmg.control.phase import ARMED, Phase
 
 interfaces.ensure()
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
 from vccm_cmg.plants.gyroscope.hardware import hil
 from vccm_cmg.plants.gyroscope.hardware.bridge import Bridge

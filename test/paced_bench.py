@@ -13,7 +13,7 @@ from rclpy.clock import ROSClock
 from rclpy.time import Time
 from rclpy.time_source import TimeSource
 
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.ros.runtime.wait_set import LoopWaitSet
 
 ANSWER_TIME = 0.0007  # s of the machine's running time from a state to its command

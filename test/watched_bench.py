@@ -2,7 +2,7 @@
 
 from bench_card import Bench
 
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.plants.gyroscope.reference.outline import Outline
 from vccm_cmg.plants.gyroscope.verification.live.proved_run import prove_run
 from vccm_cmg.plants.gyroscope.verification.live.run_watch import RunWatch

@@ -15,8 +15,8 @@ from vccm_cmg.action import Move
 from vccm_cmg.files.settings import write_settings
 from vccm_cmg.msg import Command, State
 from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
+from vccm_cmg.ros.loop.wire import decode_command
 from vccm_cmg.ros.transport import topics
-from vccm_cmg.ros.transport.wire import decode_command
 
 
 class Goal:

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from live_rig import Panel
 
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.errors import JobError
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
 from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
 from vccm_cmg.plants.gyroscope.sim.loop import simulate
 

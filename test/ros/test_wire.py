@@ -8,7 +8,7 @@ import pytest
 from rclpy.serialization import deserialize_message, serialize_message
 
 from vccm_cmg.msg import Command, State
-from vccm_cmg.ros.transport import wire
+from vccm_cmg.ros.loop import wire
 
 A, B, C, D, E = np.random.default_rng(0).normal(size=(5, 4))
 IDS = {"run": 2**31 - 5, "tick": 2**40 + 3}

@@ -27,7 +27,7 @@ from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.verification.live.run_watch import NOT_FOR_THE_NEXT, UNDER_WAY
 from vccm_cmg.ros.launch.departure import DISMISSAL
 from vccm_cmg.ros.launch.launcher import as_launcher
-from vccm_cmg.ros.loop.namespace_claim import require_free_namespace
+from vccm_cmg.ros.runtime.namespace_claim import require_free_namespace
 from vccm_cmg.ros.runtime.node import BaseNode
 from vccm_cmg.ros.runtime.session import Session
 from vccm_cmg.ros.transport import topics

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from vccm_cmg.arrays import Array
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.errors import InputError
-from vccm_cmg.plants.gyroscope.control.guard import Phase
 
 _LONGEST = 256  # samples; with many more a block would not fit one datagram
 

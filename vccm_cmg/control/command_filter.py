@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vccm_cmg.control.blocks import block_length
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.control.stalls import Stalls
-from vccm_cmg.plants.gyroscope.control.supervisor import GyroscopeSupervisor, Phase
+from vccm_cmg.plants.gyroscope.control.supervisor import GyroscopeSupervisor
 
 WATCHDOG = 0.05
 """s; by default, the longest from a failure to zero current."""

@@ -4,11 +4,11 @@ import time
 from contextlib import ExitStack
 from typing import Any
 
+from vccm_cmg.control.phase import ARMED, Phase
 from vccm_cmg.errors import JobError
 from vccm_cmg.hardware.driver import Driver
 from vccm_cmg.hardware.stamps import Stamper
 from vccm_cmg.interrupts import ABRUPT
-from vccm_cmg.plants.gyroscope.control.supervisor import ARMED, Phase
 from vccm_cmg.plants.gyroscope.files.hardware import CONFIG, DRIVER, load_hardware
 from vccm_cmg.plants.gyroscope.hardware.bridge import Bridge
 from vccm_cmg.plants.gyroscope.hardware.emulator import machine_at_rest, open_emulated
@@ -20,16 +20,16 @@ from vccm_cmg.plants.gyroscope.verification.live.run_watch import NOT_WATCHED
 from vccm_cmg.ros.drivers.ros2_control_driver import Ros2ControlDriver
 from vccm_cmg.ros.loop.bridge_proof import BridgeProof
 from vccm_cmg.ros.loop.local_loop import LocalLoop
-from vccm_cmg.ros.loop.namespace_claim import claim_namespace
 from vccm_cmg.ros.loop.plant_link import PlantLink
 from vccm_cmg.ros.loop.proof_status import ProofStatusSender
 from vccm_cmg.ros.loop.setup_publishers import describe_plant
 from vccm_cmg.ros.loop.supervised_node import SupervisedNode
+from vccm_cmg.ros.loop.wire import CommandFields
+from vccm_cmg.ros.runtime.namespace_claim import claim_namespace
 from vccm_cmg.ros.runtime.parameters import LOOP
 from vccm_cmg.ros.runtime.real_time import RealTime
 from vccm_cmg.ros.transport import topics
 from vccm_cmg.ros.transport.reach import sending_in_background
-from vccm_cmg.ros.transport.wire import CommandFields
 from vccm_cmg.schema import choose
 
 _REPORT_TICKS = 50

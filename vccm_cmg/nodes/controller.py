@@ -13,21 +13,21 @@ from std_msgs.msg import String
 from vccm_cmg import limits, msg
 from vccm_cmg.background import Background
 from vccm_cmg.control.blocks import NewestBlock
+from vccm_cmg.control.phase import ARMED
 from vccm_cmg.errors import InputError, VccmError
 from vccm_cmg.method.certificate import Certificate
 from vccm_cmg.method.gains import certify, false_claim
 from vccm_cmg.plants.gyroscope.control import laws
-from vccm_cmg.plants.gyroscope.control.supervisor import ARMED
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.ros.loop.law_loader import LawLoader, LoadedLaw
 from vccm_cmg.ros.loop.proof_status import ProofRequirement
 from vccm_cmg.ros.loop.setup_publishers import ControllerDescriber
+from vccm_cmg.ros.loop.wire import CommandFields, StateFields, decode_state, encode_command
 from vccm_cmg.ros.runtime.diagnostics import ERROR, OK, WARN, Diagnostics
 from vccm_cmg.ros.runtime.node import BaseNode
 from vccm_cmg.ros.runtime.polled_subscription import PolledSubscription
 from vccm_cmg.ros.runtime.real_time import RealTime
 from vccm_cmg.ros.transport import topics
-from vccm_cmg.ros.transport.wire import CommandFields, StateFields, decode_state, encode_command
 
 _SHOWN = ("commander", "controller", "gains", "proved", "inside_region", "answered", "compute_time")
 _SETUP_PATIENCE = 5.0  # s

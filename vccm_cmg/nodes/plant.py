@@ -8,16 +8,16 @@ import numpy as np
 from vccm_cmg import priority
 from vccm_cmg.arrays import Array
 from vccm_cmg.control.command_filter import CommandFilter, simulated_watchdog
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.integrator import DIVERGED_SPEED
-from vccm_cmg.ros.loop.namespace_claim import claim_namespace
 from vccm_cmg.ros.loop.plant_link import PlantLink
 from vccm_cmg.ros.loop.setup_publishers import describe_plant
 from vccm_cmg.ros.loop.supervised_node import SupervisedNode
+from vccm_cmg.ros.loop.wire import CommandFields
+from vccm_cmg.ros.runtime.namespace_claim import claim_namespace
 from vccm_cmg.ros.runtime.parameters import LOCKSTEP
 from vccm_cmg.ros.runtime.real_time import RealTime
-from vccm_cmg.ros.transport.wire import CommandFields
 
 _WAITING_PERIOD = 0.05  # s between states before and after the run, and before lockstep repeats one
 _ANSWERS_TO_CONNECT = 3

@@ -19,10 +19,10 @@ from vccm_cmg.plants.gyroscope.reference.outline import Outline
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.ros.loop.move_action import GoalServer
 from vccm_cmg.ros.loop.wait_for_recorder import WaitForRecorder
+from vccm_cmg.ros.loop.wire import StateFields, decode_state
 from vccm_cmg.ros.runtime.node import BaseNode
 from vccm_cmg.ros.runtime.real_time import RealTime
 from vccm_cmg.ros.transport import topics
-from vccm_cmg.ros.transport.wire import StateFields, decode_state
 from vccm_cmg.schema import choose
 
 _LONGEST_PAUSE = 0.035  # s between blocks in real time

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from vccm_cmg.api.gyroscope import simulate
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.errors import JobError
-from vccm_cmg.plants.gyroscope.control.supervisor import GyroscopeSupervisor, Limits, Phase
+from vccm_cmg.plants.gyroscope.control.supervisor import GyroscopeSupervisor, Limits
 from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
 from vccm_cmg.plants.gyroscope.model.modes import MODES
 from vccm_cmg.plants.gyroscope.model.momentum import momentum

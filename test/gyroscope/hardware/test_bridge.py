@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from live_rig import swaying
 
 from vccm_cmg.control.blocks import block_length
+from vccm_cmg.control.phase import ARMED, Phase
 from vccm_cmg.errors import InputError, JobError
-from vccm_cmg.plants.gyroscope.control.supervisor import ARMED, Phase
 
 PHASE, CURRENT, SEEN, TRUE = 0, slice(1, 5), slice(5, 13), slice(13, 21)
 

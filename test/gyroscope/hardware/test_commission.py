@@ -8,7 +8,7 @@ from bench_card import Bench
 from live_rig import swaying
 
 from vccm_cmg.cli.main import main
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.plants.gyroscope.hardware.commission import commission
 from vccm_cmg.plants.gyroscope.hardware.pulses import Pulser
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from bench_card import Bench, off_since
 
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.errors import JobError
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
 
 GOALS = {"om1": {"q2": 0.5, "q3": 0.5}, "om2": {"q4": 1.5}}
 LIMITS = {"q2": 0.65, "q3": 0.65}

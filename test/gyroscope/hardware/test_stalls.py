@@ -10,8 +10,8 @@ from live_rig import swaying
 from paced_bench import PacedBench
 
 from vccm_cmg.composition.loop import private_session
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.hardware.driver import DriverError
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
 from vccm_cmg.ros.runtime.node import BaseNode
 
 STEP, STALL = 0.002, 0.02

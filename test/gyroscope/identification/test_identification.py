@@ -6,8 +6,8 @@ from identification import ESSENTIAL, off_rig, on_rig, truth
 from scipy.interpolate import CubicSpline
 
 import vccm_cmg as vc
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.errors import JobError
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
 from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
 from vccm_cmg.plants.gyroscope.identification.estimate import RefusedFitError, identify
 from vccm_cmg.plants.gyroscope.identification.log import Log

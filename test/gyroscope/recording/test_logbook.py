@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.errors import InputError
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
 from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
 from vccm_cmg.plants.gyroscope.recording.logbook import COMMAND_ROW, STATE_ROW, rebuild
 

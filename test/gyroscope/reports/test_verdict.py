@@ -10,7 +10,7 @@ from made_bags import messages, write_bag
 
 import vccm_cmg as vc
 from vccm_cmg.cli.main import main
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.plants.gyroscope.recording.load import load_recording
 from vccm_cmg.plants.gyroscope.recording.recorded_run import ControllerSpan
 from vccm_cmg.plants.gyroscope.recording.window import window

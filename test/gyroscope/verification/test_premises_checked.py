@@ -7,7 +7,7 @@ import pytest
 from bench_card import Bench
 
 import vccm_cmg as vc
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
 from vccm_cmg.plants.gyroscope.hardware.preflight import on_rig
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from watched_bench import WatchedBench
 
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.plants.gyroscope.control.reference import Reference
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
 from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
 from vccm_cmg.plants.gyroscope.model.rig import Rig
 from vccm_cmg.plants.gyroscope.model.signals import SIGNALS

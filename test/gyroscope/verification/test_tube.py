@@ -8,8 +8,8 @@ import worst_runs
 from bench_card import Bench
 
 import vccm_cmg as vc
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.numerics.affine import REMAINDER
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
 from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
 from vccm_cmg.plants.gyroscope.verification.proof import prove_tube
 from vccm_cmg.verification.state_set import StateSet

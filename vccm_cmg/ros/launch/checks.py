@@ -12,7 +12,7 @@ from launch_ros.utilities import make_namespace_absolute, prefix_namespace
 
 from vccm_cmg.background import Background
 from vccm_cmg.errors import InputError
-from vccm_cmg.ros.loop.namespace_claim import require_free_namespace, require_free_on_this_host
+from vccm_cmg.ros.runtime.namespace_claim import require_free_namespace, require_free_on_this_host
 from vccm_cmg.ros.runtime.node import BaseNode
 from vccm_cmg.ros.runtime.session import Session
 from vccm_cmg.ros.transport.reach import choose_transport

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from vccm_cmg.background import Background
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.errors import VccmError
 from vccm_cmg.msg import ControllerSetup, Reference
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
 from vccm_cmg.plants.gyroscope.files.gains import gains_text
 from vccm_cmg.plants.gyroscope.hardware.bridge import Bridge
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
@@ -16,12 +16,12 @@ from vccm_cmg.plants.gyroscope.reference.outline import Outline
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.verification.live.proved_run import prove_and_store
 from vccm_cmg.plants.gyroscope.verification.live.run_watch import RunWatch
-from vccm_cmg.plants.gyroscope.verification.live.tube_watch import Exit
 from vccm_cmg.plants.gyroscope.verification.proof import PATH_POINTS
 from vccm_cmg.ros.loop.proof_status import ProofStatusSender
+from vccm_cmg.ros.loop.wire import CommandFields, StateFields
 from vccm_cmg.ros.runtime.node import BaseNode
 from vccm_cmg.ros.transport import topics
-from vccm_cmg.ros.transport.wire import CommandFields, StateFields
+from vccm_cmg.verification.live.tube_watch import Exit
 
 _PERIOD = 0.1  # s between looks at the child process, and between statuses while tracking
 

@@ -15,10 +15,10 @@ from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.verification.proof import PATH_POINTS
 from vccm_cmg.ros.loop.law_loader import LawLoader, LoadedLaw
 from vccm_cmg.ros.loop.setup_publishers import ControllerDescriber
+from vccm_cmg.ros.loop.wire import CommandFields, StateFields, encode_command
 from vccm_cmg.ros.runtime.node import BaseNode
 from vccm_cmg.ros.runtime.polled_subscription import PolledSubscription
 from vccm_cmg.ros.transport import topics
-from vccm_cmg.ros.transport.wire import CommandFields, StateFields, encode_command
 
 _SILENCE = 1.0  # s without a status, after which the controller node counts as dead
 

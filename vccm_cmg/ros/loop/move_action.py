@@ -15,9 +15,9 @@ from vccm_cmg.msg import State
 from vccm_cmg.plants.gyroscope.model.signals import MOTION, UNIT
 from vccm_cmg.plants.gyroscope.reference.live import LiveReference, Splice
 from vccm_cmg.ros.loop.proof_status import ProofRequirement
+from vccm_cmg.ros.loop.wire import StateFields
 from vccm_cmg.ros.runtime.node import BaseNode
 from vccm_cmg.ros.transport import topics
-from vccm_cmg.ros.transport.wire import StateFields
 from vccm_cmg.schema import choose
 
 _ARRIVED = {"rad": 0.05, "rad/s": 1.0}

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from time import monotonic, time_ns
 
 from vccm_cmg.arrays import Array
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.msg import Command, State
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
+from vccm_cmg.ros.loop.wire import CommandFields, StateFields, decode_command, encode_state
 from vccm_cmg.ros.runtime.node import BaseNode
 from vccm_cmg.ros.runtime.polled_subscription import PolledSubscription
 from vccm_cmg.ros.transport import topics
-from vccm_cmg.ros.transport.wire import CommandFields, StateFields, decode_command, encode_state
 
 
 class PlantLink:

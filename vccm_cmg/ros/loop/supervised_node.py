@@ -7,8 +7,9 @@ from typing import Any
 from std_srvs.srv import Trigger
 
 from vccm_cmg.control.command_filter import WATCHDOG_RANGE, CommandFilter
+from vccm_cmg.control.phase import ARMED, Phase
 from vccm_cmg.errors import JobError
-from vccm_cmg.plants.gyroscope.control.supervisor import ARMED, GyroscopeSupervisor, Phase
+from vccm_cmg.plants.gyroscope.control.supervisor import GyroscopeSupervisor
 from vccm_cmg.ros.loop.plant_link import PlantLink
 from vccm_cmg.ros.runtime.diagnostics import ERROR, OK, WARN, Diagnostics
 from vccm_cmg.ros.runtime.node import BaseNode

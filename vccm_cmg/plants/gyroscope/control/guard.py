@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vccm_cmg.arrays import Array, Indices
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.jit import kernel
 from vccm_cmg.plants.gyroscope.control.hold import ENDS, GOAL, ease, hold_current
 
@@ -22,14 +23,6 @@ _STILL_TIME, _STILL_ANGLE = 0.4, 0.03
 FRAME_SLACK = 0.5  # rad from its start at which the frame may be handed over; no motor can bring it nearer
 _ARRIVED = (1.5, 0.1, 0.1, FRAME_SLACK)  # (dq1, q2, q3, q4)
 _LOST = (15.0, 0.5, 0.5, 0.5)
-
-
-class Phase(IntEnum):
-    IDLE = 0
-    SPIN_UP = 1
-    TRACKING = 2
-    STOPPING = 3
-    FAULT = 4
 
 
 class Cause(IntEnum):

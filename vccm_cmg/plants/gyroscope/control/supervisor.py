@@ -5,6 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from vccm_cmg.arrays import Array
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.errors import JobError
 from vccm_cmg.plants.gyroscope.control.guard import (
     ANCHOR,
@@ -17,7 +18,6 @@ from vccm_cmg.plants.gyroscope.control.guard import (
     STEP,
     Cause,
     Guard,
-    Phase,
     supervise,
     violation,
 )
@@ -32,8 +32,6 @@ _MOTION_LIMITS = {"q2": 1.4, "q3": 1.4, "dq1": 25 * np.pi, "dq2": 8.0, "dq3": 8.
 _OVERRUN = np.array([0.0, 0.2, 0.2, 0.2, 5.0, 2.0, 2.0, 2.0])  # past the limits, for catching the rig
 _INSIDE = 0.95  # the share of an angle's limit within which a rig that was caught is put down
 _PHASES = tuple(Phase)  # calling the enum is slow, and a tick asks for its phase a dozen times
-ARMED = (Phase.SPIN_UP, Phase.TRACKING, Phase.STOPPING)
-"""The phases in which current may flow."""
 
 
 class Limits(Magnitudes):

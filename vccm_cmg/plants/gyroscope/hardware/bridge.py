@@ -8,9 +8,10 @@ import numpy as np
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.control.command_filter import CommandFilter
+from vccm_cmg.control.phase import ARMED, Phase
 from vccm_cmg.errors import JobError
 from vccm_cmg.hardware.driver import Clock, Driver, DriverError
-from vccm_cmg.plants.gyroscope.control.supervisor import ARMED, GyroscopeSupervisor, Phase
+from vccm_cmg.plants.gyroscope.control.supervisor import GyroscopeSupervisor
 from vccm_cmg.plants.gyroscope.hardware.encoders import Encoders, FreezeWatch
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment

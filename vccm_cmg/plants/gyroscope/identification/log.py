@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vccm_cmg.arrays import Array, Mask
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.plants.gyroscope.model.modes import Mode
 from vccm_cmg.plants.gyroscope.model.signals import CURRENTS
 from vccm_cmg.plants.gyroscope.recording.recorded_run import RecordedRun

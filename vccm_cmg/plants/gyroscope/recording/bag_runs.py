@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from vccm_cmg import limits
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.errors import InputError
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
 from vccm_cmg.plants.gyroscope.recording.bag_setup import (
     Setup,
     SetupMessages,

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from vccm_cmg.arrays import Array
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.errors import InputError
 from vccm_cmg.plants.gyroscope.control.reference import CURRENT, DDQ, DQ, Q, Reference
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
 from vccm_cmg.plants.gyroscope.files.gains import load_gains
 from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
 from vccm_cmg.plants.gyroscope.model.modes import MODES

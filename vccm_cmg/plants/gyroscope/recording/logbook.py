@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from vccm_cmg.arrays import Array, Indices
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.errors import InputError
 from vccm_cmg.plants.gyroscope.control.reference import Reference
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.plants.gyroscope.recording.logbook import tracking_rows
 from vccm_cmg.plants.gyroscope.recording.recorded_run import RecordedRun
 

@@ -11,9 +11,9 @@ from vccm_cmg.formatting import at_most
 from vccm_cmg.plants.gyroscope.model.signals import MOTION, SIGNALS
 from vccm_cmg.plants.gyroscope.reports.breaches import Breach, Evidence, breaches, suspects
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
-from vccm_cmg.plants.gyroscope.verification.live.tube_watch import LEFT
 from vccm_cmg.plants.gyroscope.verification.premises import failing
 from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
+from vccm_cmg.verification.live.tube_watch import LEFT
 
 Band = tuple[Array, Array, Array]
 """Times, and the low and high ends of a signal as it is measured."""

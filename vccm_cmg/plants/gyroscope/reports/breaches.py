@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vccm_cmg.arrays import Array, Indices, Mask
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.plants.gyroscope.files.gains import gains_text
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
 from vccm_cmg.plants.gyroscope.model.signals import MOTION

@@ -3,8 +3,9 @@
 import numpy as np
 
 from vccm_cmg.arrays import Array
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.jit import kernel
-from vccm_cmg.plants.gyroscope.control.guard import PHASE, Guard, Phase, supervise
+from vccm_cmg.plants.gyroscope.control.guard import PHASE, Guard, supervise
 from vccm_cmg.plants.gyroscope.control.laws import PackedLaw, command
 from vccm_cmg.plants.gyroscope.control.reference import Reference
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment

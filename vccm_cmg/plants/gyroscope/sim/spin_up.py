@@ -5,7 +5,8 @@ from collections import deque
 import numpy as np
 
 from vccm_cmg.arrays import Array
-from vccm_cmg.plants.gyroscope.control.supervisor import GyroscopeSupervisor, Phase
+from vccm_cmg.control.phase import Phase
+from vccm_cmg.plants.gyroscope.control.supervisor import GyroscopeSupervisor
 from vccm_cmg.plants.gyroscope.sim.simulator import SimulatedGyroscope
 
 

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from vccm_cmg.arrays import Array
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.core.premises import Premises
 from vccm_cmg.errors import JobError
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
 from vccm_cmg.plants.gyroscope.model.signals import MOTION, UNIT
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment

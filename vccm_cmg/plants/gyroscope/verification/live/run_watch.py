@@ -10,15 +10,15 @@ from collections.abc import Callable
 import numpy as np
 
 from vccm_cmg.arrays import Array
-from vccm_cmg.plants.gyroscope.control.supervisor import Phase
+from vccm_cmg.control.phase import Phase
 from vccm_cmg.plants.gyroscope.hardware.bridge import Bridge
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
 from vccm_cmg.plants.gyroscope.reference.outline import Outline, sample_difference
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.verification.live.proved_run import REFERENCE, ProvedRun
 from vccm_cmg.plants.gyroscope.verification.live.start_check import StartCheck
-from vccm_cmg.plants.gyroscope.verification.live.timing_check import TimingCheck
-from vccm_cmg.plants.gyroscope.verification.live.tube_watch import TubeWatch
+from vccm_cmg.verification.live.timing_check import TimingCheck
+from vccm_cmg.verification.live.tube_watch import TubeWatch
 
 UNDER_WAY, NOT_WATCHED = "under way", "not watched"
 NOT_FOR_THE_NEXT = "does not apply to the coming run"
