@@ -6,9 +6,9 @@ import sympy as sp
 from scipy.linalg import expm
 
 from vccm_cmg import InfeasibleError, vccm
-from vccm_cmg.export.header import sampled_loop
 from vccm_cmg.plants.equations.control.controller import UNSTABLE
-from vccm_cmg.plants.equations.export import plant_law
+from vccm_cmg.plants.equations.export.header import plant_stability
+from vccm_cmg.plants.equations.export.laws import plant_law
 from vccm_cmg.plants.equations.figure import plant_figure
 from vccm_cmg.plants.equations.sim import integration
 from vccm_cmg.plants.equations.sim.simulation import LEFT_TUBE
@@ -39,7 +39,7 @@ def rod():
 @pytest.mark.parametrize(("law", "period"), [("vccm", 0.08), ("standard_lpv", 0.005)])
 def test_a_loop_that_grows_is_called_unstable_everywhere(rod, law, period):
     run = vccm.simulate(rod, [1e-12, 0], REST, 300 * period, step=period, law=law)
-    rate, [warning] = sampled_loop(rod, plant_law(rod, law, period))
+    rate, [warning] = plant_stability(rod, plant_law(rod, law, period))
     assert growth(run) > 0
     assert -rate == pytest.approx(growth(run), rel=0.2)
     assert (run.caveats[UNSTABLE], "the loop is unstable" in warning) == (0, True)

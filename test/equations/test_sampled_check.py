@@ -8,8 +8,8 @@ import sympy as sp
 from scipy.linalg import expm
 
 from vccm_cmg import InfeasibleError, vccm
-from vccm_cmg.export.header import sampled_loop
-from vccm_cmg.plants.equations.export import plant_law
+from vccm_cmg.plants.equations.export.header import plant_stability
+from vccm_cmg.plants.equations.export.laws import plant_law
 from vccm_cmg.plants.equations.synthesis.sampled import FrozenLoops
 
 a, b, c, d, u, w = sp.symbols("a b c d u w")
@@ -37,7 +37,7 @@ def test_a_set_point_on_a_steep_term_is_tried_and_sampling_is_not_blamed():
     plant = vccm.Plant([a, b], [u], [b + kick, u], BOX)
     gains = vccm.synthesize(plant, rate=1, certified=False, basis=[])
     true = true_growth(gains, [-0.83, 0], [0], [[25, 1], [0, 0]], [[0], [1]], 0.002)
-    _, [warning] = sampled_loop(gains, plant_law(gains, "vccm", 0.002))
+    _, [warning] = plant_stability(gains, plant_law(gains, "vccm", 0.002))
     assert said_growth(warning) == pytest.approx(true, rel=0.01)
     assert re.search(r"in continuous time too.*near a = -0\.83,.*not the cause.*certified: true", warning)
 
@@ -80,7 +80,7 @@ def test_a_coarse_table_is_blamed_for_its_own_instability():
 def test_standard_lpv_is_blamed_for_its_own_instability():
     rod = vccm.Plant.mechanical([a, b], [u], [[1]], [[0]], [-45 * sp.sin(a)], [[1]], BOX)
     gains = vccm.synthesize(rod, rate=0.5)
-    rate, [warning] = sampled_loop(gains, plant_law(gains, "standard_lpv", 1e-5))
+    rate, [warning] = plant_stability(gains, plant_law(gains, "standard_lpv", 1e-5))
     true = true_growth(gains, [0, 0], [0], [[0, 1], [45, 0]], [[0], [1]], 1e-5, "standard_lpv")
     assert -rate == pytest.approx(true, rel=0.01)
     assert re.search(r"in continuous time too.*not the cause.*try VCCM", warning)

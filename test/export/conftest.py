@@ -11,7 +11,7 @@ import vccm_cmg as vc
 from vccm_cmg import vccm
 from vccm_cmg.export.law import PortableLaw
 from vccm_cmg.files.shipped import shipped
-from vccm_cmg.plants.equations.export import plant_law
+from vccm_cmg.plants.equations.export.laws import plant_law
 from vccm_cmg.plants.gyroscope.control.controller import EMBEDDING_OF
 from vccm_cmg.plants.gyroscope.export.laws import gyroscope_law
 from vccm_cmg.plants.gyroscope.model.signals import MOTION

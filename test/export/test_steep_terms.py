@@ -9,7 +9,7 @@ from exported import CLaw, library, needs_c, needs_octave, octave, octave_answer
 
 from vccm_cmg import vccm
 from vccm_cmg.export import sources
-from vccm_cmg.plants.equations.export import plant_law
+from vccm_cmg.plants.equations.export.laws import plant_law
 from vccm_cmg.plants.equations.synthesis.design import PlantDesign
 
 a, b, u = sp.symbols("a b u")

@@ -1,4 +1,4 @@
-"""Write an export's files together, and over no one's own source."""
+"""Write an export's files: all of them or none, and never over a source file that someone else wrote."""
 
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
@@ -10,12 +10,15 @@ from vccm_cmg.files.disk.atomic import replacing
 
 
 def write_files(folder: Path, sources: Mapping[str, str], data: Mapping[str, bytes]) -> list[Path]:
-    """Replace no file until all are drafted, so that a header and its source stay a pair.
+    """Write the `sources` and the `data`, each given by its file's name, and return their paths.
+
+    No file is replaced until all are drafted, so that a header and its source stay a pair.
 
     Raises:
         InputError: if a file cannot be written, or a source of that name is no earlier export.
     """
-    for path in (folder / name for name in sources):
+    for name in sources:
+        path = folder / name
         with suppress(OSError):  # `replacing` says what is wrong with a path
             if path.is_file() and MARK.encode() not in path.read_bytes():
                 raise InputError(f"{path}: exists and is no export; choose another --name or folder")

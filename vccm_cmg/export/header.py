@@ -1,85 +1,85 @@
-"""What an export says of itself: its gains, their region, and each bound with its premises."""
+"""The comment that opens an export: its gains, their region, and each bound with its premises.
 
+Each kind of plant supplies the parts that only it knows, as a `GainsSummary` and a `SampledStability`.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from vccm_cmg.core.premises import Premise, Premises
 from vccm_cmg.errors import InputError
 from vccm_cmg.export.law import PortableLaw
-from vccm_cmg.formatting import bounds_text, point_text
+from vccm_cmg.formatting import bounds_text
 from vccm_cmg.method.certificate import Certificate
-from vccm_cmg.method.gains import certify, false_claim
-from vccm_cmg.plants.equations.synthesis.gains import PlantGainSet
-from vccm_cmg.plants.equations.synthesis.sampled import FrozenLoops
-from vccm_cmg.plants.gyroscope.model.signals import UNIT
-from vccm_cmg.plants.gyroscope.synthesis.design import Sampling
-from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
-from vccm_cmg.plants.gyroscope.synthesis.sampled import sampled_rate
+from vccm_cmg.method.gains import BaseGainSet, certify, false_claim
 
 _STANDARD_LPV = Premise("law", "the bounds are for the VCCM law, and standard LPV has none", "failed")
 _LEFT_OUT = "Not included: limits, the supervisor and the watchdog. The caller must limit the output."
 
 
-def region(gains: GainSet | PlantGainSet) -> dict[str, tuple[float, ...]]:
-    """Return the range of each variable that has one. An angle that wraps has none."""
-    return dict(gains.design.bounds() if isinstance(gains, GainSet) else gains.plant.equations.region)
+class GainsSummary(NamedTuple):
+    """What the gains are for.
+
+    Attributes:
+        lines: describe the plant and the design.
+        region: (low, high) for each variable that has a range.
+        units: of those variables, as far as they are known.
+    """
+
+    lines: list[str]
+    region: dict[str, tuple[float, ...]]
+    units: Mapping[str, str]
 
 
-def bounds(gains: GainSet | PlantGainSet, law: PortableLaw) -> tuple[Certificate | None, list[str]]:
+class SampledStability(NamedTuple):
+    """The result of checking the linearised loop at the exported law's period.
+
+    Attributes:
+        rate: its slowest decay, in 1/s, which is negative if it is unstable; None if that is not known.
+        lines: the same in words.
+    """
+
+    rate: float | None
+    lines: list[str]
+
+
+def proved_bounds(gains: BaseGainSet, law: PortableLaw) -> tuple[Certificate | None, list[str]]:
     """Prove the gains, whatever their file claims. Return the certificate, if any, and the same in words."""
     try:
         proof = certify(gains)
     except InputError as error:
         return None, [f"No bound is proved: {error}"]
-    refused = false_claim(gains, proof)
+    overstated = false_claim(gains, proof)
     if law.controller == "standard_lpv":
         proof = replace(proof, premises=Premises([_STANDARD_LPV, *proof.premises]))
     lines = [f"{proof.heading}: {bounds_text(proof.alpha, proof.rate)}"]
     lines += [f"  {line}" for line in proof.premises.lines()]
-    return proof, lines + [f"Warning: the gain file overstates; {refused}"] * bool(refused)
-
-
-def sampled_loop(gains: GainSet | PlantGainSet, law: PortableLaw) -> tuple[float | None, list[str]]:
-    """Return the slowest decay of the loop at the law's period, in 1/s, if it is known; also in words."""
-    if isinstance(gains, PlantGainSet):
-        loops = FrozenLoops(gains, law.controller)
-        growth = loops.search(law.period)
-        if problem := loops.instability(law.period):
-            warning = f"Warning: {problem}. {loops.remedy(law.period)}"
-            return -float(growth.rate[growth.unstable].max()), [warning]
-        return None, [f"Only sampled: the linearised loop is {loops.stability(law.period)}"]
-    if not law.estimator or law.controller == "standard_lpv":
-        return None, ["Stability at this period was not checked."]
-    loop = (gains.design.sampling or Sampling()).changed(
-        frequency=1 / law.period, velocity_filter=law.estimator.cutoff
-    )
-    rate, worst = sampled_rate(gains, loop)
-    setting = f"at this period, with the {law.estimator.cutoff:g} Hz estimator and a delay of {loop.delay}"
-    setting += " period" if loop.delay == 1 else " periods"
-    if rate > 0:
-        return rate, [f"Only sampled: {setting}, the linearised loop is stable at each point tried"]
-    return rate, [
-        f"Warning: {setting}, the loop is unstable: errors grow at {-rate:.3g}/s near {point_text(worst)}. "
-        "Do not run it on a rig; design with `sampling`"
-    ]
+    if overstated:
+        lines.append(f"Warning: the gain file overstates; {overstated}")
+    return proof, lines
 
 
 def header(
-    gains: GainSet | PlantGainSet, law: PortableLaw, file: str, checksum: str, findings: list[str]
+    summary: GainsSummary, law: PortableLaw, file: str, checksum: str, findings: Sequence[str]
 ) -> list[str]:
-    """Return the lines of the opening comment. `findings` are those of `bounds` and `sampled_loop`."""
-    lines, units = [f"Gains: {file}", f"Checksum: {checksum}"], {}
-    if isinstance(gains, GainSet):
-        described = {"Design": gains.design.description, "Rig": gains.design.rig.description}
-        lines += [f"{label}: {text}" for label, text in described.items() if text]
-        lines.append(f"Mode: {gains.mode.name}, with joint {gains.mode.locked + 1} locked")
-        units = UNIT
-    elif gains.plant.angles:
-        lines.append(f"Angles that wrap: {', '.join(gains.plant.angles)}")
+    """Return the lines of the opening comment.
+
+    Args:
+        file: the name of the gain file, which has this `checksum`.
+        findings: the lines of `proved_bounds` and of the `SampledStability`.
+    """
+    ranges = [
+        f"  {name} from {low!r} to {high!r} {summary.units.get(name, '')}"
+        for name, (low, high) in summary.region.items()
+    ]
     return [
-        *lines,
+        f"Gains: {file}",
+        f"Checksum: {checksum}",
+        *summary.lines,
         f"Law: {law.controller}, called every {law.period:g} s",
         "Region:",
-        *(f"  {name} from {a!r} to {b!r} {units.get(name, '')}" for name, (a, b) in region(gains).items()),
+        *ranges,
         *findings,
         _LEFT_OUT,
     ]

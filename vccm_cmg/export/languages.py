@@ -5,15 +5,28 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from vccm_cmg.errors import InputError
 from vccm_cmg.numerics.expression import Expression, number, ordered
 
 WIDTH = 100
 NAME_LENGTH = 40  # with any suffix, within the 63 characters that MATLAB reads
-_SUM, _PRODUCT, _ATOM = range(3)
+_SUM, _PRODUCT, _ATOM = range(3)  # how tightly a text binds, from the loosest
 _MINUS_ONE = number(-1)
 _WINDOWS_DEVICE = r"con|prn|aux|nul|(com|lpt)\d"
+_COMMENT_HAZARD = r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)"  # inside */, /* or ??, which starts a trigraph
+
+
+class _Code(NamedTuple):
+    """A formula's source text, and how tightly its outermost operation binds."""
+
+    text: str
+    binding: int
+
+    def inside(self, binding: int) -> str:
+        """Return it as an operand, in brackets unless it binds at least so tightly."""
+        return self.text if self.binding >= binding else f"({self.text})"
 
 
 @dataclass(frozen=True)
@@ -22,7 +35,8 @@ class Language:
 
     Attributes:
         first: the index of an array's first entry.
-        entry: the format of an array's entry; `constant` that of a local constant's definition.
+        entry: the format of an array's entry.
+        constant: the format of a local constant's definition.
         functions: the formats of the operations that are not written `name(operand)`.
         margin: what each line of a comment starts with.
         reserved: the words that cannot be the export's name.
@@ -37,28 +51,38 @@ class Language:
     reserved: str
 
     def statements(self, vectors: Mapping[str, Sequence[Expression]]) -> list[str]:
-        """Return assignments to each vector's entries. A part that is shared or long gets a name."""
-        targets = [(name, k, root) for name, roots in vectors.items() for k, root in enumerate(roots)]
-        nodes = ordered([root for *_, root in reversed(targets)])
-        uses = Counter([*(root for *_, root in targets), *(part for node in nodes for part in node.operands)])
-        lines: list[str] = []
-        written: dict[Expression, tuple[str, int]] = {}
+        """Return assignments to each vector's entries. A part that is shared or long gets a name first."""
+        targets = {
+            self._entry(name, index): formula
+            for name, formulas in vectors.items()
+            for index, formula in enumerate(formulas)
+        }
+        nodes = ordered(reversed(targets.values()))  # which starts from the last that it is given
+        uses = Counter(targets.values())
+        uses.update(operand for node in nodes for operand in node.operands)
+
+        definitions: list[str] = []
+        written: dict[Expression, _Code] = {}
         for node in nodes:
-            text, _ = written[node] = self._spelled(node, written)
-            if node.operands and not _negated(node) and (uses[node] > 1 or len(text) > WIDTH // 2):
-                written[node] = f"t{len(lines) + 1}", _ATOM
-                lines.append(self.constant.format(written[node][0], text))
-        return lines + [f"{self._entry(name, k)} = {written[root][0]};" for name, k, root in targets]
+            code = self._spelled(node, written)
+            is_trivial = not node.operands or _is_negation(node)
+            if not is_trivial and (uses[node] > 1 or len(code.text) > WIDTH // 2):
+                name = f"t{len(definitions) + 1}"
+                definitions.append(self.constant.format(name, code.text))
+                code = _Code(name, _ATOM)
+            written[node] = code
+        return definitions + [f"{target} = {written[formula].text};" for target, formula in targets.items()]
 
     def comment(self, lines: Iterable[str]) -> str:
-        """Return the inside of a comment, in ASCII, which no text can end. A line's indent is kept."""
+        """Return the lines as the inside of a comment, wrapped, and each with its indent kept."""
         wrapped = []
         for line in lines:
             indent = " " * (len(line) - len(line.lstrip(" ")))
-            text = re.sub(r"[^ -~]", lambda found: ascii(found[0])[1:-1], " ".join(line.split()))
-            text = re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", text)  # ?? starts a trigraph
             parts = textwrap.wrap(
-                indent + text, WIDTH, subsequent_indent=indent + "  ", break_on_hyphens=False
+                indent + _safe_in_comment(line),
+                WIDTH,
+                subsequent_indent=indent + "  ",
+                break_on_hyphens=False,
             )
             wrapped += parts or [""]
         return "\n".join(f"{self.margin} {line}".rstrip() for line in wrapped)
@@ -78,31 +102,42 @@ class Language:
     def _entry(self, name: str, index: int) -> str:
         return self.entry.format(name, index + self.first)
 
-    def _spelled(self, node: Expression, written: Mapping[Expression, tuple[str, int]]) -> tuple[str, int]:
-        """Return a node's text and how tightly it binds. Brackets keep the order of rounding."""
+    def _spelled(self, node: Expression, written: Mapping[Expression, _Code]) -> _Code:
+        """Return a node's code, given that of its operands.
 
-        def part(operand: Expression, least: int) -> str:
-            text, binding = written[operand]
-            return text if binding >= least else f"({text})"
-
+        A right operand gets brackets even in a + (b + c), so that the rounding is that of the Python law.
+        """
         if node.operation == "number":
-            return repr(node.value), _ATOM if node.value >= 0 else _PRODUCT
-        if node.operation == "variable":
+            return _Code(repr(node.value), _ATOM if node.value >= 0 else _PRODUCT)
+        if node.operation == "variable":  # named as "x[2]"
             name, index = node.value.rstrip("]").split("[")
-            return self._entry(name, int(index)), _ATOM
-        a, b = node.operands[0], node.operands[-1]
-        if _negated(node):
-            return f"-{part(b, _ATOM)}", _PRODUCT
+            return _Code(self._entry(name, int(index)), _ATOM)
+        if len(node.operands) == 1:
+            call = self.functions.get(node.operation, node.operation + "({0})")
+            return _Code(call.format(written[node.operands[0]].text), _ATOM)
+
+        left, right = node.operands
+        if _is_negation(node):
+            return _Code(f"-{written[right].inside(_ATOM)}", _PRODUCT)
         if node.operation == "add":
-            sign, b = ("-", b.operands[1]) if _negated(b) else ("+", b)
-            return f"{part(a, _SUM)} {sign} {part(b, _PRODUCT)}", _SUM
-        if node.operation in ("mul", "div"):
-            return f"{part(a, _PRODUCT)} {'*' if node.operation == 'mul' else '/'} {part(b, _ATOM)}", _PRODUCT
-        return self.functions.get(node.operation, node.operation + "({0})").format(part(a, _SUM)), _ATOM
+            if _is_negation(right):
+                _, subtracted = right.operands
+                return _Code(f"{written[left].text} - {written[subtracted].inside(_PRODUCT)}", _SUM)
+            return _Code(f"{written[left].text} + {written[right].inside(_PRODUCT)}", _SUM)
+        symbol = "*" if node.operation == "mul" else "/"
+        return _Code(f"{written[left].inside(_PRODUCT)} {symbol} {written[right].inside(_ATOM)}", _PRODUCT)
 
 
-def _negated(node: Expression) -> bool:
+def _is_negation(node: Expression) -> bool:
+    """Tell whether the node is -a, which is stored as (-1)·a."""
     return node.operation == "mul" and node.operands[0] is _MINUS_ONE
+
+
+def _safe_in_comment(text: str) -> str:
+    """Return the text on one line, in printable ASCII, and with nothing that could end a comment."""
+    one_line = " ".join(text.split())
+    escaped = re.sub(r"[^ -~]", lambda found: ascii(found.group()).strip("'"), one_line)
+    return re.sub(_COMMENT_HAZARD, " ", escaped)
 
 
 LANGUAGES = {

@@ -11,8 +11,7 @@ import numpy as np
 
 from vccm_cmg.export.languages import LANGUAGES, WIDTH, Language
 from vccm_cmg.export.law import GainTable, PortableLaw, SmoothGain
-from vccm_cmg.plants.equations.control import quadrature
-from vccm_cmg.plants.equations.control.quadrature import gauss_rule
+from vccm_cmg.numerics.gauss import gauss_rule
 from vccm_cmg.version import __version__
 
 MARK = "Written by `vccm-cmg export`"
@@ -31,34 +30,47 @@ def sources(
     """
     language = LANGUAGES[to]
     language.check_name(name)
-    signals = [*law.arguments, law.output]
-    context = {
+    ports = [*law.arguments, law.output]
+    context: dict[str, Any] = {
         "name": name,
         "law": law,
         "comment": language.comment,
         "mark": f"{MARK} of vccm_cmg {__version__}. Export again rather than edit it.",
         "checksum": checksum,
         "notes": notes,
-        "meanings": [f"  {signal.name}, {signal.size} long: {signal.meaning}" for signal in signals],
-        "arguments": [signal.name for signal in law.arguments],
-        "offsets": [0, *itertools.accumulate(signal.size for signal in signals)],
+        "meanings": [f"  {port.name}, {port.size} long: {port.meaning}" for port in ports],
+        "arguments": [port.name for port in law.arguments],
+        "offsets": [0, *itertools.accumulate(port.size for port in ports)],  # in a row of `law.vectors`
         "statements": language.statements(law.formulas),
         "inputs": len(law.driven),
         "filters": len(law.filter_step),
         "states": len(law.formulas["deviation"]),
         "tolerance": TOLERANCE,
-        **(_table(law.gain) if isinstance(law.gain, GainTable) else _smooth(law.gain, language)),
     }
-    files = {
-        "c": [".h", ".c", "_test.c"],
-        "matlab": [".m", *["_estimate.m"] * bool(law.estimator), "_test.m"],
+    if isinstance(law.gain, GainTable):
+        context |= _table_context(law.gain)
+    else:
+        context |= _smooth_context(law.gain, language)
+    return {
+        name + ending: _environment().get_template(f"name{ending}.jinja").render(context)
+        for ending in _file_endings(law, to)
     }
-    return {name + end: _environment().get_template(f"name{end}.jinja").render(context) for end in files[to]}
 
 
-def _table(gain: GainTable) -> dict[str, Any]:
+def _file_endings(law: PortableLaw, to: str) -> list[str]:
+    """Return what follows the export's name in each file's name. Each has a template `name<ending>.jinja`."""
+    if to == "c":
+        return [".h", ".c", "_test.c"]
+    return [".m", "_estimate.m", "_test.m"] if law.estimator else [".m", "_test.m"]
+
+
+def _table_context(gain: GainTable) -> dict[str, Any]:
+    """Return what the templates `table.*.jinja` read."""
     knots, counts, table = gain.schedule.packed
-    corners = np.array(list(itertools.product((0, 1), repeat=len(counts))))[:, ::-1]
+    # One row for each corner of a grid cell, with 1 for an axis's upper end. The first axis changes fastest.
+    corners = np.fliplr(list(itertools.product((0, 1), repeat=len(counts))))
+    # The table has one row for each grid point. One step along an axis moves this many rows.
+    strides = np.array([counts[axis + 1 :].prod() for axis in range(len(counts))])
     return {
         "kind": "table",
         "knots": knots,
@@ -67,20 +79,21 @@ def _table(gain: GainTable) -> dict[str, Any]:
         "at_knots": gain.at_knots,
         "rule": gauss_rule(gain.nodes),
         "corners": corners,
-        "corner_rows": corners @ np.cumprod([1, *counts[:0:-1]])[::-1],
+        "corner_rows": corners @ strides,
         "table": table,
     }
 
 
-def _smooth(gain: SmoothGain, language: Language) -> dict[str, Any]:
+def _smooth_context(gain: SmoothGain, language: Language) -> dict[str, Any]:
+    """Return what the templates `smooth.*.jinja` read."""
     return {
         "kind": "smooth",
-        "knots": gain.limits,
+        "knots": gain.limits,  # K has a kink where σ is clamped, so the line is cut there
         "counts": np.full(len(gain.limits), 2),
-        "pieces": quadrature.SMOOTH_PIECES,
+        "pieces": gain.rule.pieces,
         "at_knots": True,
-        "rules": [gauss_rule(count) for count in quadrature.COMPARED],
-        "quadrature": quadrature,
+        "rules": [gauss_rule(count) for count in gain.rule.node_counts],
+        "quadrature": gain.rule,
         "most_halvings": MOST_HALVINGS,
         "functions": language.statements({"factors": gain.functions}),
         "steep": language.statements({"excess": gain.steep}),
@@ -105,4 +118,5 @@ def _environment() -> jinja2.Environment:
 
 def _numbers(values: Iterable[float], line_break: str = "\n     ") -> str:
     """List numbers to full precision, over as many lines as they need."""
-    return line_break.join(textwrap.wrap(", ".join(map(repr, np.array(values).tolist())), WIDTH))
+    listed = ", ".join(repr(value) for value in np.array(values).tolist())
+    return line_break.join(textwrap.wrap(listed, WIDTH))

@@ -11,26 +11,19 @@ rule becomes the collocation method at its nodes.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 from scipy.linalg import block_diag
 
 from vccm_cmg.arrays import Array
+from vccm_cmg.numerics.gauss import gauss_rule
 from vccm_cmg.plants.equations.control.geodesics import Geodesics
 from vccm_cmg.plants.equations.formulas.steepness import HALVINGS, PIECES, SteepTerms
 from vccm_cmg.plants.equations.synthesis.gains import PlantGainSet
 
 TOLERANCE = 1e-7  # on each piece, as a share of the integral of |K|·|dγ| along the whole path
-COMPARED = (3, 5)  # the two rules' numbers of nodes
+NODE_COUNTS = (3, 5)  # the two rules' numbers of nodes
 SMOOTH_PIECES = 4  # of the even pieces, a path under smooth gains takes only this many
 _EVEN = np.linspace(0, 1, 17)  # cuts of every path, at which the input's range is checked too
 _FINE = np.linspace(0, 1, 257)  # the chords on which a curved path's crossings are found
-
-
-def gauss_rule(count: int) -> tuple[Array, Array, Array]:
-    """Return the nodes and weights on (0, 1), and the matrix that integrates from 0 to each node."""
-    roots, weights = legendre.leggauss(count)
-    nodes, powers = (roots[:, None] + 1) / 2, np.arange(1, count + 1)
-    return nodes[:, 0], weights / 2, nodes**powers / powers @ np.linalg.inv(nodes ** (powers - 1))
 
 
 class Integral(NamedTuple):
@@ -56,7 +49,7 @@ class Quadrature:
         self._law, self._geodesics, self._inputs = gains.law, geodesics, len(gains.plant.inputs)
         self._knots = self._law.knots
         self._even = np.linspace(0, 1, SMOOTH_PIECES + 1) if gains.smooth else _EVEN
-        counts = (len(self._knots) // 2 + 1,) if self._law.polynomial else COMPARED
+        counts = (len(self._knots) // 2 + 1,) if self._law.polynomial else NODE_COUNTS
         nodes, weights, stages = zip(*map(gauss_rule, counts), strict=True)
         self._nodes, self._stages = np.concatenate(nodes), block_diag(*stages)
         self._weights = block_diag(*weights)  # one row a rule, the best last

@@ -24,13 +24,14 @@ def experiment_for(scenario: str, gains: GainSet, law: PortableLaw) -> Experimen
 
 
 def reference_file(experiment: Experiment, to: str, name: str) -> dict[str, bytes]:
-    """Return the file's content by its name. It has one row a period."""
-    scenario, stream = experiment.scenario, io.BytesIO()
+    """Return the file's content by its name: CSV for C, or a MAT-file for MATLAB, with one row a period."""
+    scenario = experiment.scenario
     t = scenario.times(0, scenario.ticks + 1)
     reference = experiment.trajectory().sample(t)
+    stream = io.BytesIO()
     if to == "c":
         rows = np.column_stack([t, reference.packed.reshape(len(t), -1)])
-        np.savetxt(stream, rows, "%.17g", ",", header=",".join(_COLUMNS), comments="")
+        np.savetxt(stream, rows, fmt="%.17g", delimiter=",", header=",".join(_COLUMNS), comments="")
         return {f"{name}_reference.csv": stream.getvalue()}
     from scipy.io import savemat  # slow to import
 

@@ -1,0 +1,1 @@
+"""The laws of a user's plant, described for export."""
