@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,7 +73,7 @@ def refuse(experiment: Experiment, hardware: Hardware | None, *reasons: str) -> 
         experiment = experiment.with_scenario(disturbances=())
     nothing = np.zeros((0, 12))
     return GyroscopeTube(
-        experiment,
+        **_about(experiment),
         proved=False,
         t=np.zeros(0),
         low=nothing,
@@ -90,10 +90,7 @@ def _up_to_frozen_encoder(tube: GyroscopeTube, hardware: Hardware) -> GyroscopeT
     """End the tube where its angles or currents first let the bridge take an encoder for frozen."""
     if not (trips := frozen_encoders(tube.experiment, hardware, np.maximum(tube.high, -tube.low))):
         return tube
-    rows, reason = trips[0]
-    arrays = {name: getattr(tube, name)[:rows] for name in ("t", "low", "high", "reference")}
-    measured = tube.measured[0][:rows], tube.measured[1][:rows]
-    return replace(tube, proved=False, **arrays, measured=measured, reasons=(reason,), contributions={})
+    return tube.cut_short(*trips[0])
 
 
 def _carry(experiment: Experiment, on_rig: bool, until: float, progress: Progress) -> GyroscopeTube:
@@ -122,17 +119,29 @@ def _carry(experiment: Experiment, on_rig: bool, until: float, progress: Progres
     columns = [*free, *(8 + mode.input_index)]
     low, high = _ends(true[:count], columns, 12)
     return GyroscopeTube(
-        experiment,
-        not reasons,
-        scenario.times(0, count),
-        low,
-        high,
-        _ends(np.concatenate([seen[:count], true[:count, 6:]], axis=1), columns, 12),
-        reference[:count],
-        tuple(reasons),
-        blame,
-        premises(experiment, on_rig),
+        **_about(experiment),
+        proved=not reasons,
+        t=scenario.times(0, count),
+        low=low,
+        high=high,
+        measured=_ends(np.concatenate([seen[:count], true[:count, 6:]], axis=1), columns, 12),
+        reference=reference[:count],
+        reasons=tuple(reasons),
+        contributions=blame,
+        premises=premises(experiment, on_rig),
     )
+
+
+def _about(experiment: Experiment) -> dict[str, Any]:
+    """Return the fields of a tube that do not depend on its proof."""
+    mode = experiment.gains.mode
+    return {
+        "experiment": experiment,
+        "period": experiment.scenario.step,
+        "run_ticks": experiment.scenario.ticks,
+        "tracked": mode.tracked,
+        "ignored": ("q1", MOTION[mode.locked], MOTION[4 + mode.locked]),
+    }
 
 
 def _require_intervals(experiment: Experiment) -> None:
