@@ -8,15 +8,9 @@ import numpy as np
 import vccm_cmg as vc
 from vccm_cmg.files.settings import settings_text
 from vccm_cmg.plants.gyroscope.files.gains import gains_text
+from vccm_cmg.plants.gyroscope.recording.topics import COMMAND, CONTROLLER_SETUP, PLANT_SETUP, STATE
 from vccm_cmg.recording.bags import cdr
-from vccm_cmg.recording.bags.definitions import (
-    COMMAND,
-    CONTROLLER_SETUP,
-    PLANT_SETUP,
-    STATE,
-    fields,
-    typestore,
-)
+from vccm_cmg.recording.bags.definitions import fields, typestore
 from vccm_cmg.recording.bags.writer import BagWriter
 
 START, LATENCY, COMMANDER = 1_700_000_000 * 10**9, 300_000, 7

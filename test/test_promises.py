@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from vccm_cmg.files.settings import plain
-from vccm_cmg.files.tables.column_map import load_column_map
+from vccm_cmg.plants.gyroscope.files.columns import load_column_map
 from vccm_cmg.plants.gyroscope.files.designs import load_design
 from vccm_cmg.plants.gyroscope.files.hardware import load_config
 from vccm_cmg.plants.gyroscope.files.rigs import load_rig

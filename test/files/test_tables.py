@@ -3,9 +3,13 @@ import re
 import numpy as np
 import pytest
 
+from vccm_cmg.core.signals import Signal
 from vccm_cmg.errors import InputError
 from vccm_cmg.files.disk import text
-from vccm_cmg.files.tables.csv_reader import read_table
+from vccm_cmg.files.tables.column_map import ColumnSource
+from vccm_cmg.files.tables.csv_reader import read_csv_log, read_table
+from vccm_cmg.files.tables.wanted import WantedSignals
+from vccm_cmg.plants.gyroscope.files.columns import wanted_signals
 
 CLEAN = "t,q2,dq1\n0,0,45\n0.5,0.25,47.5\n1,-1.125,50\n"
 VALUES = {"t": [0, 0.5, 1], "q2": [0, 0.25, -1.125], "dq1": [45, 47.5, 50]}
@@ -15,7 +19,7 @@ GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 def read(tmp_path, content, **options):
     path = tmp_path / "my täble.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_table(path, ("q2", "q3", "dq1"), **options)
+    return read_table(path, wanted_signals(("q2", "q3", "dq1")), **options)
 
 
 @pytest.mark.parametrize(
@@ -114,3 +118,22 @@ def test_blocks_keep_every_digit_and_line_number(tmp_path, monkeypatch, german, 
     for line in (300, 301, 302):
         with pytest.raises(InputError, match=f":{line}: time goes"):
             read(tmp_path, "\n".join([*rows[: line - 1], rows[5], *rows[line:]]))
+
+
+def test_another_plants_signals_are_read_in_their_own_units(tmp_path):
+    # By their names, the gyroscope would take q1 for an angle and i2 for a current.
+    cart = WantedSignals([Signal("q1", "m"), Signal("Theta", "rad"), Signal("F", "N"), Signal("i2")])
+    path = tmp_path / "cart.csv"
+    path.write_text("Time (ms),q1 (m),theta_deg,cart/F,i2,q3\n0,1.5,90,2 N,7,0\n250,2,-45,3 N,8,0\n")
+    expected = {"t": [0, 0.25], "q1": [1.5, 2], "Theta": [np.pi / 2, -np.pi / 4], "F": [2, 3], "i2": [7, 8]}
+    assert {name: column.tolist() for name, column in read_table(path, cart).items()} == expected
+
+    log = read_csv_log(path, cart, {"Theta": ColumnSource(column="5", unit="mrad")})
+    assert log.values["Theta"] == pytest.approx([0.007, 0.008])
+    assert (log.stated, log.skipped) == ({"t", "q1", "Theta", "F"}, ["theta_deg", "q3"])
+
+    path.write_text("t,q1 (deg)\n0,1\n")
+    with pytest.raises(InputError, match=r"q1 cannot have the unit 'deg'; use m$"):
+        read_table(path, cart)
+    with pytest.raises(InputError, match="cannot tell v from V"):
+        WantedSignals([Signal("v", "m/s"), Signal("V", "V")])

@@ -26,6 +26,7 @@ from vccm_cmg.files.shipped import CONFIG
 from vccm_cmg.msg import State
 from vccm_cmg.plants.gyroscope.model.signals import JOINTS
 from vccm_cmg.plants.gyroscope.recording.load import load_recording
+from vccm_cmg.plants.gyroscope.recording.topics import LAYOUT_TEMPLATE
 from vccm_cmg.recording.plotjuggler import streaming_layout
 from vccm_cmg.ros.transport import topics
 
@@ -71,7 +72,9 @@ def test_a_bag_comes_with_a_layout_whose_curves_it_holds(tmp_path, spawn):
 
 
 def test_a_namespace_moves_the_streaming_layout():
-    plain, moved = (ElementTree.fromstring(streaming_layout(namespace)) for namespace in ("/", "/lab/a"))
+    plain, moved = (
+        ElementTree.fromstring(streaming_layout(LAYOUT_TEMPLATE, namespace)) for namespace in ("/", "/lab/a")
+    )
     assert [f"/lab/a{c.get('name')}" for c in plain.iter("curve")] == [
         c.get("name") for c in moved.iter("curve")
     ]

@@ -7,12 +7,12 @@ from vccm_cmg.api.any_gains import load_any_gains
 from vccm_cmg.api.equations import gains_for
 from vccm_cmg.cli.plant_file import condition_line
 from vccm_cmg.cli.result import Result
-from vccm_cmg.files.kinds import is_plant_file
 from vccm_cmg.files.shipped import find
 from vccm_cmg.formatting import bounds_text, point_text
 from vccm_cmg.method.gains import certify, false_claim
 from vccm_cmg.plants.equations.files.plant_file import load_plant_file
 from vccm_cmg.plants.equations.synthesis.gains import PlantGainSet
+from vccm_cmg.plants.file_kinds import is_plant_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -21,7 +21,6 @@ from vccm_cmg.export.law import PortableLaw
 from vccm_cmg.export.sources import sources
 from vccm_cmg.files.disk.paths import user_path
 from vccm_cmg.files.disk.text import read_text
-from vccm_cmg.files.kinds import is_plant_file
 from vccm_cmg.files.shipped import find
 from vccm_cmg.plants.equations.control.controller import LAWS, PERIOD
 from vccm_cmg.plants.equations.export.header import plant_stability, plant_summary
@@ -29,6 +28,7 @@ from vccm_cmg.plants.equations.export.laws import plant_law
 from vccm_cmg.plants.equations.files.gain_file import FORMAT
 from vccm_cmg.plants.equations.files.plant_file import load_plant_file
 from vccm_cmg.plants.equations.synthesis.gains import PlantGainSet
+from vccm_cmg.plants.file_kinds import is_plant_file
 from vccm_cmg.plants.gyroscope.control.controller import EMBEDDING_OF
 from vccm_cmg.plants.gyroscope.export.header import gyroscope_stability, gyroscope_summary
 from vccm_cmg.plants.gyroscope.export.laws import gyroscope_law

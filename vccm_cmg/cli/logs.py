@@ -6,8 +6,8 @@ from pathlib import Path
 
 from vccm_cmg.errors import InputError
 from vccm_cmg.files.disk.paths import user_path
-from vccm_cmg.files.kinds import PLANT_COMMANDS, is_plant_file
-from vccm_cmg.files.tables.column_map import load_column_map
+from vccm_cmg.plants.file_kinds import PLANT_COMMANDS, is_plant_file
+from vccm_cmg.plants.gyroscope.files.columns import load_column_map
 from vccm_cmg.plants.gyroscope.recording.load import load_recording
 from vccm_cmg.plants.gyroscope.recording.recorded_run import RecordedRun
 from vccm_cmg.plants.gyroscope.recording.window import window

@@ -6,7 +6,7 @@ from vccm_cmg.api.gyroscope import simulate
 from vccm_cmg.cli.experiment import add_experiment_arguments, finish
 from vccm_cmg.cli.outputs import add_output_arguments
 from vccm_cmg.cli.result import Result
-from vccm_cmg.files.kinds import is_plant_file
+from vccm_cmg.plants.file_kinds import is_plant_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,9 +7,9 @@ from pathlib import Path
 from vccm_cmg.api.gyroscope import synthesize
 from vccm_cmg.cli.result import Result
 from vccm_cmg.files.disk import inputs
-from vccm_cmg.files.kinds import is_plant_file
 from vccm_cmg.files.shipped import find, shipped
 from vccm_cmg.formatting import bounds_text
+from vccm_cmg.plants.file_kinds import is_plant_file
 from vccm_cmg.plants.gyroscope.files.designs import load_design
 from vccm_cmg.plants.gyroscope.files.rigs import load_rig
 from vccm_cmg.plants.gyroscope.synthesis.bounds import performance

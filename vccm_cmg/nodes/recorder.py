@@ -8,6 +8,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from vccm_cmg.errors import InputError, JobError
 from vccm_cmg.files.disk.atomic import write_text
+from vccm_cmg.plants.gyroscope.recording.topics import LAYOUT_TEMPLATE
 from vccm_cmg.recording.bags.writer import BagWriter
 from vccm_cmg.recording.plotjuggler import LAYOUT, bag_layout
 from vccm_cmg.ros.runtime.node import BaseNode
@@ -69,6 +70,9 @@ class RecorderNode(BaseNode):
     def _close(self) -> None:
         self._bag.close()
         try:
-            write_text(self._bag.folder / LAYOUT, bag_layout(self.get_namespace(), self._bag.file.name))
+            write_text(
+                self._bag.folder / LAYOUT,
+                bag_layout(LAYOUT_TEMPLATE, self.get_namespace(), self._bag.file.name),
+            )
         except InputError as error:
             self.get_logger().warning(f"the bag is whole, but has no layout: {error}")

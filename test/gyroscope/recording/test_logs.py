@@ -8,8 +8,8 @@ from scipy.io import savemat
 
 import vccm_cmg as vc
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.tables.column_map import load_column_map
 from vccm_cmg.files.tables.writers import write_mat
+from vccm_cmg.plants.gyroscope.files.columns import load_column_map
 from vccm_cmg.plants.gyroscope.recording.load import load_recording
 from vccm_cmg.plants.gyroscope.recording.window import window
 

@@ -18,8 +18,9 @@ import vccm_cmg as vc
 from vccm_cmg.errors import InputError, JobError
 from vccm_cmg.files.tables.writers import write_csv
 from vccm_cmg.plants.gyroscope.recording.load import load_recording
+from vccm_cmg.plants.gyroscope.recording.topics import STATE
 from vccm_cmg.recording.bags import cdr
-from vccm_cmg.recording.bags.definitions import STATE, fields, typestore
+from vccm_cmg.recording.bags.definitions import fields, typestore
 from vccm_cmg.recording.bags.writer import BagWriter
 
 SINE = {"type": "sine", "frequency": 0.5, "q2": {"amplitude": 0.2}, "dq1": {"offset": 45, "amplitude": 2}}

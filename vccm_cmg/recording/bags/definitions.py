@@ -8,9 +8,6 @@ from rosbags.typesys.store import Typestore
 
 from vccm_cmg.interfaces import SOURCES
 
-STATE, COMMAND = "vccm_cmg/msg/State", "vccm_cmg/msg/Command"
-PLANT_SETUP, CONTROLLER_SETUP = "vccm_cmg/msg/PlantSetup", "vccm_cmg/msg/ControllerSetup"
-
 Fields = dict[str, Any]
 """For each type that a message uses, its constants and fields as `rosbags` parses them."""
 

@@ -20,6 +20,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 from vccm_cmg.files.shipped import CONFIG
 from vccm_cmg.plants.gyroscope.files.urdf import urdf_text
 from vccm_cmg.plants.gyroscope.model.rig import Rig
+from vccm_cmg.plants.gyroscope.recording.topics import LAYOUT_TEMPLATE
 from vccm_cmg.recording.bags.writer import new_bag_folder
 from vccm_cmg.recording.plotjuggler import LAYOUT, streaming_layout
 from vccm_cmg.ros.transport.bag_topics import BAG_TOPICS
@@ -115,7 +116,7 @@ def _rviz(rig: Rig, namespace: str) -> list[Any]:
 def _plotjuggler(namespace: str) -> list[Any]:
     if not (_installed("plotjuggler", "plotjuggler") and _installed("plotjuggler_ros")):
         return [_hint("PlotJuggler is not installed, so the experiment runs without it", "plotjuggler_ros")]
-    (layout := _scratch() / LAYOUT).write_text(streaming_layout(namespace), encoding="utf-8")
+    (layout := _scratch() / LAYOUT).write_text(streaming_layout(LAYOUT_TEMPLATE, namespace), encoding="utf-8")
     program = Path(get_package_prefix("plotjuggler"), "lib", "plotjuggler", "plotjuggler")
     return [ExecuteProcess(cmd=[str(program), "--layout", str(layout)], output="screen")]
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from vccm_cmg.recording.bags.definitions import COMMAND, CONTROLLER_SETUP, PLANT_SETUP, STATE
+from vccm_cmg.plants.gyroscope.recording.topics import COMMAND, CONTROLLER_SETUP, PLANT_SETUP, STATE
 
 _BACKLOG = 5000
 """Messages that may wait for the disk: 10 s at 500 Hz. Fast DDS holds no more: with a greater depth, a full

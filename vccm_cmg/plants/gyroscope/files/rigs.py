@@ -6,9 +6,9 @@ from typing import Any
 
 from vccm_cmg.errors import InputError
 from vccm_cmg.files.disk.paths import PathLike
-from vccm_cmg.files.kinds import refuse_other_kind
 from vccm_cmg.files.settings import Document
 from vccm_cmg.files.shipped import find
+from vccm_cmg.plants.file_kinds import refuse_other_kind
 from vccm_cmg.plants.gyroscope.model.rig import Rig
 
 Source = PathLike | Mapping[str, Any] | Document

@@ -8,6 +8,7 @@ from vccm_cmg.files.settings import Document
 from vccm_cmg.files.shipped import shipped
 from vccm_cmg.files.tables.csv_reader import read_table
 from vccm_cmg.plants.gyroscope.control.controller import EMBEDDING_OF
+from vccm_cmg.plants.gyroscope.files.columns import wanted_signals
 from vccm_cmg.plants.gyroscope.files.gains import GainsSource, load_gains
 from vccm_cmg.plants.gyroscope.files.rigs import Source, open_with_rig
 from vccm_cmg.plants.gyroscope.model.modes import MODES
@@ -49,7 +50,7 @@ def _include_table(document: Document) -> None:
         except InputError:
             return  # the scenario reports its mode first
         path = document.path(str(written))
-        columns = read_table(path, mode.tracked)
+        columns = read_table(path, wanted_signals(mode.tracked))
         try:
             block = Table.from_columns(columns)
         except InputError as error:

@@ -16,9 +16,9 @@ from vccm_cmg.plants.gyroscope.recording.bag_setup import (
 from vccm_cmg.plants.gyroscope.recording.fallback import Fallback
 from vccm_cmg.plants.gyroscope.recording.logbook import STATE_ROW, Answers, tracked
 from vccm_cmg.plants.gyroscope.recording.recorded_run import ControllerSpan, RecordedRun
+from vccm_cmg.plants.gyroscope.recording.topics import COMMAND, CONTROLLER_SETUP, PLANT_SETUP, STATE
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.recording.bags import cdr
-from vccm_cmg.recording.bags.definitions import COMMAND, CONTROLLER_SETUP, PLANT_SETUP, STATE
 from vccm_cmg.recording.bags.reader import Bag
 from vccm_cmg.recording.bags.storage import Topic
 

@@ -4,7 +4,7 @@ import os
 
 from vccm_cmg.errors import InputError
 from vccm_cmg.files.disk.paths import PathLike, user_path
-from vccm_cmg.files.tables.column_map import ColumnMap
+from vccm_cmg.plants.gyroscope.files.columns import ColumnMap
 from vccm_cmg.plants.gyroscope.recording.bag_runs import read_runs
 from vccm_cmg.plants.gyroscope.recording.csv_log import read_log
 from vccm_cmg.plants.gyroscope.recording.fallback import Fallback
