@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from vccm_cmg.numerics import definiteness as prover
-from vccm_cmg.numerics.enclosure import definite, enclose
+from vccm_cmg.numerics.cholesky import definite
+from vccm_cmg.numerics.enclosure import enclose
 from vccm_cmg.numerics.interval import Interval
 from vccm_cmg.numerics.matrix_function import MatrixFunction
 from vccm_cmg.numerics.region_search import Domain

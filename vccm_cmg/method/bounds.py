@@ -20,7 +20,7 @@ from vccm_cmg.method.pointwise import bounds, loop_at
 from vccm_cmg.method.schedule import grid_points
 from vccm_cmg.method.system import Feedback, System
 from vccm_cmg.numerics.interval import Interval, positive_definite
-from vccm_cmg.numerics.jet import transpose
+from vccm_cmg.numerics.matrices import transpose
 
 _UP = 1 + 1e-12  # covers the rounding of the few operations that combine bounds
 _NOT_NEEDED = {  # for each figure, the premises that it does not rest on

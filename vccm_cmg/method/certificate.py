@@ -21,7 +21,8 @@ from vccm_cmg.method.embedding import Dependence
 from vccm_cmg.method.pointwise import Pointwise, bounds
 from vccm_cmg.method.system import ClosedLoop, Feedback, System
 from vccm_cmg.numerics.interval import Interval, bisected, positive_definite
-from vccm_cmg.numerics.jet import jet, transpose
+from vccm_cmg.numerics.jet import jet
+from vccm_cmg.numerics.matrices import transpose
 
 TOLERANCE = 0.005  # a box is cut until its bound is this close to the worst point seen
 DEPTH = 24

@@ -6,7 +6,7 @@ import numpy as np
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.method.system import ClosedLoop, Feedback, System
-from vccm_cmg.numerics.jet import transpose
+from vccm_cmg.numerics.matrices import transpose
 
 
 class Pointwise(NamedTuple):

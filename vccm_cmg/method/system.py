@@ -11,7 +11,7 @@ from vccm_cmg.arrays import Array, Scalar
 from vccm_cmg.method.embedding import Dependence, Differential, Embedding
 from vccm_cmg.method.schedule import Schedule
 from vccm_cmg.method.weighting import Weighting
-from vccm_cmg.numerics.jet import stack, transpose
+from vccm_cmg.numerics.matrices import stack, transpose
 
 
 class ClosedLoop(NamedTuple):

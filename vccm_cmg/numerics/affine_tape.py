@@ -1,165 +1,204 @@
-"""Record a function that is written with operators, and replay it in affine arithmetic."""
+"""Play a tape in affine arithmetic. "Affine forms" in docs/proof.md has the rules.
 
+Every operation f(a, b) is replaced by an affine function of its operands, whose centres are x and y:
+
+    |f(a, b) - centre - by_a·(a - x) - by_b·(b - y)| ≤ error
+
+Each rule below returns those four numbers, given how far a and b can be from their centres: their `reach`.
+The result's slopes and remainder then follow from the operands' in the same way for all operations.
+"""
+
+import itertools
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from vccm_cmg.arrays import Array, Indices, Scalar
+from vccm_cmg.arrays import Array, Scalar
 from vccm_cmg.jit import kernel
+from vccm_cmg.numerics import expression as ex
 from vccm_cmg.numerics.affine import CENTRE, REMAINDER, ROUNDING, SLOPES, deviation, outward
-from vccm_cmg.plants.gyroscope.model.dynamics import SLIP_SPEED
+from vccm_cmg.numerics.tape import ADD, COS, INVERT, LEFT, MUL, NAMED, OPCODE, RIGHT, SIN, SLIP, SUB, Tape
+from vccm_cmg.numerics.tracing import trace
 
-_ADD, _SUBTRACT, _MULTIPLY, _INVERT, _SIN, _COS, _SLIP, _NAME = range(8)
+Linearisation = tuple[float, float, float, float]
+"""The centre, by_a, by_b and error of the inequality above."""
+
+_HAVE_A_RULE = ("add", "sub", "mul", "invert", "sin", "cos", "slip", "named")
+_NO_NUMBERS = np.empty(0)
 
 
 class AffineTape:
-    """`function` takes lists of scalars, as long as `forms` and then `numbers` say, and returns one list.
+    """A function that is written with operators, traced once and then called on affine forms.
 
-    A call takes the first kind as arrays of forms, cut in any way, and the second as arrays of exact floats.
+    Args:
+        function: takes lists of scalars, and returns one list.
+        forms: the lengths of its first arguments, which a call gives as forms.
+        numbers: the lengths of its other arguments, which a call gives as exact floats.
+
+    Raises:
+        ValueError: as `record_affine` does.
     """
 
     def __init__(
         self, function: Callable[..., Sequence[Scalar]], forms: Sequence[int], numbers: Sequence[int] = ()
     ) -> None:
-        self._steps: dict[tuple[int, int, int], int] = {}
-        self._literals: dict[float, int] = {}
-        sizes = [*forms, *numbers]
-        self._slots = sum(sizes)
-        inputs = iter([_Slot(self, k) for k in range(self._slots)])
-        results = function(*([next(inputs) for _ in range(size)] for size in sizes))
-        self._outputs = np.array([self.slot(result) for result in results], dtype=np.intp)
-        needed, program = set(self._outputs.tolist()), []
-        for (operation, a, b), slot in reversed(self._steps.items()):
-            if slot in needed:
-                needed |= {a, b}
-                program.append((operation, a, b, slot))
-        self._program = np.array(program[::-1], dtype=np.intp).reshape(-1, 4)
-        self._known = np.array([*range(sum(forms), sum(sizes)), *self._literals.values()], dtype=np.intp)
-        self._values = np.array(list(self._literals), dtype=np.float64)
+        names = [[f"argument {k}[{i}]" for i in range(size)] for k, size in enumerate([*forms, *numbers])]
+        results = trace(function, *([ex.variable(name) for name in argument] for argument in names))
+        self._tape = record_affine(results, list(itertools.chain(*names)))
+        self._counts = sum(forms), sum(numbers)
 
     def __call__(self, radii: Array, *forms: Array, numbers: Sequence[Array] = ()) -> Array:
-        given, values = np.concatenate(forms), np.concatenate([*numbers, self._values])
-        return _replay(self._program, self._slots, given, self._known, values, self._outputs, radii)
+        """Return a form for each result. `forms` and `numbers` are each joined, so they may be cut anywhere.
 
-    def slot(self, value: Scalar) -> int:
-        if isinstance(value, _Slot):
-            return value.index
-        return self._place(self._literals, float(value))
-
-    def record(self, operation: int, a: Scalar, b: Scalar) -> "_Slot":
-        return _Slot(self, self._place(self._steps, (operation, self.slot(a), self.slot(b))))
-
-    def _place(self, table: dict[Any, int], key: object) -> int:
-        if key not in table:
-            table[key], self._slots = self._slots, self._slots + 1
-        return table[key]
+        `radii` are those of the variables. The radius of a variable that names a remainder is overwritten.
+        """
+        all_forms, all_numbers = np.concatenate(forms), np.concatenate([*numbers, _NO_NUMBERS])
+        if (counts := (len(all_forms), len(all_numbers))) != self._counts:
+            raise ValueError(f"the tape takes {self._counts} forms and numbers, not {counts}")
+        return play_affine(self._tape, all_forms, all_numbers, radii)
 
 
-class _Slot:
-    """A recorded value. Only what is exact is simplified: adding 0, and multiplying by 0 or 1."""
+def record_affine(roots: Sequence[ex.Expression], names: Sequence[str]) -> Tape:
+    """Return the tape of `roots` for `play_affine`.
 
-    def __init__(self, tape: AffineTape, index: int) -> None:
-        self.tape, self.index = tape, index
+    Raises:
+        ValueError: if an operation has no affine rule, or a variable that names a remainder has another use.
+    """
+    roots = ex.fold(roots, _with_differences_and_inverses)
+    steps = [node for node in ex.ordered(roots) if node.operands]
+    if missing := {step.operation for step in steps}.difference(_HAVE_A_RULE):
+        raise ValueError(f"affine arithmetic has no rule for {', '.join(sorted(missing))}")
 
-    def __add__(self, other: Scalar) -> Scalar:
-        return self if other == 0 else self.tape.record(_ADD, self, other)
+    # A name's radius changes while the tape plays. If the name serves nothing else, only what is computed
+    # from the named value has a slope in it. So the order of the instructions does not matter.
+    uses = Counter([*roots, *(operand for step in steps for operand in step.operands)])
+    for step in steps:
+        if step.operation == "named":
+            _, name = step.operands
+            if name.operation != "variable" or uses[name] > 1:
+                raise ValueError("a remainder must be named by an argument that has no other use")
+    return Tape.record(roots, names)
 
-    def __sub__(self, other: Scalar) -> Scalar:
-        return self if other == 0 else 0.0 if self == other else self.tape.record(_SUBTRACT, self, other)
 
-    def __rsub__(self, other: float) -> Scalar:
-        return self.tape.record(_SUBTRACT, other, self)
-
-    def __neg__(self) -> Scalar:
-        return 0.0 - self
-
-    def __mul__(self, other: Scalar) -> Scalar:
-        return 0.0 if other == 0 else self if other == 1 else self.tape.record(_MULTIPLY, self, other)
-
-    def __truediv__(self, other: Scalar) -> Scalar:
-        return self * self.tape.record(_INVERT, other, other)
-
-    def __rtruediv__(self, other: float) -> Scalar:
-        return self.tape.record(_INVERT, self, self) * other
-
-    def sin(self) -> Scalar:  # `np.sin` calls this
-        return self.tape.record(_SIN, self, self)
-
-    def cos(self) -> Scalar:
-        return self.tape.record(_COS, self, self)
-
-    def slip(self) -> Scalar:
-        """Return the share of dry friction that acts at this speed: by tanh, by its sign, or stuck."""
-        return self.tape.record(_SLIP, self, self)
-
-    def named(self, variable: "_Slot") -> Scalar:
-        """Return the same value, with its remainder as `variable`. A replay sets that variable's radius."""
-        return self.tape.record(_NAME, self, variable)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Slot) and other.index == self.index
-
-    def __hash__(self) -> int:
-        return self.index
-
-    __radd__, __rmul__ = __add__, __mul__
+def _with_differences_and_inverses(node: ex.Expression, *operands: ex.Expression) -> ex.Expression:
+    """Rebuild a node, with a/b as a·(1/b), a + (-1)·b as the one instruction a - b, and a - a as 0."""
+    if not operands:
+        return node
+    if node.operation == "div":
+        numerator, denominator = operands
+        return numerator * ex.apply("invert", denominator)
+    if node.operation == "add":
+        a, addend = operands
+        if addend.operation == "mul" and addend.operands[0] is ex.MINUS_ONE:
+            b = addend.operands[1]
+            return ex.ZERO if a is b else ex.apply("sub", a, b)
+    return node if operands == node.operands else ex.apply(node.operation, *operands)
 
 
 @kernel
-def _replay(
-    program: Indices, slots: int, given: Array, known: Indices, numbers: Array, outputs: Indices, radii: Array
-) -> Array:
-    """Each result is centre + u·(a - its centre) + v·(b - its centre), to within `curvature`."""
-    width = given.shape[1]
-    work, reach = np.zeros((slots, width)), np.zeros(slots)
-    for slot in range(len(given)):
+def play_affine(tape: Tape, forms: Array, numbers: Array, radii: Array) -> Array:
+    """Return a form for each output. The tape's arguments are the `forms`, and then the exact `numbers`."""
+    constants, code, outputs = tape
+    width = forms.shape[1]
+    first_constant = len(forms) + len(numbers)
+    first_result = first_constant + len(constants)
+    registers = np.zeros((first_result + len(code), width))
+    reach = np.zeros(len(registers))
+    for k in range(len(forms)):
         for column in range(width):
-            work[slot, column] = given[slot, column]
-        reach[slot] = deviation(work, slot, radii) * (1 + ROUNDING)
-    for k in range(len(known)):
-        work[known[k], CENTRE] = numbers[k]
-    for step in range(len(program)):
-        operation, a, b, slot = program[step, 0], program[step, 1], program[step, 2], program[step, 3]
-        x, y, r = work[a, CENTRE], work[b, CENTRE], reach[a]
-        if operation == _MULTIPLY:
-            centre, u, v, curvature = x * y, y, x, r * reach[b] * (1 + ROUNDING)
-            if curvature > 0:  # a variable's square has one sign, so half of it is the centre's
-                middle = saved = 0.0
-                for k in range(len(radii)):
-                    half = work[a, SLOPES + k] * radii[k] * work[b, SLOPES + k] * radii[k] / 2
-                    middle, saved = middle + half, saved + abs(half)
-                centre, curvature = centre + middle, curvature - saved
-        elif operation == _INVERT:
-            gap = abs(x) * (1 - ROUNDING) - r
-            centre, u, v, curvature = 1 / x, -1 / (x * x), 0.0, (r / x) ** 2 / gap if gap > 0 else np.nan
-        elif operation in (_SIN, _COS):  # the term of second order lies from 0 to -value·r²/2
-            value, u = (math.sin(x), math.cos(x)) if operation == _SIN else (math.cos(x), -math.sin(x))
-            centre, v = value * (1 - r * r / 4), 0.0
-            curvature = abs(value) * (r * r / 4 + ROUNDING) + r * r * r / 6
-        elif operation == _SLIP:
-            slowest, fastest = x - r - ROUNDING * abs(x), x + r + ROUNDING * abs(x)
-            low = math.tanh(slowest / SLIP_SPEED) if slowest > 0 else -1.0
-            high = math.tanh(fastest / SLIP_SPEED) if fastest < 0 else 1.0
-            centre, u, v, curvature = (low + high) / 2, 0.0, 0.0, (high - low) / 2 + ROUNDING
-        elif operation == _NAME:
-            centre, u, v, curvature = x, 1.0, 1.0, 0.0
+            registers[k, column] = forms[k, column]
+        reach[k] = deviation(registers, k, radii) * (1 + ROUNDING)
+    for k in range(len(numbers)):
+        registers[len(forms) + k, CENTRE] = numbers[k]
+    for k in range(len(constants)):
+        registers[first_constant + k, CENTRE] = constants[k]
+
+    for step in range(len(code)):
+        opcode, a, b, result = code[step, OPCODE], code[step, LEFT], code[step, RIGHT], first_result + step
+        x, y = registers[a, CENTRE], registers[b, CENTRE]
+        if opcode == MUL:
+            centre, by_a, by_b, error = _product(registers, a, b, reach[a], reach[b], radii)
+        elif opcode == ADD:
+            centre, by_a, by_b, error = x + y, 1.0, 1.0, 0.0
+        elif opcode == SUB:
+            centre, by_a, by_b, error = x - y, 1.0, -1.0, 0.0
+        elif opcode == INVERT:
+            centre, by_a, by_b, error = _inverse(x, reach[a])
+        elif opcode == SIN:
+            centre, by_a, by_b, error = _sinusoid(math.sin(x), math.cos(x), reach[a])
+        elif opcode == COS:
+            centre, by_a, by_b, error = _sinusoid(math.cos(x), -math.sin(x), reach[a])
+        elif opcode == SLIP and y > 0 and reach[b] == 0:
+            centre, by_a, by_b, error = _friction_share(x, reach[a], y)
+        elif opcode == NAMED:  # b is a bare variable, which from now on stands for the remainder of a
+            centre, by_a, by_b, error = x, 1.0, 1.0, 0.0
             for k in range(len(radii)):
-                if work[b, SLOPES + k] != 0:
-                    radii[k] = work[a, REMAINDER]
+                if registers[b, SLOPES + k] != 0:
+                    radii[k] = registers[a, REMAINDER]
         else:
-            u, v, curvature = 1.0, 1.0 if operation == _ADD else -1.0, 0.0
-            centre = x + v * y
+            centre = by_a = by_b = error = np.nan
+
+        registers[result, CENTRE] = centre
         for column in range(SLOPES, width):
-            work[slot, column] = u * work[a, column] + v * work[b, column]
-        work[slot, CENTRE], work[slot, REMAINDER] = centre, curvature
-        if operation != _NAME:  # which is exact
-            work[slot, REMAINDER] += abs(u) * work[a, REMAINDER] + abs(v) * work[b, REMAINDER]
-            outward(work, slot, abs(centre) + abs(u) * r + abs(v) * reach[b])
-        reach[slot] = deviation(work, slot, radii) * (1 + ROUNDING)
+            registers[result, column] = by_a * registers[a, column] + by_b * registers[b, column]
+        if opcode != NAMED:  # which is exact, and leaves no remainder
+            inherited = abs(by_a) * registers[a, REMAINDER] + abs(by_b) * registers[b, REMAINDER]
+            registers[result, REMAINDER] = error + inherited
+            outward(registers, result, abs(centre) + abs(by_a) * reach[a] + abs(by_b) * reach[b])
+        reach[result] = deviation(registers, result, radii) * (1 + ROUNDING)
+
     results = np.empty((len(outputs), width))
     for k in range(len(outputs)):
         for column in range(width):
-            results[k, column] = work[outputs[k], column]
+            results[k, column] = registers[outputs[k], column]
     return results
+
+
+@kernel
+def _product(forms: Array, a: int, b: int, reach_a: float, reach_b: float, radii: Array) -> Linearisation:
+    """Linearise the product of the rows a and b: ab = xy + y·(a - x) + x·(b - y) + (a - x)·(b - y).
+
+    The last term is at most reach_a·reach_b. Its part a_k·b_k·δ_k² lies between 0 and a_k·b_k·radii[k]², so
+    half of that moves from the error into the centre.
+    """
+    x, y = forms[a, CENTRE], forms[b, CENTRE]
+    error = reach_a * reach_b * (1 + ROUNDING)
+    shift = saved = 0.0
+    if error > 0:
+        for k in range(len(radii)):
+            half = forms[a, SLOPES + k] * radii[k] * forms[b, SLOPES + k] * radii[k] / 2
+            shift += half
+            saved += abs(half)
+    return x * y + shift, y, x, error - saved
+
+
+@kernel
+def _inverse(x: float, reach: float) -> Linearisation:
+    """Linearise 1/a = 1/x - (a - x)/x² + (a - x)²/(x²·a). There is no bound if a can be zero."""
+    least_size = abs(x) * (1 - ROUNDING) - reach
+    error = (reach / x) ** 2 / least_size if least_size > 0 else np.nan
+    return 1 / x, -1 / (x * x), 0.0, error
+
+
+@kernel
+def _sinusoid(value: float, slope: float, reach: float) -> Linearisation:
+    """Linearise sin or cos, given its `value` and `slope` at the centre.
+
+    Taylor's term of second order lies between 0 and -value·reach²/2, so half of it moves into the centre.
+    The rest of the series is at most reach³/6.
+    """
+    quarter_square = reach * reach / 4
+    error = abs(value) * (quarter_square + ROUNDING) + reach * reach * reach / 6
+    return value * (1 - quarter_square), slope, 0.0, error
+
+
+@kernel
+def _friction_share(speed: float, reach: float, slip_speed: float) -> Linearisation:
+    """Enclose `Symbol.slip` by an interval. Only a speed that keeps its sign narrows it from [-1, 1]."""
+    lowest = speed - reach - ROUNDING * abs(speed)
+    highest = speed + reach + ROUNDING * abs(speed)
+    low = math.tanh(lowest / slip_speed) if lowest > 0 else -1.0
+    high = math.tanh(highest / slip_speed) if highest < 0 else 1.0
+    return (low + high) / 2, 0.0, 0.0, (high - low) / 2 + ROUNDING

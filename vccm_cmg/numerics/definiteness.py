@@ -13,8 +13,10 @@ import numpy as np
 
 from vccm_cmg.arrays import Array, Indices, Mask
 from vccm_cmg.numerics import expression as ex
-from vccm_cmg.numerics.enclosure import ROUNDING, TINY, definite, enclose
+from vccm_cmg.numerics.cholesky import definite
+from vccm_cmg.numerics.enclosure import enclose
 from vccm_cmg.numerics.interval import bisected, interval
+from vccm_cmg.numerics.interval_rules import LEAST_RADIUS, ROUNDING
 from vccm_cmg.numerics.matrix_function import MatrixFunction
 from vccm_cmg.numerics.region_search import Domain
 from vccm_cmg.numerics.tape import Tape
@@ -74,7 +76,7 @@ class _Enclosure:
         self._error = (len(kept) + 4) * ROUNDING  # of a dot product, in whatever order it is summed
         self._middle = matrix.middle[kept].reshape(len(kept), self._n**2)
         radius = np.array([(parts[j] - parts[j].middle).magnitude for j in kept]).reshape(self._middle.shape)
-        self._size = (np.abs(self._middle) + radius / self._error + TINY) * (1 + 4 * self._error)
+        self._size = (np.abs(self._middle) + radius / self._error + LEAST_RADIUS) * (1 + 4 * self._error)
 
     def __call__(self, lo: Array, hi: Array) -> tuple[Array, Array]:
         middle, radius = enclose(self._tape, np.ascontiguousarray(lo), np.ascontiguousarray(hi))

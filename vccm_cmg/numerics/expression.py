@@ -1,4 +1,7 @@
-"""Expressions as plain data, with their derivatives and their values.
+"""The expression graph: formulas as plain data, with their derivatives and their values.
+
+A graph is read from a user's formulas, or traced from Python code (`tracing`). It can be evaluated here on
+anything that has NumPy's arithmetic, or recorded as a `Tape` for compiled code.
 
 SymPy is how users write a plant, but it is kept away from stored files: even its constructors compute,
 so a short file could keep them busy for ever. Here nothing is simplified except sums and products with
@@ -30,12 +33,19 @@ OPERATIONS: dict[str, np.ufunc] = {
     "abs": np.abs,
     "sign": np.sign,  # only as the derivative of abs: a jump has no differential dynamics
 }
+"""The operations of a formula, each with its NumPy function. a - b is written a + (-1)·b."""
 UNPROVABLE = ("atan", "asin", "abs", "sign")
 """The operations that intervals and jets do not know."""
 
 
 class Expression:
-    """A number, a variable or an operation. Equal expressions are one object, so shared parts cost once."""
+    """A number, a variable or an operation. Equal expressions are one object, so shared parts cost once.
+
+    Attributes:
+        operation: "number", "variable", or the name of an operation on the `operands`.
+        value: a number's float, or a variable's name.
+        variables: the names of all the variables that it contains.
+    """
 
     _known: ClassVar[WeakValueDictionary[tuple[Any, ...], "Expression"]] = WeakValueDictionary()
     operation: str
@@ -57,18 +67,28 @@ class Expression:
         return Expression, (self.operation, self.operands, self.value)
 
     def __add__(self, other: "Expression") -> "Expression":
-        return other if self is ZERO else self if other is ZERO else Expression("add", (self, other))
+        if self is ZERO:
+            return other
+        if other is ZERO:
+            return self
+        return Expression("add", (self, other))
 
     def __sub__(self, other: "Expression") -> "Expression":
-        return self + number(-1) * other
+        return self + MINUS_ONE * other
 
     def __mul__(self, other: "Expression") -> "Expression":
-        if ZERO in (self, other):
+        if self is ZERO or other is ZERO:
             return ZERO
-        return other if self is ONE else self if other is ONE else Expression("mul", (self, other))
+        if self is ONE:
+            return other
+        if other is ONE:
+            return self
+        return Expression("mul", (self, other))
 
     def __truediv__(self, other: "Expression") -> "Expression":
-        return self if self is ZERO or other is ONE else Expression("div", (self, other))
+        if self is ZERO or other is ONE:
+            return self
+        return Expression("div", (self, other))
 
 
 def number(value: float) -> Expression:
@@ -79,24 +99,25 @@ def variable(name: str) -> Expression:
     return Expression("variable", value=name)
 
 
-ZERO, ONE = number(0), number(1)
+ZERO, ONE, MINUS_ONE = number(0), number(1), number(-1)
+_ARITHMETIC = {"add": Expression.__add__, "mul": Expression.__mul__, "div": Expression.__truediv__}
 
 
 def apply(operation: str, *operands: Expression) -> Expression:
-    """Build one of `OPERATIONS`."""
-    if operation in ("add", "mul", "div"):
-        a, b = operands
-        return a + b if operation == "add" else a * b if operation == "mul" else a / b
+    """Return the operation with this name on the operands, simplified as the operators do."""
+    if operation in _ARITHMETIC:
+        return _ARITHMETIC[operation](*operands)
     return Expression(operation, operands)
 
 
 def total(terms: Iterable[Expression]) -> Expression:
+    """Return the sum of the terms."""
     return functools.reduce(Expression.__add__, terms, ZERO)
 
 
 def ordered(roots: Iterable[Expression]) -> list[Expression]:
-    """Return each distinct part once, operands first."""
-    done: dict[Expression, None] = {}
+    """Return each distinct part once, operands first. A graph may be too deep for recursion."""
+    done: dict[Expression, None] = {}  # a set that keeps its order
     waiting = list(roots)
     while waiting:
         missing = [operand for operand in waiting[-1].operands if operand not in done]
@@ -131,7 +152,8 @@ def compose(roots: Sequence[Expression], values: Mapping[str, Expression]) -> li
     return fold(roots, rule)
 
 
-_SLOPES: dict[str, Callable[[Expression, Expression], Expression]] = {  # of the result f, and its operand x
+# The derivative df/dx of each function, written in its result f and its operand x.
+_SLOPES: dict[str, Callable[[Expression, Expression], Expression]] = {
     "sin": lambda f, x: apply("cos", x),
     "cos": lambda f, x: ZERO - apply("sin", x),
     "exp": lambda f, x: f,
@@ -151,19 +173,27 @@ def derivative(roots: Sequence[Expression], name: str) -> list[Expression]:
     def rule(node: Expression, *slopes: Expression) -> Expression:
         if name not in node.variables:
             return ZERO
-        if len(slopes) < 2:
-            return _SLOPES[node.operation](node, *node.operands) * slopes[0] if slopes else ONE
-        (a, b), (da, db) = node.operands, slopes
+        if node.operation == "variable":
+            return ONE
+        if node.operation in _SLOPES:  # the chain rule
+            return _SLOPES[node.operation](node, *node.operands) * slopes[0]
+        if node.operation not in _ARITHMETIC:
+            raise ValueError(f"{node.operation} has no derivative")
+        a, b = node.operands
+        da, db = slopes
         if node.operation == "add":
             return da + db
-        return da * b + a * db if node.operation == "mul" else (da - node * db) / b
+        if node.operation == "mul":
+            return da * b + a * db
+        return (da - node * db) / b  # the quotient rule, as node = a/b
 
     return fold(roots, rule)
 
 
 def jacobian(roots: Sequence[Expression], names: Sequence[str]) -> list[Expression]:
     """Return the Jacobian's entries, row after row."""
-    return [entry for row in zip(*(derivative(roots, name) for name in names), strict=True) for entry in row]
+    columns = [derivative(roots, name) for name in names]
+    return [entry for row in zip(*columns, strict=True) for entry in row]
 
 
 def degree(roots: Sequence[Expression], name: str) -> float:
@@ -172,11 +202,16 @@ def degree(roots: Sequence[Expression], name: str) -> float:
     def rule(node: Expression, *degrees: float) -> float:
         if name not in node.variables:
             return 0
+        if node.operation == "variable":
+            return 1
+        if node.operation == "add":
+            return max(degrees)
+        if node.operation == "mul":
+            return sum(degrees)
         if node.operation == "div":
-            return math.inf if degrees[1] else degrees[0]
-        if node.operation in ("add", "mul"):
-            return max(degrees) if node.operation == "add" else sum(degrees)
-        return math.inf if degrees else 1
+            numerator, denominator = degrees
+            return numerator if denominator == 0 else math.inf
+        return math.inf
 
     return max(fold(roots, rule), default=0)
 
@@ -184,7 +219,12 @@ def degree(roots: Sequence[Expression], name: str) -> float:
 def evaluate(
     roots: Sequence[Expression], values: Mapping[str, Scalar], constant: Callable[[float], Scalar] = float
 ) -> list[Scalar]:
-    """Evaluate on floats, arrays, intervals or jets. What is undefined comes out as NaN or infinite."""
+    """Evaluate on floats, arrays, intervals or jets. What is undefined comes out as NaN or infinite.
+
+    Args:
+        values: the value of each variable.
+        constant: converts each number. With `Interval`, arithmetic among the numbers is enclosed too.
+    """
 
     def rule(node: Expression, *operands: Scalar) -> Scalar:
         if operands:

@@ -1,8 +1,6 @@
-"""Interval arithmetic on NumPy arrays, rounded outward.
+"""Intervals as NumPy arrays, so that code written with operators and NumPy functions runs on them.
 
-Every result encloses the exact real result. That rests on IEEE 754 for + - * / and sqrt, and on
-NumPy's sin, cos, exp, log and tanh being right to `LIBRARY_ERROR`. A result that cannot be bounded is
-NaN, which passes no test.
+The arithmetic is that of `interval_rules`. A result that cannot be bounded is NaN, which passes no test.
 """
 
 from collections.abc import Callable
@@ -12,29 +10,28 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from vccm_cmg.arrays import Array, Indices, Mask
-
-LIBRARY_ERROR = 1e-14  # relative; about 45 units in the last place, where NumPy promises 4
+from vccm_cmg.numerics import interval_rules as rules
 
 
 class Interval(NDArrayOperatorsMixin):
-    """An array of closed intervals. Operators and the NumPy functions in `_RULES` work on it."""
+    """An array of closed intervals [lo, hi]. Operators and the NumPy functions in `_UFUNCS` work on it."""
 
     def __init__(self, lo: Any, hi: Any = None) -> None:
         self.lo: Array = np.asarray(lo, dtype=np.float64)
         self.hi: Array = self.lo if hi is None else np.asarray(hi, dtype=np.float64)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        if method != "__call__" or options or ufunc not in _RULES or any(hasattr(x, "slope") for x in inputs):
+        if method != "__call__" or options or ufunc not in _UFUNCS or any(map(_has_own_arithmetic, inputs)):
             return NotImplemented
         with np.errstate(all="ignore"):
-            return _RULES[ufunc](*map(interval, inputs))
+            return _UFUNCS[ufunc](*map(interval, inputs))
 
     def map(self, rearrange: Callable[[Array], Array]) -> "Interval":
         """Apply a function that only moves or copies entries."""
         return Interval(rearrange(self.lo), rearrange(self.hi))
 
     def __getitem__(self, index: Any) -> "Interval":
-        return self.map(lambda bound: bound[index])
+        return Interval(self.lo[index], self.hi[index])
 
     @property
     def middle(self) -> Array:
@@ -59,70 +56,70 @@ def positive_definite(matrix: Interval) -> Mask:
     """
     proved = matrix.lo[..., 0, 0] > 0
     while matrix.lo.shape[-1] > 1:
-        column = matrix[..., 1:, :1]
-        matrix = matrix[..., 1:, 1:] - column / matrix[..., :1, :1] * column.map(lambda b: b.swapaxes(-1, -2))
+        pivot, column, rest = matrix[..., :1, :1], matrix[..., 1:, :1], matrix[..., 1:, 1:]
+        row = column.map(lambda end: end.swapaxes(-1, -2))
+        matrix = rest - column / pivot * row  # the Schur complement
         proved &= matrix.lo[..., 0, 0] > 0
     return proved
 
 
 def bisected(lo: Array, hi: Array, axis: int | Indices) -> tuple[Array, Array]:
     """Halve boxes, one a row, along one axis or each along its own. The lower halves come first."""
-    upper_lo, lower_hi, at = lo.copy(), hi.copy(), (np.arange(len(lo)), axis)
-    upper_lo[at] = lower_hi[at] = (lo[at] + hi[at]) / 2
+    cut = np.arange(len(lo)), axis
+    upper_lo, lower_hi = lo.copy(), hi.copy()
+    upper_lo[cut] = lower_hi[cut] = (lo[cut] + hi[cut]) / 2
     return np.vstack([lo, upper_lo]), np.vstack([lower_hi, hi])
 
 
-def _outward(lo: Array, hi: Array, error: float = 2.0**-52) -> Interval:
-    # |x|·2⁻⁵² is at least one unit in the last place of x, and 1e-300 covers underflow.
-    return Interval(lo - (np.abs(lo) * error + 1e-300), hi + (np.abs(hi) * error + 1e-300))
+def _has_own_arithmetic(operand: Any) -> bool:
+    """Tell whether an operand, such as a `Jet`, must carry out the operation itself."""
+    return isinstance(operand, NDArrayOperatorsMixin) and not isinstance(operand, Interval)
 
 
-def _add(a: Interval, b: Interval) -> Interval:
-    return _outward(a.lo + b.lo, a.hi + b.hi)
+def _negative(x: Interval) -> Interval:
+    return Interval(-x.hi, -x.lo)
 
 
-def _multiply(a: Interval, b: Interval) -> Interval:
-    p, q, r, s = a.lo * b.lo, a.lo * b.hi, a.hi * b.lo, a.hi * b.hi
-    return _outward(
-        np.minimum(np.minimum(p, q), np.minimum(r, s)), np.maximum(np.maximum(p, q), np.maximum(r, s))
-    )
+def _add(x: Interval, y: Interval) -> Interval:
+    return Interval(*rules.add(x.lo, x.hi, y.lo, y.hi))
 
 
-def _reciprocal(a: Interval) -> Interval:
-    defined = np.where((a.lo > 0) | (a.hi < 0), 1.0, np.nan)
-    return _outward(defined / a.hi, defined / a.lo)
+def _multiply(x: Interval, y: Interval) -> Interval:
+    return Interval(*rules.multiply(x.lo, x.hi, y.lo, y.hi))
 
 
-def _matmul(a: Interval, b: Interval) -> Interval:
-    total = _multiply(a[..., :, :1], b[..., :1, :])
-    for k in range(1, a.lo.shape[-1]):
-        total = _add(total, _multiply(a[..., :, k : k + 1], b[..., k : k + 1, :]))
+def _divide(x: Interval, y: Interval) -> Interval:
+    defined = rules.excludes_zero(y.lo, y.hi)
+    return Interval(*rules.divide(x.lo, x.hi, np.where(defined, y.lo, np.nan), y.hi))
+
+
+def _matmul(x: Interval, y: Interval) -> Interval:
+    """Sum the products of each column of x with the same row of y."""
+    total = _multiply(x[..., :, :1], y[..., :1, :])
+    for k in range(1, x.lo.shape[-1]):
+        total = _add(total, _multiply(x[..., :, k : k + 1], y[..., k : k + 1, :]))
     return total
 
 
 def _increasing(function: np.ufunc) -> Callable[[Interval], Interval]:
-    return lambda a: _outward(function(a.lo), function(a.hi), LIBRARY_ERROR)
+    return lambda x: Interval(*rules.increasing(function(x.lo), function(x.hi)))
 
 
-def _wave(function: np.ufunc) -> Callable[[Interval], Interval]:
-    """Enclose sin or cos: with |f''| ≤ 1 it leaves its chord by at most width²/8."""
-
-    def enclose(a: Interval) -> Interval:
-        ends = function(a.lo), function(a.hi)
-        slack = (a.hi - a.lo) ** 2 / 7.99 + LIBRARY_ERROR
-        return Interval(np.maximum(np.minimum(*ends) - slack, -1), np.minimum(np.maximum(*ends) + slack, 1))
-
-    return enclose
+def _sinusoid(function: np.ufunc) -> Callable[[Interval], Interval]:
+    return lambda x: Interval(*rules.sinusoid(function(x.lo), function(x.hi), x.hi - x.lo))
 
 
-_RULES: dict[np.ufunc, Callable[..., Interval]] = {
+_UFUNCS: dict[np.ufunc, Callable[..., Interval]] = {
+    np.negative: _negative,
     np.add: _add,
-    np.subtract: lambda a, b: _outward(a.lo - b.hi, a.hi - b.lo),
-    np.negative: lambda a: Interval(-a.hi, -a.lo),
+    np.subtract: lambda x, y: _add(x, _negative(y)),
     np.multiply: _multiply,
-    np.true_divide: lambda a, b: _multiply(a, _reciprocal(b)),
+    np.true_divide: _divide,
     np.matmul: _matmul,
-    np.sin: _wave(np.sin),
-    np.cos: _wave(np.cos),
-    **{function: _increasing(function) for function in (np.exp, np.log, np.sqrt, np.tanh)},
+    np.sin: _sinusoid(np.sin),
+    np.cos: _sinusoid(np.cos),
+    np.exp: _increasing(np.exp),
+    np.log: _increasing(np.log),
+    np.sqrt: _increasing(np.sqrt),
+    np.tanh: _increasing(np.tanh),
 }

@@ -1,21 +1,25 @@
-"""Second-order automatic differentiation in one direction, over intervals.
+"""Jets: a value with its first two derivatives along one variable, all enclosed by intervals.
 
 Code written with operators and NumPy functions runs unchanged on floats, intervals and jets, so the
 matrices that are proved are the very ones that were designed for.
+
+The derivatives of each function come from `expression.derivative`. A jet adds the product rule and the chain
+rule for whole stacks of matrices, which the expression graph would have to take entry by entry.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from vccm_cmg.arrays import Array, Scalar
+from vccm_cmg.arrays import Array
+from vccm_cmg.numerics import expression as ex
 from vccm_cmg.numerics.interval import Interval, interval
 
 
 class Jet(NDArrayOperatorsMixin):
-    """Enclosures of a function and of its first and second derivative along one variable."""
+    """Enclosures of a function's `value`, of its first derivative `slope` and of its second, `curvature`."""
 
     def __init__(self, value: Interval, slope: Interval, curvature: Interval) -> None:
         self.value, self.slope, self.curvature = value, slope, curvature
@@ -23,14 +27,18 @@ class Jet(NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options:
             return NotImplemented
-        if ufunc in (np.add, np.subtract, np.negative):
-            return Jet(*map(ufunc, *(jet(x).parts for x in inputs)))
+        if ufunc in (np.add, np.subtract, np.negative):  # linear, so they act on each part alike
+            return Jet(*map(ufunc, *(jet(operand).parts for operand in inputs)))
         if ufunc in (np.multiply, np.matmul):
-            return _product(ufunc, *inputs)
+            return _product_rule(ufunc, *inputs)
         if ufunc is np.true_divide:
-            top, bottom = inputs
-            return top * (_chain(_reciprocal, bottom) if isinstance(bottom, Jet) else 1 / interval(bottom))
-        return _chain(_DERIVATIVES[ufunc], self) if ufunc in _DERIVATIVES else NotImplemented
+            numerator, denominator = inputs
+            if isinstance(denominator, Jet):
+                return numerator * _chain_rule(_RECIPROCAL, denominator)
+            return numerator * (1 / interval(denominator))
+        if ufunc in _FUNCTIONS:
+            return _chain_rule(_FUNCTIONS[ufunc], self)
+        return NotImplemented
 
     @property
     def parts(self) -> tuple[Interval, Interval, Interval]:
@@ -41,11 +49,11 @@ class Jet(NDArrayOperatorsMixin):
         return Jet(*(part.map(rearrange) for part in self.parts))
 
     def __getitem__(self, index: Any) -> "Jet":
-        return self.map(lambda bound: bound[index])
+        return Jet(*(part[index] for part in self.parts))
 
 
 def jet(value: Any, slope: float = 0.0) -> Jet:
-    """Return a jet as it is, and anything else as a jet with a constant `slope`."""
+    """Return a jet as it is, and anything else as a constant; or with `slope` 1, as the variable itself."""
     if isinstance(value, Jet):
         return value
     enclosure = interval(value)
@@ -53,29 +61,8 @@ def jet(value: Any, slope: float = 0.0) -> Jet:
     return Jet(enclosure, Interval(np.full(shape, slope)), Interval(np.zeros(shape)))
 
 
-def transpose(matrix: Scalar) -> Scalar:
-    """Swap the last two axes of an array, interval or jet."""
-    if isinstance(matrix, (Interval, Jet)):
-        return matrix.map(lambda bound: bound.swapaxes(-1, -2))
-    return matrix.swapaxes(-1, -2)
-
-
-def stack(rows: Sequence[Sequence[Scalar]], like: Scalar) -> Scalar:
-    """Gather a nested list of entries into matrices: one for each entry of `like`, and of its type."""
-    if isinstance(like, Jet):
-        parts = [[jet(entry).parts for entry in row] for row in rows]
-        return Jet(*(stack([[entry[k] for entry in row] for row in parts], like.value) for k in range(3)))
-    if isinstance(like, Interval):
-        lo = stack([[interval(entry).lo for entry in row] for row in rows], like.lo)
-        return Interval(lo, stack([[interval(entry).hi for entry in row] for row in rows], like.lo))
-    matrices = np.empty((*np.shape(like), len(rows), len(rows[0])))
-    for i, row in enumerate(rows):
-        for j, entry in enumerate(row):
-            matrices[..., i, j] = entry
-    return matrices
-
-
-def _product(times: np.ufunc, a: Any, b: Any) -> Jet:
+def _product_rule(times: np.ufunc, a: Any, b: Any) -> Jet:
+    """Return ab, with (ab)' = a'b + ab' and (ab)'' = a''b + 2a'b' + ab''. One factor may be a constant."""
     if not isinstance(a, Jet):
         return Jet(*(times(a, part) for part in b.parts))
     if not isinstance(b, Jet):
@@ -88,26 +75,20 @@ def _product(times: np.ufunc, a: Any, b: Any) -> Jet:
     )
 
 
-def _chain(derivatives: Callable[[Scalar], tuple[Scalar, Scalar, Scalar]], inner: Jet) -> Jet:
-    value, first, second = derivatives(inner.value)
-    return Jet(value, first * inner.slope, second * inner.slope * inner.slope + first * inner.curvature)
+def _chain_rule(outer: list[ex.Expression], g: Jet) -> Jet:
+    """Return f(g), with the derivatives f'·g' and f''·g'² + f'·g''. `outer` is f, f' and f'' in x."""
+    value, first, second = ex.evaluate(outer, {"x": g.value}, Interval)
+    return Jet(value, first * g.slope, second * g.slope * g.slope + first * g.curvature)
 
 
-def _reciprocal(x: Scalar) -> tuple[Scalar, Scalar, Scalar]:
-    r = 1 / x
-    return r, -r * r, 2 * r * r * r
+def _with_two_derivatives(function: ex.Expression) -> list[ex.Expression]:
+    first = ex.derivative([function], "x")
+    return [function, *first, *ex.derivative(first, "x")]
 
 
-def _tanh(x: Scalar) -> tuple[Scalar, Scalar, Scalar]:
-    t = np.tanh(x)
-    return t, 1 - t * t, -2 * t * (1 - t * t)
-
-
-_DERIVATIVES: dict[np.ufunc, Callable[[Scalar], tuple[Scalar, Scalar, Scalar]]] = {
-    np.sin: lambda x: (np.sin(x), np.cos(x), -np.sin(x)),
-    np.cos: lambda x: (np.cos(x), -np.sin(x), -np.cos(x)),
-    np.exp: lambda x: (np.exp(x), np.exp(x), np.exp(x)),
-    np.log: lambda x: (np.log(x), 1 / x, -1 / (x * x)),
-    np.sqrt: lambda x: (np.sqrt(x), 0.5 / np.sqrt(x), -0.25 / (x * np.sqrt(x))),
-    np.tanh: _tanh,
+_RECIPROCAL = _with_two_derivatives(ex.ONE / ex.variable("x"))
+_FUNCTIONS = {
+    ufunc: _with_two_derivatives(ex.apply(name, ex.variable("x")))
+    for name, ufunc in ex.OPERATIONS.items()
+    if ufunc.nin == 1 and name not in ex.UNPROVABLE
 }

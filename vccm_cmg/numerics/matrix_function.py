@@ -11,9 +11,8 @@ import numpy as np
 
 from vccm_cmg.arrays import Array, Scalar
 from vccm_cmg.numerics import expression as ex
-from vccm_cmg.numerics.enclosure import play_rows
 from vccm_cmg.numerics.interval import Interval, interval
-from vccm_cmg.numerics.tape import Tape
+from vccm_cmg.numerics.tape import Tape, play_rows
 
 Lift = Callable[[Scalar], Scalar]
 """`Interval` for coefficients that cover their rounding, and otherwise `np.asarray`."""

@@ -10,8 +10,7 @@ import numpy as np
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.numerics import expression as ex
-from vccm_cmg.numerics.enclosure import play_rows
-from vccm_cmg.numerics.tape import Tape
+from vccm_cmg.numerics.tape import Tape, play_rows
 
 # A function changes as its argument a moves by |a| plus this much.
 _OWN_SCALE = {"tanh": 1.0, "atan": 1.0, "exp": 1.0, "div": 0.0, "sqrt": 0.0, "log": 0.0, "abs": 0.0}

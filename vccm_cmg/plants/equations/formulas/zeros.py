@@ -15,7 +15,8 @@ import numpy as np
 from vccm_cmg.arrays import Array
 from vccm_cmg.numerics import expression as ex
 from vccm_cmg.numerics.definiteness import prove_definite
-from vccm_cmg.numerics.interval import LIBRARY_ERROR, Interval, bisected
+from vccm_cmg.numerics.interval import Interval, bisected
+from vccm_cmg.numerics.interval_rules import LIBRARY_ERROR
 from vccm_cmg.numerics.matrix_function import MatrixFunction
 from vccm_cmg.numerics.region_search import Domain
 from vccm_cmg.plants.equations.formulas.inverse import Rows

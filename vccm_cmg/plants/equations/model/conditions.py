@@ -6,7 +6,7 @@ from vccm_cmg.arrays import Array, Mask
 from vccm_cmg.core.premises import Premise, Premises
 from vccm_cmg.numerics import expression as ex
 from vccm_cmg.numerics.interval import Interval, bisected, positive_definite
-from vccm_cmg.numerics.jet import stack, transpose
+from vccm_cmg.numerics.matrices import stack, transpose
 from vccm_cmg.plants.equations.model.plant import Plant
 
 _DEPTH, _BOXES = 40, 20_000

@@ -12,7 +12,7 @@ from vccm_cmg import limits
 from vccm_cmg.arrays import Array, vector
 from vccm_cmg.core.run import Run
 from vccm_cmg.errors import InputError, JobError
-from vccm_cmg.numerics.enclosure import play_rows
+from vccm_cmg.numerics.tape import play_rows
 from vccm_cmg.plants.equations.control.controller import UNSTABLE, Controller
 from vccm_cmg.plants.equations.model.feedforward import reference_pair
 from vccm_cmg.plants.equations.model.plant import Plant

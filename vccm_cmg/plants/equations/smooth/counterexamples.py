@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vccm_cmg.arrays import Array
-from vccm_cmg.numerics.enclosure import play_rows
 from vccm_cmg.numerics.interior import Blocks, minimise, packed
 from vccm_cmg.numerics.region_search import SAMPLES, Domain, Measure
-from vccm_cmg.numerics.tape import Tape
+from vccm_cmg.numerics.tape import Tape, play_rows
 from vccm_cmg.plants.equations.smooth.requirements import Condition, Requirements
 from vccm_cmg.plants.equations.smooth.scales import require_finite
 from vccm_cmg.progress import report

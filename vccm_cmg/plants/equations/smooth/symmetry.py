@@ -12,9 +12,8 @@ import numpy as np
 
 from vccm_cmg.arrays import Array, Mask
 from vccm_cmg.numerics import expression as ex
-from vccm_cmg.numerics.enclosure import play_rows
 from vccm_cmg.numerics.region_search import Domain
-from vccm_cmg.numerics.tape import Tape
+from vccm_cmg.numerics.tape import Tape, play_rows
 from vccm_cmg.plants.equations.smooth.differential_loop import Dynamics
 
 _SAMPLES = 64

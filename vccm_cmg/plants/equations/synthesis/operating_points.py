@@ -5,9 +5,8 @@ from functools import partial
 import numpy as np
 
 from vccm_cmg.arrays import Array, Mask
-from vccm_cmg.numerics.enclosure import play_rows
 from vccm_cmg.numerics.expression import jacobian
-from vccm_cmg.numerics.tape import Tape
+from vccm_cmg.numerics.tape import Tape, play_rows
 from vccm_cmg.plants.equations.formulas.steep_spots import SteepSpots
 from vccm_cmg.plants.equations.formulas.steepness import SteepTerms
 from vccm_cmg.plants.equations.model.plant import Plant

@@ -21,8 +21,7 @@ from vccm_cmg.errors import JobError
 from vccm_cmg.formatting import point_text
 from vccm_cmg.method.discrete import filter_step, held_input_step
 from vccm_cmg.numerics import expression as ex
-from vccm_cmg.numerics.enclosure import play_rows
-from vccm_cmg.numerics.tape import Tape
+from vccm_cmg.numerics.tape import Tape, play_rows
 from vccm_cmg.plants.equations.synthesis.gains import PlantGainSet
 from vccm_cmg.plants.equations.synthesis.operating_points import OperatingPoints
 

@@ -6,7 +6,7 @@ from vccm_cmg.arrays import Array
 from vccm_cmg.control.estimator import estimate_speed, filter_memory
 from vccm_cmg.export.law import Estimator, GainTable, Port, PortableLaw, self_test_points, without_flat_axes
 from vccm_cmg.jit import uncompiled
-from vccm_cmg.numerics.tracing import trace
+from vccm_cmg.numerics.tracing import trace_kernel
 from vccm_cmg.plants.gyroscope.control import laws
 from vccm_cmg.plants.gyroscope.control.controller import GyroscopeController
 from vccm_cmg.plants.gyroscope.control.reference import Reference
@@ -43,7 +43,7 @@ def gyroscope_law(gains: GainSet, name: str | None, period: float, cutoff: float
 
     schedule, kept = without_flat_axes(gains.feedback.schedule)
     scheduled = mode.schedule_index[kept]
-    feedforward = trace(laws.feedforward, law, q, dq, reference)
+    feedforward = trace_kernel(laws.feedforward, law, q, dq, reference)
     return PortableLaw(
         controller=controller.name,
         period=period,

@@ -12,7 +12,8 @@ from vccm_cmg.method.bounds import Performance, largest_norm, theorem_2
 from vccm_cmg.method.certificate import Certificate
 from vccm_cmg.method.weighting import peak_weights
 from vccm_cmg.numerics.interval import Interval
-from vccm_cmg.numerics.jet import Jet, jet, stack
+from vccm_cmg.numerics.jet import Jet, jet
+from vccm_cmg.numerics.matrices import stack
 from vccm_cmg.plants.gyroscope.model.dynamics import coriolis_entry, inertia_terms, static_terms
 from vccm_cmg.plants.gyroscope.model.signals import SPEEDS
 from vccm_cmg.plants.gyroscope.synthesis.design import Design

@@ -13,7 +13,7 @@ from vccm_cmg.formatting import point_text
 from vccm_cmg.jit import uncompiled
 from vccm_cmg.method.discrete import filter_step, held_input_step
 from vccm_cmg.method.schedule import grid_points
-from vccm_cmg.numerics.jet import stack
+from vccm_cmg.numerics.matrices import stack
 from vccm_cmg.plants.gyroscope.model.dynamics import torques
 from vccm_cmg.plants.gyroscope.synthesis.design import Sampling
 from vccm_cmg.plants.gyroscope.synthesis.embeddings import GyroscopeEmbedding

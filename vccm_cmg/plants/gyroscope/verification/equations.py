@@ -22,7 +22,7 @@ from vccm_cmg.arrays import Scalar
 from vccm_cmg.jit import uncompiled
 from vccm_cmg.plants.gyroscope.control import laws
 from vccm_cmg.plants.gyroscope.control.hold import DAMPER, GOAL, SPRING
-from vccm_cmg.plants.gyroscope.model.dynamics import coriolis_entry, inertia_terms, static_terms
+from vccm_cmg.plants.gyroscope.model.dynamics import SLIP_SPEED, coriolis_entry, inertia_terms, static_terms
 from vccm_cmg.plants.gyroscope.model.modes import Mode
 from vccm_cmg.plants.gyroscope.model.rig import DRY, MOTOR, VISCOUS
 from vccm_cmg.plants.gyroscope.synthesis.embeddings import symmetric_inverse
@@ -107,7 +107,7 @@ def rates(
     """
     frame, (H, by_tilt) = Frame.of(flat), _inertia(mode, p, q[1])
     dq = [speed.named(name) for speed, name in zip(speeds(mode, p, q, u, flat), names, strict=False)]
-    friction = [p[DRY + joint] * dq[k].slip() for k, joint in enumerate(mode.moving)]
+    friction = [p[DRY + joint] * dq[k].slip(SLIP_SPEED) for k, joint in enumerate(mode.moving)]
     static = uncompiled(static_terms)(p, *_all(mode, q)[1:3])
     outside = [
         load[k] - friction[k] - static[joint] + _dot(H[k], push) for k, joint in enumerate(mode.moving)
