@@ -93,6 +93,7 @@ def large_moves(board: Scoreboard) -> None:
 def draw(path: str) -> None:
     from vccm_cmg.plants.gyroscope.reports import figures
     from vccm_cmg.plants.gyroscope.reports.traces import trace
+    from vccm_cmg.reports.figures import save
 
     runs = {
         "planned, om2_rig": simulate("om2_large_planned"),
@@ -102,7 +103,7 @@ def draw(path: str) -> None:
     figure = figures.draw([trace(run, label) for label, run in runs.items()], [["q4"], ["q2"], ["i2"]])
     for axes, size in zip(figure.axes, (4.5, 2, 18), strict=True):
         axes.set_ylim(-size, size)
-    figures.save(path, figure)
+    save(path, figure)
 
 
 if __name__ == "__main__":

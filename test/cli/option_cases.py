@@ -99,9 +99,8 @@ def simulate():
             Refused("--gains om1_npv_rate", "the gyroscope's"),
             Changes("--controller standard_lpv", content(".csv"), given="--csv a.csv"),
             Refused("--controller npv_vccm", "use one of"),
-            Refused("--report a.html", "is for the gyroscope"),
             Refused("--tube", "standard LPV", given="--controller standard_lpv"),
-            *together(JSON, CSV, MAT, PLOT),
+            *together(JSON, CSV, MAT, PLOT, PAGE),
         ]
         if plant == SMOOTH_PLANT:
             cases += [

@@ -38,7 +38,7 @@ def run(tmp_path_factory):
     write_inputs(inputs, scratch / "config")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("vccm_cmg.files.shipped.CONFIG", scratch / "config")
-        patch.setattr("vccm_cmg.plants.gyroscope.reports.figures.rendered", listed)
+        patch.setattr("vccm_cmg.reports.figures.rendered", listed)
         patch.setattr("vccm_cmg.reports.page.rendered", listed)
         yield Runner(inputs, scratch)
 

@@ -33,7 +33,8 @@ def test_a_notebooks_backend_and_a_matplotlibrc_give_the_same_figure(scenario, t
 
 
 def test_the_other_figures_ignore_the_settings_and_leave_them_as_they_were(scenario, tmp_path):
-    from vccm_cmg.plants.gyroscope.reports import figures, recorded_runs
+    from vccm_cmg.plants.gyroscope.reports import recorded_runs
+    from vccm_cmg.reports import figures
 
     def draw():
         assert main(["plan", scenario, "--plot", str(tmp_path / "plan.svg")]) == 0

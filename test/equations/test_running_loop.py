@@ -129,8 +129,8 @@ def turning(t):
 
 
 def figure_text(gains, run):
-    figure = plant_figure(gains, run)
-    return " ".join(figure.get_suptitle().split()), [text.get_text() for text in figure.legends[0].texts]
+    (legend,) = plant_figure(gains, run).legends
+    return " ".join(legend.get_title().get_text().split()), [text.get_text() for text in legend.texts]
 
 
 def test_a_run_that_leaves_its_tube_says_when_and_why():

@@ -10,7 +10,9 @@ from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
 from vccm_cmg.plants.gyroscope.reports.comparison import compare
 from vccm_cmg.plants.gyroscope.reports.contraction import assess
 from vccm_cmg.plants.gyroscope.reports.metrics import measure
-from vccm_cmg.plants.gyroscope.reports.tables import LAW_NAMES, SETTLING_NOTE, endings, metrics_table, remarks
+from vccm_cmg.plants.gyroscope.reports.tables import LAW_NAMES, SETTLING_NOTE, metrics_table
+from vccm_cmg.reports.metrics import endings
+from vccm_cmg.reports.text import remarks
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

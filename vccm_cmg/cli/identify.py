@@ -23,8 +23,8 @@ from vccm_cmg.plants.gyroscope.identification.parameters import SCALES
 from vccm_cmg.plants.gyroscope.model.parameters import FORMULAS, UNITS
 from vccm_cmg.plants.gyroscope.model.rig import Rig
 from vccm_cmg.plants.gyroscope.model.signals import JOINTS
-from vccm_cmg.plants.gyroscope.reports.tables import TextTable, printable
 from vccm_cmg.quantities import parse_quantity
+from vccm_cmg.reports.text import TextTable, printable
 from vccm_cmg.schema import choose
 
 _KEPT = {
@@ -176,12 +176,13 @@ def _notes(found: Identification, given: bool) -> list[str]:
 def _draw(found: Identification, arguments: argparse.Namespace, heading: str, shown: list[Any]) -> list[str]:
     if not (arguments.report or arguments.plot):
         return []
-    from vccm_cmg.plants.gyroscope.reports import figures, signals
+    from vccm_cmg.plants.gyroscope.reports import signals
     from vccm_cmg.reports import page
+    from vccm_cmg.reports.figures import save
 
     figure = signals.fit_figure(found.torques, found.held_out_error)
     if arguments.plot:
-        figures.save(arguments.plot, figure)
+        save(arguments.plot, figure)
     if arguments.report:
         how = "Both torques are filtered at 3.5 Hz. Each block of time is predicted by a fit to the rest."
         sections = [

@@ -1,12 +1,12 @@
 """The files that commands write about runs. Plotting is imported only when it is asked for."""
 
 import argparse
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from vccm_cmg.cli.output_files import OutputFiles
 from vccm_cmg.cli.tubes import add_tube_argument, bands
-from vccm_cmg.errors import InputError
 from vccm_cmg.files.disk.paths import user_path
 from vccm_cmg.files.tables.writers import write_csv, write_mat
 from vccm_cmg.plants.gyroscope.reference.check import Coverage
@@ -88,39 +88,49 @@ def write_outputs(
     Raises:
         InputError: if a file cannot be written, once all the others have been.
     """
-    written: dict[Path, Path] = {}
-    problems, shown = [], []
-
-    def attempt(write: Callable[..., None], path: Path, *content: object) -> None:
-        try:
-            if path.resolve() in written:
-                raise InputError(f"{path}: is named for two outputs, and holds the first")
-            write(path, *content)
-            written[path.resolve()] = path
-        except InputError as error:
-            problems.append(str(error))
-
-    for name, write in ((arguments.csv, write_csv), (arguments.mat, write_mat)):
-        for table in ([tube] if tube else runs) if name else ():
+    files = OutputFiles()
+    for name, writer in ((arguments.csv, write_csv), (arguments.mat, write_mat)):
+        if not name:
+            continue
+        if tube:
+            files.write(name, writer, tube)
+        elif len(runs) == 1:
+            files.write(name, writer, runs[0])
+        else:
             path = Path(name)
-            attempt(write, path.with_stem(f"{path.stem}_{table.experiment.law}") if runs[1:] else path, table)
-    drawn = arguments.plot or arguments.report
-    if tube and drawn:
-        shown = traces(runs, [hold_against(run, tube) for run in runs])
-    elif not tube and (drawn or arguments.tube):
-        alone = len(runs) == 1  # the causes of several failed proofs would take minutes to find
-        held = [bands(run, arguments.tube, Evidence.of_missed(run, missed), explain=alone) for run in runs]
-        shown = traces(runs, held)
-    if drawn:
-        from vccm_cmg.plants.gyroscope.reports import figures, report
-        from vccm_cmg.reports import page
+            for run in runs:
+                files.write(path.with_stem(f"{path.stem}_{run.experiment.law}"), writer, run)
+    judged = _judge(runs, arguments, tube, missed)
+    if arguments.plot or arguments.report:
+        _draw(files, judged, arguments, notes)
+    return Outputs(files.finish(), judged)
 
-        title = report.headline(shown)
-        if arguments.plot:
-            attempt(figures.save, Path(arguments.plot), figures.overview(shown, title))
-        if arguments.report:
-            extra = [page.Section("Notes", notes)] if notes else []
-            attempt(report.write_report, Path(arguments.report), shown, title, extra)
-    if problems:
-        raise InputError("; ".join(problems))
-    return Outputs([f"Wrote {path}" for path in written.values()], shown)
+
+def _judge(
+    runs: Sequence[GyroscopeRun], arguments: argparse.Namespace, tube: GyroscopeTube | None, missed: int
+) -> list[Trace]:
+    """Compare each run with the `tube`, or else with its own. Return none if no option asks for that."""
+    drawn = arguments.plot or arguments.report
+    if tube:
+        return traces(runs, [hold_against(run, tube) for run in runs]) if drawn else []
+    if not (drawn or arguments.tube):
+        return []
+    explain = len(runs) == 1  # the causes of several failed proofs would take minutes to find
+    compared = [bands(run, arguments.tube, Evidence.of_missed(run, missed), explain=explain) for run in runs]
+    return traces(runs, compared)
+
+
+def _draw(
+    files: OutputFiles, judged: list[Trace], arguments: argparse.Namespace, notes: Sequence[str]
+) -> None:
+    """Write --plot and --report."""
+    from vccm_cmg.plants.gyroscope.reports.figures import overview
+    from vccm_cmg.plants.gyroscope.reports.report import headline, write_report
+    from vccm_cmg.reports.figures import save
+    from vccm_cmg.reports.page import Section
+
+    title = headline(judged)
+    if arguments.plot:
+        files.write(arguments.plot, save, overview(judged, title))
+    if arguments.report:
+        files.write(arguments.report, write_report, judged, title, [Section("Notes", notes)] if notes else [])

@@ -43,9 +43,10 @@ def run(arguments: argparse.Namespace) -> Result:
                 lines.append(f"    the run ends before it does, at {experiment.scenario.duration:g} s")
     lines.append(f"The reference is {experiment.coverage.text()}.")
     if arguments.plot:
-        from vccm_cmg.plants.gyroscope.reports import figures, preview
+        from vccm_cmg.plants.gyroscope.reports import preview
+        from vccm_cmg.reports.figures import save
 
-        figures.save(arguments.plot, preview.preview(experiment))
+        save(arguments.plot, preview.preview(experiment))
         lines.append(f"Wrote {arguments.plot}")
     names = {"scenario": experiment.scenario_name, "gains": experiment.gains_name}
     return Result({**names, "moves": moves, "reference": asdict(experiment.coverage)}, lines)

@@ -2,29 +2,29 @@
 
 import argparse
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from vccm_cmg.api.any_gains import load_any_gains
 from vccm_cmg.api.equations import gains_for
+from vccm_cmg.cli.output_files import OutputFiles
 from vccm_cmg.cli.result import Result
 from vccm_cmg.errors import InputError
 from vccm_cmg.files.disk import inputs
 from vccm_cmg.files.shipped import find
-from vccm_cmg.files.tables.column_names import distinct, matlab_name
-from vccm_cmg.files.tables.writers import write_csv_columns, write_mat_columns
+from vccm_cmg.files.tables.writers import write_csv, write_mat
 from vccm_cmg.formatting import at_most, bounds_text
 from vccm_cmg.plants.equations.control.controller import LAWS
 from vccm_cmg.plants.equations.files.plant_file import load_plant_file
-from vccm_cmg.plants.equations.model.plant import Plant
 from vccm_cmg.plants.equations.sim.simulation import GeodesicRun
 from vccm_cmg.plants.equations.synthesis.continuous_tube import has_tube, tube
 from vccm_cmg.plants.equations.synthesis.design import Options, PlantDesign
 from vccm_cmg.plants.equations.synthesis.gains import PlantGainSet
 from vccm_cmg.plants.equations.synthesis.make_gains import CAP
 from vccm_cmg.plants.equations.synthesis.sampled import FrozenLoops
+from vccm_cmg.reports.metrics import measure_run
 from vccm_cmg.schema import choose
 
 
@@ -81,62 +81,103 @@ def synthesize(source: Path, output: Path, arguments: argparse.Namespace) -> Res
 
 
 def simulate(arguments: argparse.Namespace) -> Result:
+    """Run the file's block `simulation:`, and write the outputs that were asked for."""
     design, scenario = load_plant_file(arguments.scenario)
     if scenario is None:
         raise InputError(f"{arguments.scenario}: has no block `simulation:` to run")
-    if arguments.report:
-        raise InputError("--report is for the gyroscope; a plant file takes --plot, --csv and --mat")
-    outputs = [Path(name) for name in (arguments.csv, arguments.mat, arguments.plot) if name]
-    if len({path.resolve() for path in outputs}) < len(outputs):
+    outputs = [name for name in (arguments.csv, arguments.mat, arguments.plot, arguments.report) if name]
+    if len({Path(name).resolve() for name in outputs}) < len(outputs):
         raise InputError("one file is named for two outputs")
     law = choose("vccm" if arguments.controller is None else arguments.controller, LAWS, "controller")
     if arguments.tube and law != "vccm":
         raise InputError("--tube: standard LPV has no tube; leave out --tube or --controller")
-    gains, plant = _gains(design, arguments), design.plant
+    gains = _gains(design, arguments)
     if arguments.tube:
-        try:
-            tube(gains)
-        except InputError as error:
-            raise InputError(f"--tube: {error}") from None
-    scenario = scenario.model_copy(update={"step": scenario.step or design.options.period})
-    run, period = scenario.run(gains, law, arguments.tube), scenario.period(gains)
-    differences = _differences(gains.design.options, design.options) if arguments.gains else {}
-    final = dict(zip(plant.states, plant.error(run.x[-1], run.x_ref[-1]), strict=True))
-    ranges = dict(zip(plant.inputs, np.column_stack([run.u.min(axis=0), run.u.max(axis=0)]), strict=True))
-    lines = [
-        f"{arguments.scenario}: ran for {run.t[-1]:g} s under {_law_text(gains, law, period)}",
-        *([f"The gains' design is not the file's: {'; '.join(differences.values())}"] if differences else []),
-        f"Final error:  {', '.join(f'{name} {value:.2g}' for name, value in final.items())}",
-        f"Inputs:       {', '.join(f'{name} from {a:.4g} to {b:.4g}' for name, (a, b) in ranges.items())}",
-        *(run.tube.lines() if run.tube else _premise_lines(gains, law)),
-    ]
-    if run.tube and not run.tube.says_nothing and not run.left_tube:
-        held = ", with the disturbance read only at the ticks and held in between" if run.disturbed else ""
-        lines.append(f"The run stayed inside the tube at every sample{held}")
-    renamed = _write_data(run, plant, arguments)
-    if arguments.plot:
-        from vccm_cmg.plants.equations.figure import plant_figure
-        from vccm_cmg.plants.gyroscope.reports.figures import save
+        _require_tube(gains)
 
-        save(arguments.plot, plant_figure(gains, run))
-    lines += run.caveat_lines()
-    for path in outputs:
-        changes = [f"{meaning} as {name}" for name, meaning in renamed.get(str(path), {}).items()]
-        lines.append(f"Wrote {path}" + (f", with {', '.join(changes)}" if changes else ""))
+    scenario = scenario.model_copy(update={"step": scenario.step or design.options.period})
+    run = scenario.run(gains, law, arguments.tube)
+    period = scenario.period(gains)
+
+    what_ran = [f"{arguments.scenario}: ran for {run.t[-1]:g} s under {_law_text(gains, law, period)}"]
+    differences = _differences(gains.design.options, design.options) if arguments.gains else {}
+    if differences:
+        what_ran.append(f"The gains' design is not the file's: {'; '.join(differences.values())}")
+    guarantees = _guarantee_lines(gains, law, run)
+    files = _write_files(arguments, gains, run, [*what_ran, *guarantees])
+
+    final_error = {name: run.deviation(name)[-1] for name in design.plant.states}
+    input_range = measure_run(run).input_range
+    errors = [f"{name} {error:.2g}" for name, error in final_error.items()]
+    ranges = [f"{name} from {low:.4g} to {high:.4g}" for name, (low, high) in input_range.items()]
+    lines = [
+        *what_ran,
+        f"Final error:  {', '.join(errors)}",
+        f"Inputs:       {', '.join(ranges)}",
+        *guarantees,
+        *files.finish(),
+    ]
     data = {
         "outcome": run.outcome,
         "duration": run.t[-1],
         "controller": law,
         "period": period,
         "design_differs": list(differences),
-        "final_error": final,
-        "input_range": ranges,
+        "final_error": final_error,
+        "input_range": input_range,
         "caveats": run.caveats,
-        "tube": run.tube and asdict(run.tube),
-        "left_tube": run.left_tube and asdict(run.left_tube),
-        "renamed": renamed,
+        "tube": asdict(run.tube) if run.tube else None,
+        "left_tube": asdict(run.left_tube) if run.left_tube else None,
+        "renamed": files.renamed,
     }
-    return Result(data, lines, "" if run.outcome == "done" else f"{run.outcome} at t = {run.t[-1]:.3f} s")
+    failure = "" if run.outcome == "done" else f"{run.outcome} at t = {run.t[-1]:.3f} s"
+    return Result(data, lines, failure)
+
+
+def _require_tube(gains: PlantGainSet) -> None:
+    """Refuse --tube, before anything runs, for gains that have none."""
+    try:
+        tube(gains)
+    except InputError as error:
+        raise InputError(f"--tube: {error}") from None
+
+
+def _guarantee_lines(gains: PlantGainSet, law: str, run: GeodesicRun) -> list[str]:
+    """Return the tube or the bounds' premises, and then whether they covered this run."""
+    lines = [*run.tube.lines()] if run.tube else _premise_lines(gains, law)
+    if run.tube and not run.tube.says_nothing and not run.left_tube:
+        held = ", with the disturbance read only at the ticks and held in between" if run.disturbed else ""
+        lines.append(f"The run stayed inside the tube at every sample{held}")
+    return [*lines, *run.caveat_lines()]
+
+
+def _write_files(
+    arguments: argparse.Namespace, gains: PlantGainSet, run: GeodesicRun, notes: list[str]
+) -> OutputFiles:
+    """Write --csv, --mat, --plot and --report. The `notes` on the law and its bounds go on the page."""
+    files = OutputFiles()
+    if arguments.csv:
+        files.write(arguments.csv, write_csv, run)
+    if arguments.mat:
+        files.write(arguments.mat, write_mat, run)
+    if arguments.plot or arguments.report:
+        from vccm_cmg.plants.equations.figure import plant_figure  # Matplotlib is slow to import
+        from vccm_cmg.reports.figures import save
+        from vccm_cmg.reports.page import Section
+        from vccm_cmg.reports.run_page import write_run_page
+
+        figure = plant_figure(gains, run)
+        if arguments.plot:
+            files.write(arguments.plot, save, figure)
+        if arguments.report:
+            write_page = partial(
+                write_run_page,
+                title=f"{Path(arguments.scenario).name}, simulated",
+                figure=figure,
+                more_sections=[Section("Law and bounds", notes)],
+            )
+            files.write(arguments.report, write_page, run)
+    return files
 
 
 def _gains(design: PlantDesign, arguments: argparse.Namespace) -> PlantGainSet:
@@ -191,29 +232,3 @@ def _premise_lines(gains: PlantGainSet, law: str = "vccm") -> list[str]:
     if proof := gains.certificate:
         return proof.premises.lines()
     return [f"Fails: {statement}" for statement in gains.premises().having("failed")]
-
-
-def _write_data(run: GeodesicRun, plant: Plant, arguments: argparse.Namespace) -> dict[str, dict[str, str]]:
-    """Write --csv and --mat. Return, by file, what each column holds that could not have its usual name."""
-    signals = plant.states + plant.inputs
-    kinds = [f"the {'state' if name in plant.states else 'input'} {name}" for name in signals]
-    columns: list[tuple[str, str, Any]] = [
-        ("t", "the time", run.t),
-        *zip(signals, kinds, np.hstack([run.x, run.u]).T, strict=True),
-        *(
-            (f"{name}_ref", f"the reference of {name}", values)
-            for name, values in zip(signals, np.hstack([run.x_ref, run.u_ref]).T, strict=True)
-        ),
-    ]
-    renamed = {}
-    for path, write, spelled, entries in (
-        (arguments.csv, write_csv_columns, str, columns),
-        (arguments.mat, write_mat_columns, matlab_name, [("outcome", "the outcome", run.outcome), *columns]),
-    ):
-        if path:
-            named = dict(zip(distinct([usual for usual, _, _ in entries], spelled), entries, strict=True))
-            table: dict[str, Any] = {name: values for name, (_, _, values) in named.items()}
-            write(path, table)
-            if changed := {name: meaning for name, (usual, meaning, _) in named.items() if name != usual}:
-                renamed[str(Path(path))] = changed
-    return renamed

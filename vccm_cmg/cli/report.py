@@ -33,12 +33,15 @@ from vccm_cmg.plants.gyroscope.reports.recorded_runs import (
     timing_table,
 )
 from vccm_cmg.plants.gyroscope.reports.signals import Unjudged
-from vccm_cmg.plants.gyroscope.reports.tables import distinct, endings, metrics_table
+from vccm_cmg.plants.gyroscope.reports.tables import metrics_table
 from vccm_cmg.plants.gyroscope.reports.traces import verdict_lines
 from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
 from vccm_cmg.plants.gyroscope.verification.proof import PATH_POINTS
 from vccm_cmg.recording.bags.reader import is_bag
+from vccm_cmg.reports.figures import save
+from vccm_cmg.reports.metrics import endings
 from vccm_cmg.reports.page import write_page
+from vccm_cmg.reports.text import numbered
 
 _LENIENT = Hardware(watchdog=WATCHDOG_RANGE[1], friction_current=1e3)
 """A bag does not hold these settings. Had their guards tripped, it would show that."""
@@ -98,7 +101,7 @@ def run(arguments: argparse.Namespace) -> Result:
         del recorded
     if not reviews:
         return _signals_only(unjudged, skipped, page, arguments)
-    labels = distinct([each.trace.label for each in reviews])
+    labels = numbered([each.trace.label for each in reviews])
     reviews = [
         replace(each, trace=replace(each.trace, label=label))
         for each, label in zip(reviews, labels, strict=True)
@@ -108,7 +111,7 @@ def run(arguments: argparse.Namespace) -> Result:
     if arguments.plot:
         if len({trace.experiment.scenario.mode for trace in traces}) > 1:
             raise InputError(f"--plot draws one mode, and these recordings have both; {page} shows them all")
-        figures.save(arguments.plot, figures.overview(traces, title))
+        save(arguments.plot, figures.overview(traces, title))
         written.append(Path(arguments.plot))
     measured = {trace.label: trace.metrics for trace in traces}
     runs = [_data(each) for each in reviews]
@@ -135,7 +138,7 @@ def _signals_only(
         raise InputError(" ".join(["--csv and --mat write a run with its reference.", *skipped]))
     write_page(page, ", ".join(unjudged.curves), unjudged.sections(skipped))
     if arguments.plot:
-        figures.save(arguments.plot, unjudged.figure())
+        save(arguments.plot, unjudged.figure())
     lines = [*skipped, *(f"Wrote {path}" for path in (arguments.plot, page) if path)]
     return Result({"runs": [], "skipped": skipped, "report": page}, lines)
 

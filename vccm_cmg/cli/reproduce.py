@@ -15,8 +15,9 @@ from vccm_cmg.plants.gyroscope.reports.paper.reproduction import (
     table_data,
     tilt_finding,
 )
-from vccm_cmg.plants.gyroscope.reports.tables import remarks
+from vccm_cmg.reports.figures import save
 from vccm_cmg.reports.page import Block, Section, write_page
+from vccm_cmg.reports.text import remarks
 
 _PANELS = {
     "om1": [("q2", "q2_error"), ("q3", "q3_error"), ("dq1", "dq1_error")],
@@ -44,7 +45,7 @@ def run(arguments: argparse.Namespace) -> Result:
         for name, replica in bar.track(replicas.items(), description="Drawing"):
             shown = list(replica.traces.values())
             figure = figures.draw(shown, _PANELS[shown[0].experiment.scenario.mode], replica.title)
-            figures.save(path := folder / f"figure_{name}.{arguments.format}", figure)
+            save(path := folder / f"figure_{name}.{arguments.format}", figure)
             verdicts = remarks({trace.label: trace.verdict for trace in shown})
             finding = f"In the paper: {replica.case.finding}"
             sections.append(Section(f"Figure {name}", [finding, figure, replica.table(), *verdicts]))

@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_output_arguments(parser)
     parser.epilog = (
         "A plant file with a block `simulation:` is a scenario too; see docs/own-plant.md. "
-        "Its --controller is vccm or standard_lpv, and it has no --report."
+        "Its --controller is vccm or standard_lpv."
     )
 
 

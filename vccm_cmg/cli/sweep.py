@@ -27,10 +27,10 @@ from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
 from vccm_cmg.plants.gyroscope.model.signals import UNIT
 from vccm_cmg.plants.gyroscope.reports import robustness
 from vccm_cmg.plants.gyroscope.reports.metrics import ANGLE_BAND, SPEED_BAND
-from vccm_cmg.plants.gyroscope.reports.tables import TextTable, number
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.loop import simulate
 from vccm_cmg.plants.gyroscope.sim.sweep import Spread, draw, sweep
+from vccm_cmg.reports.text import TextTable, number
 from vccm_cmg.version import __version__
 
 _SPREAD = {

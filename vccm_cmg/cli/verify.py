@@ -13,10 +13,10 @@ from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
 from vccm_cmg.plants.gyroscope.hardware.preflight import on_rig
 from vccm_cmg.plants.gyroscope.hardware.settings import LOOPS
 from vccm_cmg.plants.gyroscope.model.signals import SIGNALS, UNIT
-from vccm_cmg.plants.gyroscope.reports.tables import TextTable
 from vccm_cmg.plants.gyroscope.sim.loop import simulate
 from vccm_cmg.plants.gyroscope.verification.start import prove_after_spin_up
 from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
+from vccm_cmg.reports.text import TextTable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

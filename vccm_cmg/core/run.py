@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from vccm_cmg.arrays import Array
+from vccm_cmg.core.columns import DataColumn, by_name
 from vccm_cmg.core.signals import Signals, wrapped
 
 
@@ -44,13 +45,21 @@ class Run:
         return wrapped(difference) if self.signals[name].wraps else difference
 
     def columns(self) -> dict[str, Array]:
-        """Return `t`, each signal, and each again with `_ref`. These are views, and take no memory."""
-        names = self.signals.names
-        return {
-            "t": self.t,
-            **{name: self.values(name) for name in names},
-            **{f"{name}_ref": self.reference_of(name) for name in names},
-        }
+        """Return `t`, each signal, and each again with `_ref`. These are views, and take no memory.
+
+        A name that is taken gets a number, so a state called `t` is `t_2`.
+        """
+        return by_name(self.described_columns())
+
+    def described_columns(self) -> list[DataColumn]:
+        """Return the `columns`, each with its usual name and its meaning. A subclass may add to them."""
+        columns = [DataColumn("t", "the time", self.t)]
+        for kind, signals in (("state", self.signals.states), ("input", self.signals.inputs)):
+            for signal in signals:
+                columns.append(DataColumn(signal.name, f"the {kind} {signal.name}", self.values(signal.name)))
+        for name in self.signals.names:
+            columns.append(DataColumn(f"{name}_ref", f"the reference of {name}", self.reference_of(name)))
+        return columns
 
     def facts(self) -> dict[str, object]:
         """Return the single values that a MATLAB file holds beside the columns."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from vccm_cmg.arrays import Array
+from vccm_cmg.core.columns import DataColumn, by_name
 from vccm_cmg.core.premises import Premises
 from vccm_cmg.core.signals import Signals
 
@@ -33,10 +34,14 @@ class Tube:
 
     def columns(self) -> dict[str, Array]:
         """Return `t`, and each signal with `_low` and `_high`."""
-        columns = {"t": self.t}
+        return by_name(self.described_columns())
+
+    def described_columns(self) -> list[DataColumn]:
+        """Return the `columns`, each with its usual name and its meaning. A subclass may add to them."""
+        columns = [DataColumn("t", "the time", self.t)]
         for index, name in enumerate(self.signals.names):
-            columns[f"{name}_low"] = self.low[:, index]
-            columns[f"{name}_high"] = self.high[:, index]
+            columns.append(DataColumn(f"{name}_low", f"the lower bound of {name}", self.low[:, index]))
+            columns.append(DataColumn(f"{name}_high", f"the upper bound of {name}", self.high[:, index]))
         return columns
 
     def facts(self) -> dict[str, object]:

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from vccm_cmg.files.disk.atomic import write_text
 from vccm_cmg.files.disk.paths import PathLike
-from vccm_cmg.plants.gyroscope.reports.figures import rendered
-from vccm_cmg.plants.gyroscope.reports.tables import TextTable, printable
+from vccm_cmg.reports.figures import rendered
+from vccm_cmg.reports.text import TextTable, printable
 from vccm_cmg.version import __version__
 
 
@@ -29,11 +29,14 @@ Block = str | TextTable | Figure | Listing
 
 @dataclass(frozen=True)
 class Section:
+    """A heading, which the page also lists as a link at its top, and what stands under it."""
+
     title: str
     blocks: Sequence[Block]
 
 
 def write_page(path: PathLike, title: str, sections: Sequence[Section]) -> None:
+    """Fill in the template page.html. Each figure goes into the file itself, as SVG."""
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.filters["svg"] = lambda figure: base64.b64encode(rendered(figure, "svg")).decode()

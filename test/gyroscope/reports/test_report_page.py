@@ -13,9 +13,10 @@ from matplotlib.image import imread
 import vccm_cmg as vc
 from vccm_cmg.plants.gyroscope.reports import figures
 from vccm_cmg.plants.gyroscope.reports.report import write_report
-from vccm_cmg.plants.gyroscope.reports.tables import TextTable
 from vccm_cmg.plants.gyroscope.reports.traces import trace
+from vccm_cmg.reports.figures import save
 from vccm_cmg.reports.page import Section
+from vccm_cmg.reports.text import TextTable
 
 ODD = r"""_<script>x</script><b a="'&amp;"> $\x$ {{ 7*7 }} 陀螺"""
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
@@ -104,5 +105,5 @@ def test_shading_lies_where_the_run_left_the_region():
 
 @pytest.mark.parametrize(("form", "mark"), [("png", b"\x89PNG"), ("SVG", b"<?xml"), ("pdf", b"%PDF")])
 def test_a_figure_is_saved_in_the_format_of_its_name(shown, tmp_path, form, mark):
-    figures.save(tmp_path / f"figure.{form}", figures.draw(shown[:1], [["i1"]], ODD))
+    save(tmp_path / f"figure.{form}", figures.draw(shown[:1], [["i1"]], ODD))
     assert (tmp_path / f"figure.{form}").read_bytes().startswith(mark)

@@ -1,40 +1,50 @@
-"""A run or a tube as a CSV file or a MATLAB file."""
+"""Write a run or a tube of any plant as a CSV file or a MATLAB file."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
 
-from vccm_cmg.arrays import Array
+from vccm_cmg.core.columns import distinct_names
+from vccm_cmg.core.run import Run
+from vccm_cmg.core.tube import Tube
 from vccm_cmg.files.disk.atomic import replacing
 from vccm_cmg.files.disk.paths import PathLike
-from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
-from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
+from vccm_cmg.files.tables.matlab_names import matlab_name
 
-_ROWS = 10_000
+Renamed = dict[str, str]
+"""The columns that could not have their usual names: the name in the file, and what the column means."""
 
-
-def write_csv(path: PathLike, table: GyroscopeRun | GyroscopeTube) -> None:
-    """Write its columns in SI units and to full precision."""
-    write_csv_columns(path, table.columns())
+_ROWS_AT_ONCE = 10_000  # the text of a whole long run would fill the memory
 
 
-def write_csv_columns(path: PathLike, columns: Mapping[str, Array]) -> None:
+def write_csv(path: PathLike, record: Run | Tube) -> Renamed:
+    """Write the record's `columns()` under a line of their names, in SI units and to full precision."""
+    columns = record.columns()
     with replacing(path) as stream:
         stream.write(",".join(columns).encode() + b"\n")
-        for first in range(0, len(columns["t"]), _ROWS):
-            rows = np.column_stack([column[first : first + _ROWS] for column in columns.values()]).tolist()
+        for first in range(0, len(record.t), _ROWS_AT_ONCE):
+            block = slice(first, first + _ROWS_AT_ONCE)
+            rows = np.column_stack([values[block] for values in columns.values()]).tolist()
             stream.write("".join(",".join(map(repr, row)) + "\n" for row in rows).encode())
+    return _renamed(list(columns), record.described_columns())
 
 
-def write_mat(path: PathLike, table: GyroscopeRun | GyroscopeTube) -> None:
-    """Write the CSV file's columns as column vectors, and a few facts beside them (format 5)."""
-    keys = ("proved", "until") if isinstance(table, GyroscopeTube) else ("cost", "outcome")
-    facts = {"controller": table.experiment.law, **{key: getattr(table, key) for key in keys}}
-    write_mat_columns(path, {**table.columns(), **facts})
+def write_mat(path: PathLike, record: Run | Tube) -> Renamed:
+    """Write the record's `facts()`, and its columns as column vectors, in MATLAB's format 5.
 
-
-def write_mat_columns(path: PathLike, columns: Mapping[str, object]) -> None:
+    A fact keeps its name, so a state called `outcome` becomes `outcome_2`.
+    """
     from scipy.io import savemat  # slow to import, and seldom asked for
 
+    facts = [(name, f"the {name}", value) for name, value in record.facts().items()]
+    variables: list[tuple[str, str, object]] = [*facts, *record.described_columns()]
+    names = distinct_names([usual for usual, _, _ in variables], matlab_name)
+    contents = {name: value for name, (_, _, value) in zip(names, variables, strict=True)}
     with replacing(path) as stream:
-        savemat(stream, dict(columns), oned_as="column")
+        savemat(stream, contents, oned_as="column")
+    return _renamed(names, variables)
+
+
+def _renamed(names: Sequence[str], columns: Sequence[tuple[str, str, object]]) -> Renamed:
+    """Compare the `names` in a file with those of the `columns`, each (usual name, meaning, values)."""
+    return {name: meaning for name, (usual, meaning, _) in zip(names, columns, strict=True) if name != usual}

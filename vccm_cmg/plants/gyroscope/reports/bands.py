@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from vccm_cmg.arrays import Array, Mask
-from vccm_cmg.decimate import outline
+from vccm_cmg.arrays import Mask
+from vccm_cmg.decimate import Band, outline
 from vccm_cmg.formatting import at_most
 from vccm_cmg.plants.gyroscope.model.signals import MOTION, SIGNALS
 from vccm_cmg.plants.gyroscope.reports.breaches import Breach, Evidence, breaches, suspects
@@ -14,9 +14,6 @@ from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
 from vccm_cmg.plants.gyroscope.verification.premises import failing
 from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
 from vccm_cmg.verification.live.tube_watch import LEFT
-
-Band = tuple[Array, Array, Array]
-"""Times, and the low and high ends of a signal as it is measured."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ from vccm_cmg.decimate import extremes
 from vccm_cmg.plants.gyroscope.model.signals import UNIT
 from vccm_cmg.plants.gyroscope.reference.move import LIMITED, hard_limits, limited, planning_limits
 from vccm_cmg.plants.gyroscope.reference.planned import Planned
-from vccm_cmg.plants.gyroscope.reports.figures import own_style
-from vccm_cmg.plants.gyroscope.reports.tables import printable
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.reports.figures import own_style
+from vccm_cmg.reports.text import printable
 
 _LAYOUT = {
     "om1": [["q2", "q3"], ["dq2", "dq3"], ["i2", "i3"], ["dq1", "i1"]],

@@ -11,10 +11,11 @@ from vccm_cmg.plants.gyroscope.recording.recorded_run import RecordedRun
 from vccm_cmg.plants.gyroscope.recording.replay import TOLERANCE, Replay
 from vccm_cmg.plants.gyroscope.recording.timing import Timing, timing
 from vccm_cmg.plants.gyroscope.reports.bands import Bands
-from vccm_cmg.plants.gyroscope.reports.figures import own_style, run_colours
-from vccm_cmg.plants.gyroscope.reports.tables import TextTable, number
+from vccm_cmg.plants.gyroscope.reports.figures import run_colours
 from vccm_cmg.plants.gyroscope.reports.traces import Trace, trace
+from vccm_cmg.reports.figures import own_style
 from vccm_cmg.reports.page import Block, Section
+from vccm_cmg.reports.text import TextTable, number
 
 Curves = dict[str, tuple[Array, Array]]
 

@@ -10,17 +10,12 @@ from vccm_cmg.formatting import at_least, at_most
 from vccm_cmg.method.gains import certify
 from vccm_cmg.plants.gyroscope.reports.contraction import ZERO_RESIDUAL
 from vccm_cmg.plants.gyroscope.reports.figures import draw
-from vccm_cmg.plants.gyroscope.reports.tables import (
-    SETTLING_NOTE,
-    TextTable,
-    endings,
-    metrics_table,
-    number,
-    remarks,
-)
+from vccm_cmg.plants.gyroscope.reports.tables import SETTLING_NOTE, metrics_table
 from vccm_cmg.plants.gyroscope.reports.traces import Trace
 from vccm_cmg.plants.gyroscope.synthesis.bounds import performance
+from vccm_cmg.reports.metrics import endings
 from vccm_cmg.reports.page import Block, Listing, Section, write_page
+from vccm_cmg.reports.text import TextTable, number, remarks
 
 _TRACKING = {
     "om1": [("q2", "q2_error"), ("q3", "q3_error"), ("dq1", "dq1_error"), ("dq2", "dq3")],

@@ -11,9 +11,9 @@ from vccm_cmg.decimate import extremes
 from vccm_cmg.plants.gyroscope.identification.estimate import Torques
 from vccm_cmg.plants.gyroscope.model.signals import ANGLES, CURRENTS, SPEEDS, UNIT
 from vccm_cmg.plants.gyroscope.recording.recorded_run import RecordedRun
-from vccm_cmg.plants.gyroscope.reports.figures import own_style
-from vccm_cmg.plants.gyroscope.reports.tables import printable
+from vccm_cmg.reports.figures import own_style
 from vccm_cmg.reports.page import Section
+from vccm_cmg.reports.text import printable
 
 _MEASURED, _PREDICTED = "#0072b2", "#d55e00"
 _CLOSE_UP = 6.0  # s

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from vccm_cmg.arrays import Array
-from vccm_cmg.decimate import extremes, spans
+from vccm_cmg.decimate import Curve, extremes, spans
 from vccm_cmg.plants.gyroscope.reports.bands import Bands
 from vccm_cmg.plants.gyroscope.reports.contraction import Guarantee, assess
 from vccm_cmg.plants.gyroscope.reports.metrics import Metrics, measure
-from vccm_cmg.plants.gyroscope.reports.tables import printable, remarks, run_labels
+from vccm_cmg.plants.gyroscope.reports.tables import run_labels
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
+from vccm_cmg.reports.text import printable, remarks
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class Trace:
     label: str
     experiment: Experiment
     metrics: Metrics
-    curves: dict[str, tuple[Array, Array]]
+    curves: dict[str, Curve]
     outside: list[tuple[float, float]]
     verdict: str
     envelope: str

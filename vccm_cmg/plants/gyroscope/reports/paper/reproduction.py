@@ -11,11 +11,13 @@ from vccm_cmg.plants.gyroscope.control.controller import EMBEDDING_OF
 from vccm_cmg.plants.gyroscope.files.designs import load_design
 from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
 from vccm_cmg.plants.gyroscope.reports.paper import printed
-from vccm_cmg.plants.gyroscope.reports.tables import LAW_NAMES, TextTable, metrics_table, number, outcome_text
+from vccm_cmg.plants.gyroscope.reports.tables import LAW_NAMES, metrics_table
 from vccm_cmg.plants.gyroscope.reports.traces import Trace, traces
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.loop import simulate
 from vccm_cmg.plants.gyroscope.synthesis.make_gains import make_gains
+from vccm_cmg.reports.metrics import outcome_text
+from vccm_cmg.reports.text import TextTable, number
 
 
 @dataclass(frozen=True, eq=False)
