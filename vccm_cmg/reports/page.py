@@ -38,7 +38,9 @@ class Section:
 def write_page(path: PathLike, title: str, sections: Sequence[Section]) -> None:
     """Fill in the template page.html. Each figure goes into the file itself, as SVG."""
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    environment.filters["kind"] = lambda block: type(block).__name__
+    environment.tests["figure"] = lambda block: isinstance(block, Figure)
+    environment.tests["listing"] = lambda block: isinstance(block, Listing)
+    environment.tests["table"] = lambda block: isinstance(block, TextTable)
     environment.filters["svg"] = lambda figure: base64.b64encode(rendered(figure, "svg")).decode()
     template = environment.from_string(resources.files("vccm_cmg.reports").joinpath("page.html").read_text())
     write_text(path, printable(template.render(title=title, sections=sections, version=__version__)))
