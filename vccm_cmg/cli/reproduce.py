@@ -4,8 +4,8 @@ import argparse
 from dataclasses import asdict
 from pathlib import Path
 
+from vccm_cmg import progress
 from vccm_cmg.cli.outputs import FIGURE_FORMATS
-from vccm_cmg.cli.progress import progress
 from vccm_cmg.cli.result import Result
 from vccm_cmg.plants.gyroscope.reports import figures
 from vccm_cmg.plants.gyroscope.reports.paper import printed
@@ -40,9 +40,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Result:
     folder, sections, runs = Path(arguments.output), [], {}
-    with progress() as bar:
-        replicas = reproduce(bar.track(printed.CASES, description="Synthesising and running"))
-        for name, replica in bar.track(replicas.items(), description="Drawing"):
+    with progress.shown("Synthesising and running", len(printed.CASES)) as line:
+        replicas = reproduce(line.track(printed.CASES))
+    with progress.shown("Drawing", len(replicas)) as line:
+        for name, replica in line.track(replicas.items()):
             shown = list(replica.traces.values())
             figure = figures.draw(shown, _PANELS[shown[0].experiment.scenario.mode], replica.title)
             save(path := folder / f"figure_{name}.{arguments.format}", figure)

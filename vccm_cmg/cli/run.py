@@ -8,7 +8,6 @@ from dataclasses import replace
 from vccm_cmg import interfaces
 from vccm_cmg.cli.experiment import add_experiment_arguments, finish
 from vccm_cmg.cli.outputs import add_output_arguments
-from vccm_cmg.cli.progress import progress
 from vccm_cmg.cli.result import Result
 from vccm_cmg.cli.status import Status
 from vccm_cmg.errors import InputError
@@ -17,6 +16,7 @@ from vccm_cmg.plants.gyroscope.files.rigs import load_rig
 from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
 from vccm_cmg.plants.gyroscope.hardware.preflight import on_rig
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.progress import shown
 from vccm_cmg.ros.runtime.parameters import checked_namespace
 
 
@@ -71,12 +71,11 @@ def run(arguments: argparse.Namespace) -> Result:
         if arguments.realtime:
             status = Status(experiment)
             loop.plant.link.listeners.append(status.note)
-            stack.enter_context(status.shown())
+            stack.enter_context(shown(status.line))
             record = loop.run()
         else:
-            bar = stack.enter_context(progress())
-            task = bar.add_task("Running", total=scenario.ticks)
-            record = loop.run(lambda t: bar.update(task, completed=round(t / scenario.step)))
+            line = stack.enter_context(shown("Running", scenario.ticks))
+            record = loop.run(lambda t: line.count(round(t / scenario.step)))
     missed = loop.plant.link.state.missed
     result = finish(record, arguments, missed)
     timing = [f"Missed ticks:        {missed} of {len(record.t)}"] if arguments.realtime else []
@@ -112,11 +111,8 @@ def _on_the_card(experiment: Experiment, arguments: argparse.Namespace, namespac
     interfaces.ensure()
     from vccm_cmg.composition.rehearsal import rehearse
 
-    with progress() as bar:
-        task = bar.add_task("Running on the emulated card", total=round(experiment.scenario.duration))
-        last, proof = rehearse(
-            experiment, arguments.config, folder, namespace, lambda t: bar.update(task, completed=t)
-        )
+    with shown("Running on the emulated card", round(experiment.scenario.duration)) as line:
+        last, proof = rehearse(experiment, arguments.config, folder, namespace, line.count)
     lines = [
         f"{experiment.scenario_name}: {experiment.law} with {experiment.gains_name} on the emulated card",
         f"Outcome:             {last.outcome} at t = {last.time:g} s",

@@ -1,21 +1,14 @@
-"""One line of live status in the terminal. A thread writes it, so a paused terminal cannot stall the loop."""
+"""The text of the live status line that `run --realtime` shows."""
 
-import shutil
-import sys
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from typing import Any
 
 from vccm_cmg.control.phase import Phase
 from vccm_cmg.plants.gyroscope.model.signals import ANGLES, MOTION
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 
-_PERIOD = 0.2  # s
-
 
 class Status:
-    """Give `note` the loop's states and commands."""
+    """Give `note` the loop's states and commands, and `progress.shown` the method `line`."""
 
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
@@ -44,25 +37,3 @@ class Status:
             f"error {' '.join(errors)}",
         ]
         return " | ".join(parts)
-
-    @contextmanager
-    def shown(self) -> Iterator[None]:
-        """Keep the line up to date on standard error, if that is a terminal."""
-        over = threading.Event()
-
-        def keep() -> None:
-            with suppress(OSError):
-                while sys.stderr.isatty():
-                    ended, width = over.wait(_PERIOD), shutil.get_terminal_size().columns - 1
-                    text = "" if ended else self.line()
-                    print(f"\r{text:{width}.{width}}\r", end="", file=sys.stderr, flush=True)
-                    if ended:
-                        return
-
-        writer = threading.Thread(target=keep, daemon=True)
-        writer.start()
-        try:
-            yield
-        finally:
-            over.set()
-            writer.join(1)

@@ -15,7 +15,6 @@ import joblib
 
 from vccm_cmg import limits
 from vccm_cmg.cli.experiment import add_experiment_arguments
-from vccm_cmg.cli.progress import progress
 from vccm_cmg.cli.result import Result
 from vccm_cmg.errors import InputError, VccmError
 from vccm_cmg.files.disk.atomic import write_text
@@ -30,6 +29,7 @@ from vccm_cmg.plants.gyroscope.reports.metrics import ANGLE_BAND, SPEED_BAND
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.loop import simulate
 from vccm_cmg.plants.gyroscope.sim.sweep import Spread, draw, sweep
+from vccm_cmg.progress import shown
 from vccm_cmg.reports.text import TextTable, number
 from vccm_cmg.version import __version__
 
@@ -108,11 +108,13 @@ def _fill(journal: Journal, experiment: Experiment, spread: Spread, arguments: a
     results = sweep(experiment, spread, missing, robustness.judge, workers, arguments.scheduler)
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the workers end too
     try:
-        with suppress(KeyboardInterrupt), closing(results), progress() as bar:
-            task = bar.add_task("Sweeping", total=arguments.runs, completed=arguments.runs - len(missing))
-            for index, result in results:
+        with (
+            suppress(KeyboardInterrupt),
+            closing(results),
+            shown("Sweeping", arguments.runs, done=arguments.runs - len(missing)) as line,
+        ):
+            for index, result in line.track(results):
                 journal.add(index, robustness.refused(result) if isinstance(result, VccmError) else result)
-                bar.advance(task)
     finally:
         signal.signal(signal.SIGTERM, before)
 

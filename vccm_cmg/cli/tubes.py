@@ -5,13 +5,13 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from vccm_cmg.cli.progress import progress
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
 from vccm_cmg.plants.gyroscope.reports.bands import Bands, hold_against
 from vccm_cmg.plants.gyroscope.reports.breaches import Evidence
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
 from vccm_cmg.plants.gyroscope.verification.proof import Progress, prove_tube
+from vccm_cmg.progress import shown
 
 _UNASKED_TICKS = 60_000
 
@@ -29,9 +29,8 @@ def add_tube_argument(parser: argparse.ArgumentParser) -> None:
 def proving(experiment: Experiment, until: float = math.inf) -> Iterator[Progress]:
     """Show a progress bar, and yield what a proof reports to."""
     scenario = experiment.scenario
-    with progress() as bar:
-        task = bar.add_task("Proving the tube", total=round(min(until, scenario.duration) / scenario.step))
-        yield lambda done: bar.update(task, completed=done)
+    with shown("Proving the tube", round(min(until, scenario.duration) / scenario.step)) as line:
+        yield line.count
 
 
 def bands(
