@@ -9,8 +9,10 @@ from launch.actions import SetEnvironmentVariable
 from vccm_cmg.errors import InputError
 from vccm_cmg.plants.gyroscope.files.hardware import CONFIG, DRIVER, block_of, load_hardware
 from vccm_cmg.plants.gyroscope.hardware.settings import LOOPS
-from vccm_cmg.ros.launch.launching import EXPERIMENT, describe, flag, loop_nodes
-from vccm_cmg.ros.runtime.parameters import CHOICES, LOOP, choose_experiment
+from vccm_cmg.ros.launch.launching import describe, flag
+from vccm_cmg.ros.loop.experiment_choice import CHOICES, choose_experiment
+from vccm_cmg.ros.loop.loop_launch import EXPERIMENT, loop_nodes
+from vccm_cmg.ros.runtime.parameters import LOOP
 from vccm_cmg.schema import choose
 
 ARGUMENTS = {

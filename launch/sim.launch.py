@@ -2,7 +2,8 @@
 
 from launch import LaunchDescription
 
-from vccm_cmg.ros.launch.launching import EXPERIMENT, describe, flag, loop_nodes
+from vccm_cmg.ros.launch.launching import describe, flag
+from vccm_cmg.ros.loop.loop_launch import EXPERIMENT, loop_nodes
 from vccm_cmg.ros.runtime.parameters import LOCKSTEP
 
 

@@ -168,7 +168,7 @@ class Bench:
             [bridge.phase, *bridge.current, *bridge.encoders.q, *bridge.encoders.dq, *self.card.machine.state]
         )
         if self.answering:
-            bridge.command_filter.offer(self.command(), self.time)
+            bridge.offer(self.command(), self.time)
 
     def run(self, seconds, until=None):
         for _ in range(round(seconds / self.step)):

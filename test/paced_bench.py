@@ -102,7 +102,7 @@ class PacedBench(Bench):
 
     def _listen(self):
         while self._commands:
-            self.bridge.command_filter.offer(self._commands.pop(0), self.clock())
+            self.bridge.offer(self._commands.pop(0), self.clock())
 
     def _announce(self):
         bridge, command_filter = self.bridge, self.bridge.command_filter
@@ -110,7 +110,7 @@ class PacedBench(Bench):
         self._times[self.tick] = bridge.read_at
         command_filter.sent(self.tick, bridge.read_at)
         if self._local:
-            command_filter.offer(self._local_command, self.clock())
+            bridge.offer(self._local_command, self.clock())
         else:
             self._waiting = self.command()
         age = bridge.read_at - self._times.get(command_filter.tick, -math.inf)

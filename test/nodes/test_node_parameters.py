@@ -9,7 +9,7 @@ from vccm_cmg.nodes.controller import ControllerNode
 from vccm_cmg.nodes.plant import PlantNode
 from vccm_cmg.nodes.reference import ReferenceNode
 from vccm_cmg.nodes.synthesis import SynthesisNode
-from vccm_cmg.ros.runtime.parameters import choose_experiment
+from vccm_cmg.ros.loop.experiment_choice import choose_experiment
 from vccm_cmg.ros.runtime.session import Session
 
 ROS_OWN = {"use_sim_time", "start_type_description_service"}

@@ -3,7 +3,6 @@
 It arms the bridge by itself, so it never takes a real driver.
 """
 
-import json
 import math
 import os
 import signal
@@ -29,6 +28,7 @@ from vccm_cmg.ros.launch.departure import DISMISSAL
 from vccm_cmg.ros.launch.launcher import as_launcher
 from vccm_cmg.ros.runtime.namespace_claim import require_free_namespace
 from vccm_cmg.ros.runtime.node import BaseNode
+from vccm_cmg.ros.runtime.parameters import parameter_arguments
 from vccm_cmg.ros.runtime.session import Session
 from vccm_cmg.ros.transport import topics
 
@@ -91,8 +91,7 @@ def rehearse(
 
 def _start(name: str, namespace: str, parameters: Mapping[str, object]) -> "subprocess.Popen[bytes]":
     words = ["--ros-args", "-r", f"__ns:={namespace}", "--log-level", "warn", "--disable-external-lib-logs"]
-    for key, value in parameters.items():
-        words += ["-p", f"{key}:={json.dumps(value, default=str, ensure_ascii=False)}"]
+    words += parameter_arguments(parameters)
     command = [sys.executable, "-m", "vccm_cmg.nodes", name, *words]
     return subprocess.Popen(command, stdout=subprocess.DEVNULL, env={**os.environ, **as_launcher()})
 

@@ -1,1 +1,1 @@
-"""The parts of a running loop that serve any plant: the speed estimator, and the guards on commands."""
+"""The parts of a running loop that serve any plant: phases, the speed estimator, and guards on commands."""

@@ -1,14 +1,15 @@
 """The reference travels in blocks of future samples, so that its generator may be late without harm."""
 
-from typing import Any
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.control.phase import Phase
-from vccm_cmg.errors import InputError
 
 _LONGEST = 256  # samples; with many more a block would not fit one datagram
+_SHORTEST_STEP = 1e-6  # s
 
 
 def block_length(step: float, lockstep: bool = False) -> int:
@@ -17,38 +18,52 @@ def block_length(step: float, lockstep: bool = False) -> int:
     return min(max(round(seconds / step), fewest), _LONGEST)
 
 
+class ReferenceBlock(NamedTuple):
+    """The reference generator's answer to one state.
+
+    Attributes:
+        run: the id of that state's run; `tick` is that state's tick.
+        time: of the first sample, in s.
+        step: the seconds from one sample to the next.
+        samples: one along the first axis for each time, in whatever shape the law takes.
+    """
+
+    run: int
+    tick: int
+    time: float
+    step: float
+    samples: Array
+
+    def is_valid(self) -> bool:
+        """Tell whether its samples are finite, and its time and step can place them."""
+        finite = bool(np.isfinite(self.samples).all())
+        return finite and 0 <= self.time < math.inf and self.step >= _SHORTEST_STEP
+
+
 class NewestBlock:
-    """Keeps the newest good block.
+    """Keeps the newest block, and looks up the sample for each state.
 
     Attributes:
         tick: that of the state which the block answers.
     """
 
     def __init__(self) -> None:
-        self.tick, self._run, self._time, self._step = 0, 0, 0.0, 1.0
-        self._samples = np.empty((0, 4, 4))
+        self.take(ReferenceBlock(run=0, tick=0, time=0.0, step=1.0, samples=np.empty(0)))
 
-    def take(self, block: Any) -> None:
-        """Take an object with the fields of the message `Reference`, or raise `InputError`."""
-        parts, length = (block.q, block.dq, block.ddq, block.current), len(block.q)
-        if length and length % 4 == 0 and all(len(part) == length for part in parts):
-            samples = np.concatenate([np.frombuffer(part).reshape(-1, 1, 4) for part in parts], axis=1)
-            if np.isfinite(samples).all() and 0 <= block.time < np.inf and block.step >= 1e-6:
-                self.tick, self._run, self._time, self._step = block.tick, block.run, block.time, block.step
-                self._samples = samples
-                return
-        raise InputError(
-            "ignored a reference: it needs a time, a step, and four finite numbers a sample in each array"
-        )
+    def take(self, block: ReferenceBlock) -> None:
+        """Replace the block with a newer one, which must be valid."""
+        self._run, self.tick, self._time, self._step, self._samples = block
 
     def sample(self, run: int, time: float, phase: int, lockstep: bool = False) -> Array | None:
-        """Return a state's packed reference, if there is one.
+        """Return the sample for a state of this run, time and phase, or None if there is none.
 
-        Lockstep waits for the exact sample. Real time cannot wait, so it holds the block's last one. During
+        Lockstep waits for the exact sample. Real time cannot wait, so it repeats the block's last one. During
         its spin-up, when no command is applied, the last run's block serves until the new run's has come.
         """
         last = len(self._samples) - 1
-        if last < 0 or not 0 <= time < np.inf or (self._run != run and (lockstep or phase != Phase.SPIN_UP)):
+        if last < 0 or not 0 <= time < math.inf:
+            return None
+        if self._run != run and (lockstep or phase != Phase.SPIN_UP):
             return None
         index = round(min((time - self._time) / self._step, last + 1))
         if lockstep and not 0 <= index <= last:

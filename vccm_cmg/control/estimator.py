@@ -1,4 +1,7 @@
-"""Speeds from angle samples: a backward difference through a first-order low-pass filter."""
+"""Speeds from angle samples: a backward difference through a first-order low-pass filter.
+
+speed ← m · speed + (1 − m) · (angle − last angle) / period,    m = exp(−2π · cutoff · period)
+"""
 
 import math
 
@@ -6,7 +9,7 @@ from vccm_cmg.arrays import Array
 from vccm_cmg.jit import kernel
 
 DEFAULT_CUTOFF = 30.0
-"""Hz. Assumed: well above the rig's 5 Hz nutation, and one encoder step at 500 Hz reads as 0.25 rad/s."""
+"""Hz. Assumed: well above a rig's 5 Hz oscillation; one encoder step at 500 Hz reads as 0.25 rad/s."""
 
 
 @kernel

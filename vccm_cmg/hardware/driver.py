@@ -14,7 +14,7 @@ class DriverError(JobError):
 
 
 class Sample(NamedTuple):
-    """Four encoder angles in rad, taken at some instant from `earliest` to `latest` on the driver's clock."""
+    """The encoders' angles in rad, at some instant from `earliest` to `latest` on the driver's clock."""
 
     angles: tuple[float, ...]
     earliest: float
@@ -22,7 +22,10 @@ class Sample(NamedTuple):
 
 
 class Driver(Protocol):
-    """A driver starts out off. Every method may raise `DriverError`."""
+    """Reads a rig's encoders and drives its motors. It starts out off.
+
+    Every method may raise `DriverError`.
+    """
 
     @property
     def wrap(self) -> Array:
@@ -41,7 +44,7 @@ class Driver(Protocol):
         """Get ready to drive."""
 
     def write(self, current: Iterable[float]) -> None:
-        """Drive four currents in A. While on, call it every tick."""
+        """Drive each motor with its current, in A. While on, call it every tick."""
 
     def off(self) -> None:
         """Make the currents zero by every means there is. It may be called every tick."""

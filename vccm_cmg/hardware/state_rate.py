@@ -33,4 +33,5 @@ class StateRate:
             self._span -= intervals.popleft()
         if len(intervals) >= _FEWEST and self._span >= _WINDOW and self._since_refresh >= _REFRESH:
             shortest = sorted(intervals)[: int(_KEPT * len(intervals))]
-            self.period, self._since_refresh = sum(shortest) / len(shortest), 0.0
+            self.period = sum(shortest) / len(shortest)
+            self._since_refresh = 0.0

@@ -19,6 +19,7 @@ from vccm_cmg.plants.gyroscope.reference.planned import Planned
 from vccm_cmg.plants.gyroscope.verification.live.run_watch import NOT_WATCHED
 from vccm_cmg.ros.drivers.ros2_control_driver import Ros2ControlDriver
 from vccm_cmg.ros.loop.bridge_proof import BridgeProof
+from vccm_cmg.ros.loop.experiment_choice import declare_experiment
 from vccm_cmg.ros.loop.local_loop import LocalLoop
 from vccm_cmg.ros.loop.plant_link import PlantLink
 from vccm_cmg.ros.loop.proof_status import ProofStatusSender
@@ -52,7 +53,7 @@ class BridgeNode(SupervisedNode):
             with sending_in_background():
                 super().__init__("plant", **options)
             self._declare_route()
-        experiment = self.declare_experiment(None)
+        experiment = declare_experiment(self, None)
         _, settings = load_hardware(name, self.declare_text("config", "", CONFIG))
         settings = settings.changed(watchdog=self.declare_watchdog(settings.watchdog))
         self.real_time = RealTime(self, "plant")
@@ -155,7 +156,7 @@ class BridgeNode(SupervisedNode):
         return choose(driver, DRIVERS, "driver"), choose(loop, LOOPS, "loop")
 
     def _on_command(self, command: CommandFields) -> None:
-        if self.command_filter.offer(command, self.bridge.clock()) and self._proof:
+        if self.bridge.offer(command, self.bridge.clock()) and self._proof:
             self._proof.hear(command)
 
     def _on_tick(self) -> None:

@@ -19,8 +19,10 @@ from vccm_cmg.method.certificate import Certificate
 from vccm_cmg.method.gains import certify, false_claim
 from vccm_cmg.plants.gyroscope.control import laws
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.ros.loop.experiment_choice import declare_experiment
 from vccm_cmg.ros.loop.law_loader import LawLoader, LoadedLaw
 from vccm_cmg.ros.loop.proof_status import ProofRequirement
+from vccm_cmg.ros.loop.reference_message import read_block
 from vccm_cmg.ros.loop.setup_publishers import ControllerDescriber
 from vccm_cmg.ros.loop.wire import CommandFields, StateFields, decode_state, encode_command
 from vccm_cmg.ros.runtime.diagnostics import ERROR, OK, WARN, Diagnostics
@@ -46,7 +48,7 @@ class ControllerNode(BaseNode):
 
     def __init__(self, experiment: Experiment | None = None, **options: Any) -> None:
         super().__init__("controller", **options)
-        experiment = self.declare_experiment(experiment, writable=("gains", "controller"))
+        experiment = declare_experiment(self, experiment, writable=("gains", "controller"))
         self._path_points = self.declare_count(
             "path_points", 10, "The points of NPV-VCCM's path integral.", 1, limits.PATH_POINTS
         )
@@ -192,7 +194,7 @@ class ControllerNode(BaseNode):
 
     def _on_reference(self, block: msg.Reference) -> None:
         try:
-            self._block.take(block)
+            self._block.take(read_block(block))
         except InputError as error:
             self.get_logger().warning(str(error), throttle_duration_sec=5)
         else:

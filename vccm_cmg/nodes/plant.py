@@ -11,6 +11,7 @@ from vccm_cmg.control.command_filter import CommandFilter, simulated_watchdog
 from vccm_cmg.control.phase import Phase
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.integrator import DIVERGED_SPEED
+from vccm_cmg.ros.loop.experiment_choice import declare_experiment
 from vccm_cmg.ros.loop.plant_link import PlantLink
 from vccm_cmg.ros.loop.setup_publishers import describe_plant
 from vccm_cmg.ros.loop.supervised_node import SupervisedNode
@@ -32,7 +33,7 @@ class PlantNode(SupervisedNode):
 
     def __init__(self, experiment: Experiment | None = None, lockstep: bool = False, **options: Any) -> None:
         super().__init__("plant", **options)
-        self.experiment = experiment = self.declare_experiment(experiment)
+        self.experiment = experiment = declare_experiment(self, experiment)
         scenario = experiment.scenario
         self.lockstep = self.declare_flag("lockstep", lockstep, LOCKSTEP)
         self._watchdog = self.declare_watchdog(simulated_watchdog(scenario.step))
@@ -104,17 +105,17 @@ class PlantNode(SupervisedNode):
     def _renew(self) -> None:
         self.plant, self.supervisor = self.experiment.plant(), self.experiment.supervisor()
         self.command_filter = CommandFilter(
-            self.supervisor, math.inf if self.lockstep else self._watchdog, enforced=False
+            self.supervisor, len(_NO_CURRENT), math.inf if self.lockstep else self._watchdog, enforced=False
         )
         self.phase, self._running = Phase.IDLE, False
         self._answers = self._tick_last_seen = 0
 
     def _on_command(self, command: CommandFields) -> None:
-        newest = self.command_filter.offer(command, self._now)
+        newest = self.command_filter.offer(command, command.current, self._now)
         if self._running:
             answered = newest and command.tick == self.link.state.tick
             if self.lockstep and (answered or self.supervisor.phase is Phase.FAULT):
-                self._advance(self.command_filter.current)
+                self._advance(self.command_filter.inputs)
         elif newest and not self.link.state.outcome:
             self._answers += 1
             if self._answers >= _ANSWERS_TO_CONNECT:
@@ -141,7 +142,7 @@ class PlantNode(SupervisedNode):
         fresh = (
             state.tick - self.command_filter.tick
         ) * state.step <= self._watchdog  # all that `ideal` asks
-        self._advance(self.command_filter.current if fresh else _NO_CURRENT)
+        self._advance(self.command_filter.inputs if fresh else _NO_CURRENT)
 
     def _begin(self) -> None:
         self.get_logger().info(f"connected; tracking in {'lockstep' if self.lockstep else 'real time'}")

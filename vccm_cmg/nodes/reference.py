@@ -2,13 +2,11 @@
 
 import math
 import time
-from array import array
 from functools import partial
 from typing import Any
 
 from std_msgs.msg import String
 
-from vccm_cmg.arrays import Array
 from vccm_cmg.control.blocks import block_length
 from vccm_cmg.msg import Reference, State
 from vccm_cmg.plants.gyroscope.files.hardware import load_config
@@ -17,7 +15,9 @@ from vccm_cmg.plants.gyroscope.hardware.settings import LOOPS
 from vccm_cmg.plants.gyroscope.reference.live import LiveReference
 from vccm_cmg.plants.gyroscope.reference.outline import Outline
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.ros.loop.experiment_choice import declare_experiment
 from vccm_cmg.ros.loop.move_action import GoalServer
+from vccm_cmg.ros.loop.reference_message import fill_reference
 from vccm_cmg.ros.loop.wait_for_recorder import WaitForRecorder
 from vccm_cmg.ros.loop.wire import StateFields, decode_state
 from vccm_cmg.ros.runtime.node import BaseNode
@@ -38,7 +38,7 @@ class ReferenceNode(BaseNode):
 
     def __init__(self, experiment: Experiment | None = None, goals: bool = True, **options: Any) -> None:
         super().__init__("reference", **options)
-        experiment = self.declare_experiment(experiment)
+        experiment = declare_experiment(self, experiment)
         description = "On a rig, the bridge's hardware configuration. Plans then keep within its limits."
         loop = choose(
             self.declare_text("loop", "topics", "The bridge's. Plans leave room for its delay."),
@@ -59,7 +59,7 @@ class ReferenceNode(BaseNode):
         self._live, self._run = LiveReference(experiment.setting(), experiment.trajectory()), 0
         outline = Outline.of(experiment.trajectory(), experiment.scenario.step, experiment.scenario.ticks)
         self._outline = Reference(step=outline.spacing)
-        _fill(self._outline, outline.samples.reshape(-1, 4, 4))
+        fill_reference(self._outline, outline.samples.reshape(-1, 4, 4))
         self._outlines = self.create_sender(Reference, topics.REFERENCE_OUTLINE, topics.LATCHED)
         self._describe()
         self._goals = GoalServer(self, self._live) if goals else None
@@ -114,13 +114,6 @@ class ReferenceNode(BaseNode):
         first, count = round(state.time / state.step), block_length(state.step, state.lockstep)
         samples, block = self._live.block(first, count, state.step, self._last_time), self._block
         block.run, block.tick, block.time, block.step = state.run, state.tick, state.time, state.step
-        _fill(block, samples.packed)
+        fill_reference(block, samples.packed)
         self._blocks(block)
         self._due = time.monotonic() + min(_USED * count * state.step, _LONGEST_PAUSE)
-
-
-def _fill(message: Reference, packed: Array) -> None:
-    """Put packed samples into a message, and stamp it."""
-    for part, name in enumerate(("q", "dq", "ddq", "current")):
-        setattr(message, name, array("d", packed[:, part].tobytes()))
-    topics.stamp(message)

@@ -69,7 +69,7 @@ def silence(bench):
 def late(bench):
     bench.answering = False
     for _ in range(30):
-        bench.bridge.command_filter.offer(bench.command(tick=bench.tick - 21), bench.time)
+        bench.bridge.offer(bench.command(tick=bench.tick - 21), bench.time)
         bench.once()
 
 
@@ -80,7 +80,7 @@ def delayed(bench):
 
 
 def offer(**changes):
-    return lambda bench: bench.bridge.command_filter.offer(bench.command(**changes), bench.time)
+    return lambda bench: bench.bridge.offer(bench.command(**changes), bench.time)
 
 
 FAILURES = {
@@ -162,7 +162,7 @@ def test_commands_out_of_order_are_counted_and_never_applied():
     bench = Bench(sway()).tracking(0.1)
     command_filter = bench.bridge.command_filter
     for tick in (bench.tick, bench.tick - 1, bench.tick + 1):
-        assert not command_filter.offer(bench.command(tick=tick, current=np.full(4, 2.5)), bench.time)
+        assert not bench.bridge.offer(bench.command(tick=tick, current=np.full(4, 2.5)), bench.time)
     bench.once()
     assert (command_filter.disordered, bench.bridge.phase) == (3, Phase.TRACKING)
     assert np.abs(bench.card.current).max() < 2

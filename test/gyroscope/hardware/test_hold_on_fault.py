@@ -33,7 +33,7 @@ def silence(bench):
 
 
 def offer(**changes):
-    return lambda bench: bench.bridge.command_filter.offer(bench.command(**changes), bench.time)
+    return lambda bench: bench.bridge.offer(bench.command(**changes), bench.time)
 
 
 def push(bench):

@@ -14,11 +14,11 @@ from vccm_cmg.background import Background
 from vccm_cmg.errors import InputError
 from vccm_cmg.ros.runtime.namespace_claim import require_free_namespace, require_free_on_this_host
 from vccm_cmg.ros.runtime.node import BaseNode
+from vccm_cmg.ros.runtime.parameters import SIM_TIME, sim_time_refusal
 from vccm_cmg.ros.runtime.session import Session
 from vccm_cmg.ros.transport.reach import choose_transport
 from vccm_cmg.schema import suggestion
 
-_SIM_TIME = "use_sim_time"
 _READ_BY_LAUNCH = (
     "launch-prefix",
     "launch-prefix-filter",
@@ -35,14 +35,11 @@ def refuse_sim_time(context: LaunchContext) -> None:
     configurations = context.launch_configurations
     set_for_all = configurations.get("global_params", [])  # pairs of a name and a value, and file names
     parameters: dict[str, object] = dict(each for each in set_for_all if isinstance(each, tuple))
-    asked = [configurations.get(_SIM_TIME, False), parameters.get(_SIM_TIME, False)]
+    asked = [configurations.get(SIM_TIME, False), parameters.get(SIM_TIME, False)]
     if adapter := getattr(context.locals, "ros_adapter", None):  # launch's own node, if anything has made it
-        asked.append(adapter.ros_node.get_parameter(_SIM_TIME).value)
+        asked.append(adapter.ros_node.get_parameter(SIM_TIME).value)
     if any(str(value).lower() not in ("false", "0") for value in asked):
-        raise InputError(
-            f"{_SIM_TIME} must be false: these nodes do not follow /clock, as the loop and its watchdog keep "
-            "the machine's own time. To simulate faster than real time, use sim.launch.py with lockstep:=true"
-        )
+        raise InputError(sim_time_refusal("use sim.launch.py with lockstep:=true"))
 
 
 def refuse_unknown_arguments(context: LaunchContext, known: Collection[str]) -> None:
@@ -54,7 +51,7 @@ def refuse_unknown_arguments(context: LaunchContext, known: Collection[str]) -> 
         return
     for word in context.argv:
         name = word.partition(":=")[0]
-        if name not in (*known, *_READ_BY_LAUNCH, _SIM_TIME):
+        if name not in (*known, *_READ_BY_LAUNCH, SIM_TIME):
             raise InputError(f"unknown launch argument {name!r}; {suggestion(name, known)}")
 
 

@@ -14,17 +14,29 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from vccm_cmg.interrupts import handle
 from vccm_cmg.ros.launch.launcher import POLL_PERIOD, Launcher
 
-if TYPE_CHECKING:  # the watch begins before ROS is loaded
-    from vccm_cmg.ros.loop.supervised_node import SupervisedNode
-
 DISMISSAL = "SIGUSR1"
 """This signal has a node leave in the same way. It is for a launcher that is about to end, or a user."""
 _CLEAN_UP_TIME = 10  # s; nobody is left to kill a node that hangs on its way out
+
+
+class LeavingPlant(Protocol):
+    """What a departure needs of a plant's node."""
+
+    @property
+    def leaving(self) -> str:
+        """The cause that `leave` was given; empty before."""
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether it may end now."""
+
+    def leave(self, cause: str) -> None:
+        """Begin a controlled stop, after which the node ends."""
 
 
 class Departure:
@@ -52,7 +64,7 @@ class Departure:
         finally:
             started.set()
 
-    def due(self, plant: "SupervisedNode | None") -> bool:
+    def due(self, plant: LeavingPlant | None) -> bool:
         """Tell whether to end now. Call it between ticks, with the node if that is a plant, to stop it."""
         if (now := time.monotonic()) < self._next_look:
             return False

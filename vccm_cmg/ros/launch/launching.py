@@ -1,7 +1,5 @@
 """What the launch files share. Only they import this, as it needs `launch` and `launch_ros`."""
 
-import json
-import os
 import signal
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -22,29 +20,17 @@ from launch.events import matches_action
 from launch.events.process import SignalProcess
 from launch_ros.actions import Node
 
-from vccm_cmg import priority
 from vccm_cmg.errors import InputError
-from vccm_cmg.plants.gyroscope.hardware.preflight import on_rig
-from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
-from vccm_cmg.ros.launch.checks import refuse_a_second_plant, refuse_sim_time, refuse_unknown_arguments
+from vccm_cmg.ros.launch.checks import refuse_sim_time, refuse_unknown_arguments
 from vccm_cmg.ros.launch.escort import MARK, start_escort
 from vccm_cmg.ros.launch.launcher import as_launcher
-from vccm_cmg.ros.launch.observers import WATCHING, bag_folder, watchers
-from vccm_cmg.ros.runtime.parameters import CHOICES, REAL_TIME, checked_namespace, choose_experiment
+from vccm_cmg.ros.runtime.parameters import checked_namespace, parameter_arguments
 from vccm_cmg.schema import choose
 
 Arguments = Mapping[str, tuple[str, str]]
 """The default and the description of each launch argument."""
 
 NAMESPACE: Arguments = {"namespace": ("", "The nodes' namespace, so that several rigs can run side by side.")}
-EXPERIMENT: Arguments = {
-    **{name: ("", text) for name, text in CHOICES.items()},
-    **NAMESPACE,
-    **WATCHING,
-    "priority": (str(priority.DEFAULT), REAL_TIME["priority"]),
-    "lock_memory": ("false", REAL_TIME["lock_memory"]),
-    "cpu": ("-1", REAL_TIME["cpu"]),
-}
 _BAD_INPUT = 2  # a node's exit status
 
 
@@ -81,17 +67,6 @@ def whole_number(values: Mapping[str, str], name: str, low: int, high: int) -> i
     return int(values[name])
 
 
-def experiment_parameters(values: Mapping[str, str]) -> dict[str, str]:
-    """Check the arguments in `EXPERIMENT`, and return the parameters that give every node that experiment."""
-    experiment = choose_experiment(**{name: values[name] for name in CHOICES})
-    return {
-        "mode": experiment.scenario.mode,
-        "scenario": experiment.scenario_name,
-        "gains": experiment.gains_name,
-        "controller": values["controller"],  # if empty, the law goes on following the gains
-    }
-
-
 def node(name: str, values: Mapping[str, str], essential: bool = False, **parameters: object) -> Node:
     """Return one of this package's nodes, in the namespace that `values` names.
 
@@ -116,59 +91,25 @@ def node(name: str, values: Mapping[str, str], essential: bool = False, **parame
         package="vccm_cmg",
         executable=name,
         namespace=checked_namespace(values["namespace"]).lstrip("/") or None,
-        ros_arguments=_assignments(parameters),
+        ros_arguments=parameter_arguments(parameters),
         output="screen",
         on_exit=on_exit,
     )
 
 
-def loop_nodes(
-    values: Mapping[str, str],
-    plant: str,
-    hardware: Hardware | None = None,
-    config: str = "",
-    loop: str = "topics",
-    **own: Any,
-) -> list[Any]:
-    """Return the reference generator, the controller, the node `plant` that closes the loop, and watchers.
+def looked_after(observers: list[Any]) -> list[Any]:
+    """Return these actions with what ties each to the launch.
 
-    On a rig, `hardware` is what the file `config` holds. `own` are parameters of `plant` alone.
+    A program of others must not outlive the launch, so it is marked for the escort. A refusal by one of our
+    own nodes must show in the launch's exit status.
     """
-    shared: dict[str, Any] = experiment_parameters(values)
-    experiment, namespace = choose_experiment(**shared), checked_namespace(values["namespace"])
-    on_a_rig: dict[str, Any] = {"config": config, "loop": loop} if hardware else {}
-    if hardware:
-        experiment = on_rig(experiment, hardware, loop)
-    experiment.trajectory()  # a goal that is out of reach is refused here, before any node starts
-    rig = experiment.scenario.rig or experiment.gains.design.rig
-    level, cpu = (
-        whole_number(values, "priority", 0, 99),
-        whole_number(values, "cpu", -1, (os.cpu_count() or 1) - 1),
-    )
-    own.update(priority=level, cpu=cpu)
-    shared["lock_memory"] = flag(values, "lock_memory")
-    others = {**shared, "priority": level if priority.permitted(level) else 0}  # the plant's warning will do
-    folder = bag_folder(values["record"], namespace)
-    observers = watchers(namespace, rig, folder, flag(values, "rviz"), flag(values, "plotjuggler"))
-    plant_node = node(plant, values, True, **shared, **on_a_rig, **own)
-    return [
-        OpaqueFunction(function=refuse_a_second_plant, args=[namespace]),
-        *_looked_after(observers),
-        node("reference", values, **others, **on_a_rig, wait_for_recorder=bool(folder)),
-        node("controller", values, **others),
-        plant_node,
-        _pass_on_sigint(plant_node),
-    ]
-
-
-def _looked_after(observers: list[Any]) -> list[Any]:
-    """A program of others must not outlive the launch. A refusal by one of ours shows in the exit status."""
 
     def on_exit(event: Any, context: LaunchContext) -> None:
         if event.returncode == _BAD_INPUT:
             _fail(context, f"{event.process_name} refused its input")
 
-    actions, mark = [], ""
+    actions = []
+    mark = ""  # empty until the escort is started
     for observer in observers:
         if isinstance(observer, Node) and observer.node_package == "vccm_cmg":
             actions += [
@@ -183,8 +124,11 @@ def _looked_after(observers: list[Any]) -> list[Any]:
     return actions
 
 
-def _pass_on_sigint(plant: Node) -> RegisterEventHandler:
-    """In a terminal, launch takes any SIGINT for a Ctrl-C that the nodes have had too, and waits for 5 s."""
+def pass_on_sigint(plant: Node) -> RegisterEventHandler:
+    """Return a handler that sends the launch's SIGINT on to the plant at once.
+
+    In a terminal, launch takes any SIGINT for a Ctrl-C that the nodes have had too, and waits for 5 s.
+    """
 
     def on_shutdown(event: Any, context: LaunchContext) -> EmitEvent | None:
         started = "pid" in (plant.process_details or {})
@@ -200,11 +144,3 @@ def _pass_on_sigint(plant: Node) -> RegisterEventHandler:
 def _fail(context: LaunchContext, message: str) -> None:
     """Log `message`, and have the launch exit with status 1 when it ends. `Shutdown` alone leaves it 0."""
     context.asyncio_loop.call_exception_handler({"message": message})
-
-
-def _assignments(parameters: Mapping[str, object]) -> list[str]:
-    """Quote all text. Through launch_ros's `parameters`, a file named 123E5 would arrive as a number."""
-    written = (
-        f"{key}:={json.dumps(value, default=str, ensure_ascii=False)}" for key, value in parameters.items()
-    )
-    return [word for assignment in written for word in ("-p", assignment)]

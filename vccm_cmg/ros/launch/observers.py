@@ -8,7 +8,7 @@ import tempfile
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 from ament_index_python.packages import PackageNotFoundError, get_package_prefix
@@ -17,22 +17,18 @@ from launch.actions import ExecuteProcess, LogInfo
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from vccm_cmg.files.shipped import CONFIG
-from vccm_cmg.plants.gyroscope.files.urdf import urdf_text
-from vccm_cmg.plants.gyroscope.model.rig import Rig
-from vccm_cmg.plants.gyroscope.recording.topics import LAYOUT_TEMPLATE
 from vccm_cmg.recording.bags.writer import new_bag_folder
 from vccm_cmg.recording.plotjuggler import LAYOUT, streaming_layout
 from vccm_cmg.ros.transport.bag_topics import BAG_TOPICS
-from vccm_cmg.ros.viewers.description import OWN_TOPIC, USUAL_TOPIC
+from vccm_cmg.ros.transport.topics import MONITOR_DESCRIPTION, ROBOT_DESCRIPTION
 
 _MCAP_OPTIONS = {
     "chunkSize": 32_768,  # rosbag2 keeps a chunk in memory until it is full: this is 0.15 s at 500 Hz
     "noChunkCRC": False,  # by default it leaves out the checksums
 }
 _OWN_TF = [("/tf", "tf"), ("/tf_static", "tf_static")]  # two rigs have frames of the same names
-_OWN_DESCRIPTION = [(USUAL_TOPIC, OWN_TOPIC)]  # a controller manager would take our URDF for its robot's
-
+# A controller manager would take our URDF for its robot's.
+_OWN_DESCRIPTION = [(ROBOT_DESCRIPTION, MONITOR_DESCRIPTION)]
 
 WATCHING = {
     "record": ("false", "true records a bag in a new folder named after the time. Or name the folder."),
@@ -41,14 +37,21 @@ WATCHING = {
 }
 
 
-def watchers(namespace: str, rig: Rig, folder: Path | None, rviz: bool, plotjuggler: bool) -> list[Any]:
+class RvizView(NamedTuple):
+    """What rviz is to show: its configuration file, and the text of the plant's URDF."""
+
+    config: Path
+    urdf: str
+
+
+def watchers(namespace: str, folder: Path | None, rviz: RvizView | None, plotjuggler: bool) -> list[Any]:
     """Return the monitor, and the recorder and viewers that were asked for. None of them ends the launch."""
     namespace = namespace.rstrip("/")
     actions: list[Any] = [_node("vccm_cmg", "monitor", namespace)]
     if folder:
         actions += _recorder(folder, namespace)
     if rviz:
-        actions += _rviz(rig, namespace)
+        actions += _rviz(rviz, namespace)
     if plotjuggler:
         actions += _plotjuggler(namespace)
     return actions
@@ -103,13 +106,15 @@ def _recorder(folder: Path, namespace: str) -> list[Any]:
     return [ExecuteProcess(cmd=command, name="rosbag2", output="screen", on_exit=take_over)]
 
 
-def _rviz(rig: Rig, namespace: str) -> list[Any]:
+def _rviz(view: RvizView, namespace: str) -> list[Any]:
+    """Return rviz and the node that poses its model, or a hint in place of what is not installed."""
     if not _installed("rviz2", "rviz2"):
         return [_hint("rviz2 is not installed, so the experiment runs without it", "rviz2")]
-    viewer = _node("rviz2", "rviz2", namespace, "-d", str(CONFIG / "viewers" / "gyroscope.rviz"))
-    if not _installed(poser := "robot_state_publisher", poser):
+    viewer = _node("rviz2", "rviz2", namespace, "-d", str(view.config))
+    poser = "robot_state_publisher"
+    if not _installed(poser, poser):
         return [viewer, _hint(f"{poser} is not installed, so rviz shows the rig as an outline", poser)]
-    settings: dict[str, Any] = {"robot_description": urdf_text(rig, rigid=True), "publish_frequency": 100.0}
+    settings: dict[str, Any] = {"robot_description": view.urdf, "publish_frequency": 100.0}
     return [viewer, _node(poser, poser, namespace, remappings=_OWN_DESCRIPTION, **settings)]
 
 

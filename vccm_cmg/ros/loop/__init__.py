@@ -1,1 +1,1 @@
-"""The nodes' parts of the closed loop: states, commands, gains, goals and the proof's status."""
+"""The nodes' parts of the gyroscope's loop: states, commands, gains, goals and the proof's status."""

@@ -18,10 +18,11 @@ from vccm_cmg.plants.gyroscope.verification.live.proved_run import prove_and_sto
 from vccm_cmg.plants.gyroscope.verification.live.run_watch import RunWatch
 from vccm_cmg.plants.gyroscope.verification.proof import PATH_POINTS
 from vccm_cmg.ros.loop.proof_status import ProofStatusSender
+from vccm_cmg.ros.loop.reference_message import whole_samples
 from vccm_cmg.ros.loop.wire import CommandFields, StateFields
 from vccm_cmg.ros.runtime.node import BaseNode
 from vccm_cmg.ros.transport import topics
-from vccm_cmg.verification.live.tube_watch import Exit
+from vccm_cmg.verification.live.tube_watch import TubeExit
 
 _PERIOD = 0.1  # s between looks at the child process, and between statuses while tracking
 
@@ -37,7 +38,7 @@ class BridgeProof:
         self._experiment, self._gains = experiment, gains_text(experiment.gains)
         self._ticks_between = max(round(_PERIOD / state.step), 1)
         self._said_broken, self._said_whereabouts = "", self.watch.whereabouts
-        self._said_exit: Exit | None = None
+        self._said_exit: TubeExit | None = None
         self._sender = ProofStatusSender(node, self.watch.verdict, settings.proof == "require")
         # A rig that cannot be armed without the proof has no run for that work to disturb.
         awaited = settings.proof == "require" or settings.on_leaving_tube == "stop"
@@ -125,7 +126,4 @@ class BridgeProof:
         self.watch.hear_law(setup.commander, difference)
 
     def _on_outline(self, outline: Reference) -> None:
-        parts = outline.q, outline.dq, outline.ddq, outline.current
-        count = min(map(len, parts)) // 4
-        samples = np.hstack([np.reshape(part[: 4 * count], (count, 4)) for part in parts])
-        self.watch.hear_outline(Outline(outline.step, samples))
+        self.watch.hear_outline(Outline(outline.step, whole_samples(outline)))

@@ -14,6 +14,7 @@ from vccm_cmg.plants.gyroscope.control import laws
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.verification.proof import PATH_POINTS
 from vccm_cmg.ros.loop.law_loader import LawLoader, LoadedLaw
+from vccm_cmg.ros.loop.reference_message import read_block
 from vccm_cmg.ros.loop.setup_publishers import ControllerDescriber
 from vccm_cmg.ros.loop.wire import CommandFields, StateFields, encode_command
 from vccm_cmg.ros.runtime.node import BaseNode
@@ -84,7 +85,7 @@ class LocalLoop:
         """Call this between two ticks, a hundred times a second or so."""
         try:
             if block := self._blocks.newest():
-                self._block.take(block)
+                self._block.take(read_block(block))
         except InputError as error:
             self._node.get_logger().warning(str(error), throttle_duration_sec=5)
 

@@ -15,10 +15,9 @@ from rclpy.qos import QoSProfile
 
 from vccm_cmg import priority
 from vccm_cmg.errors import InputError
-from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.ros.runtime import rclpy_private
 from vccm_cmg.ros.runtime.discovery import stop_discovery
-from vccm_cmg.ros.runtime.parameters import CHOICES, choose_experiment
+from vccm_cmg.ros.runtime.parameters import SIM_TIME, sim_time_refusal
 from vccm_cmg.ros.transport.reach import Transport
 from vccm_cmg.schema import suggestion
 
@@ -27,11 +26,7 @@ try:
 except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
-_SIM_TIME = "use_sim_time"
-_NO_SIM_TIME = (
-    f"parameter {_SIM_TIME} must be false: these nodes do not follow /clock, as the loop and its watchdog "
-    "keep the machine's own time. To simulate faster than real time, give the plant lockstep:=true"
-)
+_NO_SIM_TIME = "parameter " + sim_time_refusal("give the plant lockstep:=true")
 
 
 class BaseNode(Node):
@@ -59,11 +54,11 @@ class BaseNode(Node):
             with transport.connecting() if first else nullcontext():
                 super().__init__(name, **options)
         except ParameterException as error:  # rclpy declares a few parameters of its own
-            raise InputError(_NO_SIM_TIME if _SIM_TIME in str(error) else str(error)) from None
+            raise InputError(_NO_SIM_TIME if SIM_TIME in str(error) else str(error)) from None
         BaseNode.middleware_threads |= priority.threads() - others
         if first:  # and so the last to go
             self.on_destroy.append(lambda: stop_discovery(self))
-        if self.get_parameter(_SIM_TIME).value:
+        if self.get_parameter(SIM_TIME).value:
             raise InputError(_NO_SIM_TIME)
 
     def add_on_set_parameters_callback(self, callback: Callable[[Sequence[Parameter]], Any]) -> None:
@@ -116,17 +111,6 @@ class BaseNode(Node):
         if type(value) not in (int, float) or not low <= value <= high:
             raise InputError(f"parameter {name}: expected {expected}, found {value!r}")
         return float(value)
-
-    def declare_experiment(self, given: Experiment | None, writable: tuple[str, ...] = ()) -> Experiment:
-        """Declare mode, scenario, gains and controller, and load what they choose unless it is `given`."""
-        shown = dict.fromkeys(CHOICES, "")
-        if given:
-            shown.update(mode=given.scenario.mode, scenario=given.scenario_name, gains=given.gains_name)
-            shown.update(controller=given.law)
-        chosen = {
-            name: self.declare_text(name, shown[name], CHOICES[name], name in writable) for name in CHOICES
-        }
-        return given or choose_experiment(**chosen)
 
     def refuse_unknown_parameters(self) -> None:
         """ROS drops a misspelt parameter without a word, and the default would run in its place."""
@@ -189,6 +173,6 @@ class BaseNode(Node):
 
 
 def _refuse_sim_time(parameters: Sequence[Parameter]) -> SetParametersResult:
-    if any(each.name == _SIM_TIME and each.value is not False for each in parameters):
+    if any(each.name == SIM_TIME and each.value is not False for each in parameters):
         return SetParametersResult(successful=False, reason=_NO_SIM_TIME)
     return SetParametersResult(successful=True)

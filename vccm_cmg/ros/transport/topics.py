@@ -18,6 +18,7 @@ PLANT_SETUP, CONTROLLER_SETUP = "plant_setup", "controller_setup"
 CONTROLLER_STATUS, SYNTHESIZE, MOVE = "controller_status", "synthesize", "move"
 LOOP, LOCAL_GAINS = "loop", "local_gains"
 PROOF_STATUS, REFERENCE_OUTLINE = "proof_status", "reference_outline"
+ROBOT_DESCRIPTION, MONITOR_DESCRIPTION = "robot_description", "monitor/robot_description"
 
 MONITOR_FRAME = "vccm_cmg_monitor"
 """Marks the monitor's joint states. A ros2_control rig uses the same topic, and may use the same names."""

@@ -13,8 +13,6 @@ from std_msgs.msg import String
 from vccm_cmg.ros.runtime.node import BaseNode
 from vccm_cmg.ros.transport import topics
 
-OWN_TOPIC, USUAL_TOPIC = "monitor/robot_description", "robot_description"
-
 _BRIEFLY_LATCHED = QoSProfile(
     depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL, lifespan=Duration(seconds=1)
 )
@@ -23,16 +21,16 @@ _UNNAMED = "_NODE_NAME_UNKNOWN_"  # a node's name until discovery has told it
 
 
 class DescriptionPublisher:
-    """The URDF is latched on `OWN_TOPIC`.
+    """Publishes the URDF on two topics. On our own, `monitor/robot_description`, it is latched.
 
-    On `USUAL_TOPIC` it is sent to each new subscriber and expires after a second, unless that topic may be
-    a manager's.
+    On the usual `robot_description` it is sent to each new subscriber and expires after a second, unless that
+    topic may be a manager's.
     """
 
     def __init__(self, node: BaseNode) -> None:
         self._node = node
-        self._own = node.create_publisher(String, OWN_TOPIC, topics.LATCHED)
-        self._usual = node.create_publisher(String, USUAL_TOPIC, _BRIEFLY_LATCHED)
+        self._own = node.create_publisher(String, topics.MONITOR_DESCRIPTION, topics.LATCHED)
+        self._usual = node.create_publisher(String, topics.ROBOT_DESCRIPTION, _BRIEFLY_LATCHED)
         self._urdf, self._behind_ros2_control = "", False
         self._served: set[bytes] = set()  # the subscriptions that have been sent this URDF
         node.every(_PERIOD, self._serve)

@@ -11,17 +11,22 @@ from vccm_cmg.plants.gyroscope.control.guard import (
     ANCHOR,
     CAUSE,
     CLIPPED,
+    CLOCK,
+    FADE,
     FRAME_SLACK,
+    MEMORY_SIZE,
     PHASE,
     SETTLING_TIME,
     SIGNAL,
+    STATUS_SIZE,
     STEP,
+    STILL,
     Cause,
     Guard,
     supervise,
     violation,
 )
-from vccm_cmg.plants.gyroscope.control.hold import level_first, new_hold, plan
+from vccm_cmg.plants.gyroscope.control.hold import FRAME, GIMBAL_C, level_first, new_hold, plan, set_point
 from vccm_cmg.plants.gyroscope.model.modes import Mode
 from vccm_cmg.plants.gyroscope.model.rig import Rig
 from vccm_cmg.plants.gyroscope.model.signals import CURRENTS, JOINTS, MOTION, UNIT, PerSignal
@@ -29,9 +34,11 @@ from vccm_cmg.schema import POSITIVE, Angle, Current, Speed
 
 Magnitudes = PerSignal[Annotated[Angle, POSITIVE], Annotated[Speed, POSITIVE]]
 _MOTION_LIMITS = {"q2": 1.4, "q3": 1.4, "dq1": 25 * np.pi, "dq2": 8.0, "dq3": 8.0, "dq4": 8.0}
-_OVERRUN = np.array([0.0, 0.2, 0.2, 0.2, 5.0, 2.0, 2.0, 2.0])  # past the limits, for catching the rig
-_INSIDE = 0.95  # the share of an angle's limit within which a rig that was caught is put down
+_OVERRUN = np.array([0.0, 0.2, 0.2, 0.2, 5.0, 2.0, 2.0, 2.0])
+"""How far (q, dq) may go past their limits during a stop after a fault."""
+_INSIDE = 0.95  # the share of an angle's limit within which such a stop leaves the gimbals
 _PHASES = tuple(Phase)  # calling the enum is slow, and a tick asks for its phase a dozen times
+_STOPPABLE = (Phase.SPIN_UP, Phase.TRACKING)
 
 
 class Limits(Magnitudes):
@@ -42,7 +49,8 @@ class Limits(Magnitudes):
 
     def motion(self) -> Array:
         """Return the limits of (q, dq), with the default for each that is not given."""
-        return np.array([{**_MOTION_LIMITS, **self.given()}.get(name, np.inf) for name in MOTION])
+        limits = {**_MOTION_LIMITS, **self.given()}
+        return np.array([limits.get(name, np.inf) for name in MOTION])
 
 
 class GyroscopeSupervisor:
@@ -55,7 +63,9 @@ class GyroscopeSupervisor:
         start: the (q, dq) at which spin-up hands over; by default level, in the middle of the mode's region.
 
     Attributes:
-        holds: whether a fault that leaves the rig in hand first stops it, and only then cuts the current.
+        guard: its limits and its state, as the kernel `supervise` takes them.
+        holds: whether a fault that leaves the rig controllable is *caught*: the hold first stops the rig, and
+            only then is the fault latched and the current cut.
         caught: the cause of such a fault, from its start; the phase is STOPPING until the rig is at rest.
     """
 
@@ -68,17 +78,20 @@ class GyroscopeSupervisor:
         start: Array | None = None,
         armed: bool = True,
     ) -> None:
-        self.mode, self.limits, self.period, self._rig = mode, limits, period, rig or Rig()
-        level = np.array([np.mean(mode.region["dq1"]), 0.0, 0.0, 0.0])
-        self._goal = level if start is None else _held(start[:4], start[4:])
-        current, motion = np.zeros(4), limits.motion() if limits else np.full(8, np.inf)
-        current[mode.input_index] = limits.current if limits else np.inf
-        motion[mode.locked] = limits.locked if limits else np.inf
-        memory, status = np.zeros(ANCHOR + 4), np.zeros(4, dtype=np.intp)
-        memory[STEP], status[PHASE] = period, Phase.TRACKING if armed else Phase.IDLE
-        self.guard = Guard(current, motion, self._rig.packed(), new_hold(self._rig, period), memory, status)
-        self._told = self.caught = ""
-        self.holds, self._motion, self._last = False, motion.copy(), (np.zeros(4), np.zeros(4))
+        self.mode = mode
+        self.limits = limits
+        self.period = period
+        self._rig = rig or Rig()
+        if start is None:
+            self._goal = np.array([np.mean(mode.region["dq1"]), 0.0, 0.0, 0.0])
+        else:
+            self._goal = set_point(q=start[:4], dq=start[4:])
+        self.guard = self._new_guard(Phase.TRACKING if armed else Phase.IDLE)
+        self.holds = False
+        self.caught = ""
+        self._tripped_for = ""  # the cause of a fault that came through `trip`, and not from the kernel
+        self._usual_limits = self.guard.motion.copy()  # the guard's are widened while a fault is caught
+        self._last_state = np.zeros(4), np.zeros(4)  # (q, dq), from which a fault is caught
 
     @property
     def phase(self) -> Phase:
@@ -87,8 +100,11 @@ class GyroscopeSupervisor:
     @property
     def cause(self) -> str:
         """Why the fault is latched; empty if none is."""
-        last = self._told or self._describe(self.guard.status[CAUSE], self.guard.status[SIGNAL])
-        return "; the hold was then cut short: ".join(filter(None, [self.caught, last]))
+        status = self.guard.status
+        latched = self._tripped_for or self._describe(status[CAUSE], status[SIGNAL])
+        if self.caught and latched:
+            return f"{self.caught}; the hold was then cut short: {latched}"
+        return self.caught or latched
 
     @property
     def clipped(self) -> int:
@@ -103,16 +119,19 @@ class GyroscopeSupervisor:
         self.guard.memory[STEP] = self.period if elapsed is None else elapsed
         if not self.holds:
             return supervise(self.guard, q, dq, command)
-        status, self._last, tracking = self.guard.status, (q, dq), self.phase is Phase.TRACKING
+        status = self.guard.status
+        self._last_state = q, dq
+        was_tracking = self.phase is Phase.TRACKING
         current = supervise(self.guard, q, dq, command)
-        if tracking and status[CAUSE] in (Cause.LIMIT, Cause.BAD_COMMAND) and self._in_hand(q, dq):
+        if was_tracking and status[CAUSE] in (Cause.LIMIT, Cause.BAD_COMMAND) and self._can_hold(q, dq):
             self._catch(self.cause)
             return supervise(self.guard, q, dq, command)
-        if self.caught and status[PHASE] == Phase.IDLE:
+        if self.caught and status[PHASE] == Phase.IDLE:  # the rig is at rest, so now the fault is latched
             status[PHASE] = Phase.FAULT
         return current
 
     def require_idle(self) -> None:
+        """Raise `JobError` unless it is idle."""
         if self.phase is Phase.FAULT:
             raise JobError(f"a fault is latched ({self.cause}); reset it first")
         if self.phase is not Phase.IDLE:
@@ -127,59 +146,85 @@ class GyroscopeSupervisor:
         self.require_idle()
         if problem := self._describe(*violation(self.guard.motion, q, dq)):
             raise JobError(problem)
-        if abs(q[3] - self._goal[3]) > FRAME_SLACK:
+        if abs(q[FRAME] - self._goal[FRAME]) > FRAME_SLACK:
             raise JobError(
-                f"the frame stands at q4 = {q[3]:.2f} rad and has no motor; "
-                f"turn it by hand to within {FRAME_SLACK:g} rad of {self._goal[3]:g}"
+                f"the frame stands at q4 = {q[FRAME]:.2f} rad and has no motor; "
+                f"turn it by hand to within {FRAME_SLACK:g} rad of {self._goal[FRAME]:g}"
             )
-        self._last = q, dq
+        self._last_state = q, dq
         self._begin(Phase.SPIN_UP, q, dq, self._goal)
 
     def stop(self, q: Array, dq: Array) -> None:
         """Hold the gimbals where they are, brake the disk, and then go idle. Does nothing unless armed."""
-        if self.phase in (Phase.SPIN_UP, Phase.TRACKING):
-            if problem := self._describe(*violation(self.guard.motion, q, dq)):
-                self.trip(problem)
-            else:
-                self._begin(Phase.STOPPING, q, dq, _held(q, np.zeros(4)))
+        if self.phase not in _STOPPABLE:
+            return
+        if problem := self._describe(*violation(self.guard.motion, q, dq)):
+            self.trip(problem)
+        else:
+            self._begin(Phase.STOPPING, q, dq, _at_rest(q))
 
-    def trip(self, cause: str, sound: bool = False) -> None:
-        """Latch a fault. The first cause stands. `sound` says that the sensors and the motors still work."""
-        if sound and self.holds and self.phase in (Phase.SPIN_UP, Phase.TRACKING):
+    def trip(self, cause: str, controllable: bool = False) -> None:
+        """Latch a fault. The first cause stands. `controllable` says that sensors and motors still work."""
+        if controllable and self.holds and self.phase in _STOPPABLE:
             self._catch(cause)
         elif self.phase is not Phase.FAULT:
-            self.guard.status[PHASE], self._told = Phase.FAULT, cause
+            self.guard.status[PHASE] = Phase.FAULT
+            self._tripped_for = cause
 
     def reset(self) -> None:
         """Clear a fault, which leaves it idle. Does nothing in any other phase."""
         if self.phase is Phase.FAULT:
-            self.guard.status[[PHASE, CAUSE]], self._told = (Phase.IDLE, Cause.NONE), ""
-            self.guard.motion[:], self.caught = self._motion, ""
+            self.guard.status[PHASE] = Phase.IDLE
+            self.guard.status[CAUSE] = Cause.NONE
+            self.guard.motion[:] = self._usual_limits
+            self._tripped_for = self.caught = ""
 
-    def _in_hand(self, q: Array, dq: Array) -> bool:
-        """The hold's model has the locked gimbal standing still."""
-        return bool(np.isfinite([q, dq]).all() and abs(q[self.mode.locked]) <= self._motion[self.mode.locked])
+    def _new_guard(self, phase: Phase) -> Guard:
+        """Return the kernel's arrays. Motors that the mode does not use get a limit of zero."""
+        mode, limits = self.mode, self.limits
+        current = np.zeros(4)
+        current[mode.input_index] = limits.current if limits else np.inf
+        motion = limits.motion() if limits else np.full(len(MOTION), np.inf)
+        motion[mode.locked] = limits.locked if limits else np.inf
+        memory = np.zeros(MEMORY_SIZE)
+        memory[STEP] = self.period
+        status = np.zeros(STATUS_SIZE, dtype=np.intp)
+        status[PHASE] = phase
+        return Guard(current, motion, self._rig.packed(), new_hold(self._rig, self.period), memory, status)
+
+    def _can_hold(self, q: Array, dq: Array) -> bool:
+        """Tell whether the hold can work from this state. Its model has the locked gimbal standing still."""
+        locked = self.mode.locked
+        return bool(np.isfinite([q, dq]).all() and abs(q[locked]) <= self._usual_limits[locked])
 
     def _catch(self, cause: str) -> None:
-        """Begin to stop. A moving gimbal needs some way for that, so the limits give a little."""
-        (q, dq), guard, room = self._last, self.guard, _INSIDE * self._motion[:4]
-        self.caught, guard.status[CAUSE] = cause, Cause.NONE
-        guard.motion[:] = np.maximum(self._motion, np.abs([*q, *dq])) + _OVERRUN
-        guard.motion[self.mode.locked] = self._motion[self.mode.locked]
-        if "q2" in self.mode.tracked:
-            self._begin(Phase.STOPPING, q, dq, _held(q.clip(-room, room), np.zeros(4)))
-        else:
-            level = q * (1, 0, 1, 1)
-            self._begin(Phase.STOPPING, level, dq, _held(level, np.zeros(4)))
-            level_first(guard.hold, q[1])
+        """Answer a fault with a stop. A moving gimbal needs room for that, so the limits give a little."""
+        guard, locked = self.guard, self.mode.locked
+        q, dq = self._last_state
+        self.caught = cause
+        guard.status[CAUSE] = Cause.NONE
+        guard.motion[:] = np.maximum(self._usual_limits, np.abs([*q, *dq])) + _OVERRUN
+        guard.motion[locked] = self._usual_limits[locked]
+        if "q2" in self.mode.tracked:  # OM-1: stop where the gimbals are, but inside their limits
+            furthest = _INSIDE * self._usual_limits[: len(q)]
+            self._begin(Phase.STOPPING, q, dq, _at_rest(q.clip(-furthest, furthest)))
+        else:  # OM-2: only levelling the disk stops the frame
+            level = q.copy()
+            level[GIMBAL_C] = 0.0
+            self._begin(Phase.STOPPING, level, dq, _at_rest(level))
+            level_first(guard.hold, q[GIMBAL_C])
 
     def _begin(self, phase: Phase, q: Array, dq: Array, goal: Array) -> None:
-        plan(self.guard.hold, self._rig, self.mode, (self.limits or Limits()).current, _held(q, dq), goal)
-        self.guard.memory[STEP + 1 :] = 0.0
-        self.guard.memory[ANCHOR:] = np.inf  # so that the wait for stillness starts at the plan's end
-        self.guard.status[PHASE] = phase
+        """Begin a spin-up or a stop: plan the hold from this state to the set-point `goal`."""
+        guard = self.guard
+        current_limit = (self.limits or Limits()).current
+        plan(guard.hold, self._rig, self.mode, current_limit, set_point(q, dq), goal)
+        guard.memory[[CLOCK, FADE, STILL]] = 0.0
+        guard.memory[ANCHOR:] = np.inf  # so that the wait for stillness starts at the plan's end
+        guard.status[PHASE] = phase
 
     def _describe(self, cause: int, signal: int) -> str:
+        """Put one of the kernel's faults into words; empty for `Cause.NONE`."""
         name, limit = MOTION[signal], self.guard.motion[signal]
         if cause == Cause.LIMIT and signal == self.mode.locked:
             return f"{JOINTS[signal]} should be locked in {self.mode.name}, but {name} passed {limit:g} rad"
@@ -193,5 +238,6 @@ class GyroscopeSupervisor:
         }[Cause(cause)]
 
 
-def _held(q: Array, dq: Array) -> Array:
-    return np.array([dq[0], *q[1:]])
+def _at_rest(q: Array) -> Array:
+    """Return the hold's set-point for these angles and a disk that stands still."""
+    return set_point(q, np.zeros(4))

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from operator import mul
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from vccm_cmg.hardware.driver import Clock, Driver, DriverError
 from vccm_cmg.plants.gyroscope.control.supervisor import GyroscopeSupervisor
 from vccm_cmg.plants.gyroscope.hardware.encoders import Encoders, FreezeWatch
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
+from vccm_cmg.plants.gyroscope.model.signals import CURRENTS
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 
 _MOST_AHEAD = 0.75  # of a step; over a half, so that a tick's jitter cannot both skip and drop ticks
@@ -34,6 +36,8 @@ class Bridge:
 
     Attributes:
         encoders: the state as last read, at the time `read_at`.
+        phase: the one in which that state was taken, or FAULT if the tick met one. The supervisor's own
+            phase may have moved on since.
         flowed: the currents up to that reading; `current` those since.
         ticks: the scenario's ticks since the hand-over. They follow the clock, so some may be skipped.
         skipped: the periods in which no tick ran, while armed.
@@ -45,83 +49,100 @@ class Bridge:
         self, experiment: Experiment, settings: Hardware, driver: Driver, clock: Clock = time.perf_counter
     ) -> None:
         assert experiment.scenario.lab, "the experiment has no limits"
-        self.scenario, self.driver, self.clock = experiment.scenario, driver, clock
+        self.scenario = experiment.scenario
+        self.driver = driver
+        self.clock = clock
         self.supervisor = experiment.supervisor(idle=True)
         self.supervisor.holds = settings.on_fault == "hold"
         self.law: Callable[[Array, Array, float, Phase], Array | None] | None = None
-        self.command_filter = CommandFilter(self.supervisor, settings.watchdog)
+        self.command_filter = CommandFilter(self.supervisor, len(CURRENTS), settings.watchdog)
         self.encoders = Encoders(settings, driver.wrap)
-        self._watch = FreezeWatch(settings, experiment.gains.design.rig, experiment.gains.mode.locked)
-        self._signs = settings.motor_signs
+        self._freeze_watch = FreezeWatch(settings, experiment.gains.design.rig, experiment.gains.mode.locked)
+        self._motor_signs = settings.motor_signs
         self.flowed, self.current = np.zeros(4), np.zeros(4)
         self.ticks = self.skipped = 0
-        self.finished, self.phase = False, Phase.IDLE
-        self._trouble, self._began = "the rig has not been read yet", 0.0
+        self.finished = False
+        self.phase = Phase.IDLE
+        self._driver_error = "the rig has not been read yet"  # that of the last tick; empty if it had none
+        self._handed_over_at = 0.0  # on the clock
         _warm_up(self.supervisor)
         self.read_at = clock()
 
     def tick(
         self, listen: Callable[[], object] = lambda: None, announce: Callable[[], object] = lambda: None
     ) -> None:
-        """Read, decide and drive. `phase` is the one in which the state was taken, or the fault that it met.
-
-        `listen` takes in commands, and `announce` sends the state. Both come between the card's slow calls,
-        which leaves the controller those for its work. Only turning off and a local loop write first.
+        """Read the rig, decide on the currents, and drive them.
 
         While tracking, a call does nothing if a late tick has already taken its place.
+
+        Args:
+            listen: takes in the commands that have come.
+            announce: sends the state. It comes between the card's slow read and its slow write, so that the
+                controller works meanwhile. Only turning off and a local loop write first.
         """
-        supervisor, encoders, now = self.supervisor, self.encoders, self.clock()
+        supervisor, encoders = self.supervisor, self.encoders
+        now = self.clock()
         if self._too_early(now):
             return
-        elapsed, self.read_at, self.flowed, self._trouble = now - self.read_at, now, self.current, ""
+        elapsed = now - self.read_at
+        self.read_at = now
+        self.flowed = self.current
+        self._driver_error = ""
+
+        # Read, and let every guard have its say.
         if supervisor.phase in ARMED:
-            self.skipped += max(round(elapsed / supervisor.period) - 1, 0)
-            if elapsed > self.command_filter.timeout:
-                supervisor.trip(
-                    f"the bridge was held up for {1000 * elapsed:.0f} ms, past its watchdog: it was frozen, "
-                    "or the machine stalled"
-                )
-        try:
-            if encoders.update(self.driver.read()) and supervisor.phase in ARMED:
-                self._watch.check(encoders, self.flowed)
-        except DriverError as error:
-            self._fail(error)
-        if encoders.fault:
-            supervisor.trip(encoders.fault)
+            self._check_lateness(elapsed)
+        self._read()
         listen()
         self.command_filter.check(now)
+
+        # Decide.
         if supervisor.phase is Phase.TRACKING:
             self._keep_time(now)
         self.phase = supervisor.phase
-        command = self.law and self.law(encoders.q, encoders.dq, self.ticks * self.scenario.step, self.phase)
+        command = None
+        if self.law:
+            command = self.law(encoders.q, encoders.dq, self.ticks * self.scenario.step, self.phase)
         if command is None:
-            command = self.command_filter.current
+            command = self.command_filter.inputs
         self.current = supervisor.step(encoders.q, encoders.dq, command, elapsed)
-        if early := not self.law and supervisor.phase in ARMED:
+
+        # Drive.
+        announce_first = not self.law and supervisor.phase in ARMED
+        if announce_first:
             announce()
         self._drive()
         if supervisor.phase is Phase.FAULT:
             self.phase = Phase.FAULT
-        if not early:
+        if not announce_first:
             announce()
+
+    def offer(self, command: Any, now: float) -> bool:
+        """Take an object with the fields of a `Command`, and tell whether it is now the newest good one."""
+        return self.command_filter.offer(command, command.current, now)
 
     def obstacle(self) -> str:
         """Say what keeps the rig or the loop from being ready; empty if nothing does."""
         return (
             self.encoders.fault
-            or self._trouble
+            or self._driver_error
             or self.driver.obstacle()
             or self.command_filter.problem(self.clock())
         )
 
     def arm(self) -> None:
-        """Raises `JobError`, with nothing changed, unless the rig and the loop are ready."""
+        """Turn the driver on, and begin the spin-up.
+
+        Raises:
+            JobError: with nothing changed, unless the rig and the loop are ready.
+        """
         self.supervisor.require_idle()
         if obstacle := self.obstacle():
             raise JobError(obstacle)
         self.supervisor.arm(self.encoders.q, self.encoders.dq)
-        self._watch.reset()
-        self.ticks, self.finished = 0, False
+        self._freeze_watch.reset()
+        self.ticks = 0
+        self.finished = False
         try:
             self.driver.on()
         except DriverError as error:
@@ -131,10 +152,11 @@ class Bridge:
             raise
 
     def stop(self) -> None:
+        """Begin a controlled stop, if the rig is spinning up or tracking."""
         self.supervisor.stop(self.encoders.q, self.encoders.dq)
 
     def reset(self) -> None:
-        """Raises `JobError` if the fault has cost the encoders their zero."""
+        """Clear a fault, or raise `JobError` if it has cost the encoders their zero."""
         if self.encoders.fault:
             raise JobError(
                 f"{self.encoders.fault}, so the angles are lost; level the rig and restart the bridge"
@@ -145,7 +167,9 @@ class Bridge:
         """End with zero current. If the rig was armed, `cause` is latched."""
         if self.supervisor.phase in ARMED:
             self.supervisor.trip(cause)
-        self.flowed, self.current, self.phase = self.current, np.zeros(4), self.supervisor.phase
+        self.flowed = self.current
+        self.current = np.zeros(4)
+        self.phase = self.supervisor.phase
         self.driver.close()
 
     def _too_early(self, now: float) -> bool:
@@ -153,24 +177,48 @@ class Bridge:
 
         The tick that ends a stall takes the nearest step's number, which may be that of the timer's next.
         """
-        if not self.phase is self.supervisor.phase is Phase.TRACKING:
+        if self.phase is not Phase.TRACKING or self.supervisor.phase is not Phase.TRACKING:
             return False
-        return self.ticks + 1 - (now - self._began) / self.scenario.step > _MOST_AHEAD
+        steps_by_clock = (now - self._handed_over_at) / self.scenario.step
+        return self.ticks + 1 - steps_by_clock > _MOST_AHEAD
+
+    def _check_lateness(self, elapsed: float) -> None:
+        """Count the periods that passed without a tick, and trip if the gap outlasted the watchdog."""
+        self.skipped += max(round(elapsed / self.supervisor.period) - 1, 0)
+        if elapsed > self.command_filter.timeout:
+            self.supervisor.trip(
+                f"the bridge was held up for {1000 * elapsed:.0f} ms, past its watchdog: it was frozen, "
+                "or the machine stalled"
+            )
+
+    def _read(self) -> None:
+        """Update the encoders from the driver, and trip if either fails."""
+        encoders = self.encoders
+        try:
+            is_new = encoders.update(self.driver.read())
+            if is_new and self.supervisor.phase in ARMED:
+                self._freeze_watch.check(encoders, self.flowed)
+        except DriverError as error:
+            self._fail(error)
+        if encoders.fault:
+            self.supervisor.trip(encoders.fault)
 
     def _keep_time(self, now: float) -> None:
+        """Move `ticks` on with the clock, by one at least, and stop the rig at the scenario's end."""
         if self.phase is not Phase.TRACKING:
-            self._began = now
+            self._handed_over_at = now
         elif self.ticks < self.scenario.ticks:
-            by_clock = round((now - self._began) / self.scenario.step)
+            by_clock = round((now - self._handed_over_at) / self.scenario.step)
             self.ticks = min(max(by_clock, self.ticks + 1), self.scenario.ticks)
         else:
             self.finished = True
             self.stop()
 
     def _drive(self) -> None:
+        """Write the currents if armed. Otherwise, or if that fails, turn the driver off."""
         if self.supervisor.phase in ARMED:
             try:
-                self.driver.write(map(mul, self.current.tolist(), self._signs))
+                self.driver.write(map(mul, self.current.tolist(), self._motor_signs))
                 return
             except DriverError as error:
                 self._fail(error)
@@ -181,8 +229,9 @@ class Bridge:
             self._fail(error)
 
     def _fail(self, error: DriverError) -> None:
-        self._trouble = str(error)
+        """Note a driver's error, which is a fault while armed."""
+        self._driver_error = str(error)
         if self.supervisor.phase in ARMED:
             # Stalls can make a driver's states stale. The time that the failing call took is not one of them.
             stalls = self.command_filter.stalls(self.read_at - self.command_filter.timeout, self.read_at)
-            self.supervisor.trip(stalls.beside(self._trouble))
+            self.supervisor.trip(stalls.beside(self._driver_error))

@@ -1,1 +1,1 @@
-"""A proof held against the run that it is for, tick by tick. Nothing here needs ROS."""
+"""The bridge's proof, compared tick by tick with the run that it is for. Nothing here needs ROS."""

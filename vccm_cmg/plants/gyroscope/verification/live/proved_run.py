@@ -14,12 +14,14 @@ import numpy as np
 from vccm_cmg.arrays import Array
 from vccm_cmg.errors import JobError
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
+from vccm_cmg.plants.gyroscope.model.signals import SIGNALS
 from vccm_cmg.plants.gyroscope.reference.outline import Outline
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.verification.proof import prove_tube
 
-LOW, HIGH, REFERENCE = 0, 12, 24
-"""Where the parts of a row begin: the two ends of the twelve bands, and the reference's 16 numbers."""
+LOW, HIGH, REFERENCE = 0, len(SIGNALS), 2 * len(SIGNALS)
+"""Where the parts of a row begin: the signals' low bounds, their high bounds, and the packed reference."""
+_REFERENCE_SIZE = 16  # q, dq, ddq and current, of four joints
 
 
 class ProvedRun(NamedTuple):
@@ -40,12 +42,11 @@ class ProvedRun(NamedTuple):
 
 def prove_run(experiment: Experiment, hardware: Hardware) -> ProvedRun:
     """Prove the run of an experiment that `on_rig` has fitted to this configuration."""
-    tube, trajectory, scenario = (
-        prove_tube(experiment, hardware),
-        experiment.trajectory(),
-        experiment.scenario,
-    )
-    reference = trajectory.sample(tube.t).packed.reshape(-1, 16) if len(tube.t) else np.empty((0, 16))
+    tube = prove_tube(experiment, hardware)
+    trajectory, scenario = experiment.trajectory(), experiment.scenario
+    reference = np.empty((0, _REFERENCE_SIZE))
+    if len(tube.t):
+        reference = trajectory.sample(tube.t).packed.reshape(-1, _REFERENCE_SIZE)
     outline = Outline.of(trajectory, scenario.step, scenario.ticks)
     rows = np.hstack([*tube.measured, reference])
     return ProvedRun(tube.proved, tube.verdict, tube.premises.lines(), outline, rows)
@@ -69,11 +70,12 @@ class StoredRun(NamedTuple):
 
 
 def prove_and_store(experiment: Experiment, hardware: Hardware) -> StoredRun:
-    """The work of the bridge's child process."""
+    """Prove the run, and put its rows into a temporary file. The bridge's child process calls this."""
     run = prove_run(experiment, hardware)
     try:
         with tempfile.NamedTemporaryFile(prefix="vccm_cmg_tube_", suffix=".npy", delete=False) as stream:
             np.save(stream, run.rows)
     except OSError as error:
         raise JobError(f"the tube cannot be stored in {tempfile.gettempdir()}: {error.strerror}") from None
-    return StoredRun(run._replace(rows=run.rows[:0]), stream.name)
+    no_rows = np.empty((0, REFERENCE + _REFERENCE_SIZE))
+    return StoredRun(run._replace(rows=no_rows), stream.name)

@@ -13,6 +13,8 @@ from vccm_cmg.arrays import Array
 from vccm_cmg.control.phase import Phase
 from vccm_cmg.plants.gyroscope.hardware.bridge import Bridge
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
+from vccm_cmg.plants.gyroscope.model.modes import Mode
+from vccm_cmg.plants.gyroscope.model.signals import ANGLES, CURRENTS, GYROSCOPE_SIGNALS, JOINTS, SPEEDS
 from vccm_cmg.plants.gyroscope.reference.outline import Outline, sample_difference
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.verification.live.proved_run import REFERENCE, ProvedRun
@@ -27,8 +29,18 @@ _CATCH_UP = 8  # of those, the most that one tick checks
 _BEFORE_THE_RUN = (Phase.IDLE, Phase.SPIN_UP)
 
 
+def _watched_signals(mode: Mode) -> list[str]:
+    """Return the names of all that moves or is driven, but the disk's angle, which has an arbitrary zero."""
+    angles = [ANGLES[joint] for joint in mode.moving if JOINTS[joint] != "disk"]
+    speeds = [SPEEDS[joint] for joint in mode.moving]
+    currents = [CURRENTS[motor] for motor in mode.input_index]
+    return angles + speeds + currents
+
+
 class RunWatch:
-    """Its owner calls `after_tick` after each of the bridge's ticks, and tells it what the nodes say.
+    """Checks the premises of the bridge's proof, and compares the run with the tube.
+
+    Its owner calls `after_tick` after each of the bridge's ticks, and tells it what the nodes say.
 
     Attributes:
         proof: None until it has come.
@@ -39,31 +51,39 @@ class RunWatch:
     """
 
     def __init__(self, experiment: Experiment, settings: Hardware, bridge: Bridge) -> None:
-        self._mode, self._step, self._bridge = experiment.gains.mode, experiment.scenario.step, bridge
-        self._required, self._stops_outside = settings.proof == "require", settings.on_leaving_tube == "stop"
+        self._bridge = bridge
+        self._step = experiment.scenario.step
+        self._watched = _watched_signals(experiment.gains.mode)
+        self._required = settings.proof == "require"
+        self._stops_outside = settings.on_leaving_tube == "stop"
         self._has_filters = len(experiment.controller().filter_state) > 0
-        self._start, self._timing = StartCheck(experiment), TimingCheck(experiment)
+        self._start = StartCheck(experiment)
+        self._timing = TimingCheck(self._step, experiment.uncertainty.missed)
         self.proof: ProvedRun | None = None
         self.other_delay: Callable[[], str] = lambda: ""
-        self._no_proof = UNDER_WAY
+        self._no_proof = UNDER_WAY  # the verdict while there is no proof
         self._other_laws: dict[int, str] = {}  # by commander; empty for the law of the proof
         self._outline: Outline | None = None
         self._other_reference = "the reference node has not said which reference it sends"
-        self._readings: deque[tuple[int, Array, Array]] = deque()  # those that wait for the proof
-        self._references: deque[tuple[int, bytes]] = deque()
+        # What is still to be compared with the proof, oldest first
+        self._readings: deque[tuple[int, Array, Array]] = deque()  # tick, `Encoders.motion`, currents
+        self._references: deque[tuple[int, bytes]] = deque()  # tick, the packed reference of its command
         self.new_run()
 
     def new_run(self) -> None:
-        """Call this when the rig is armed."""
+        """Forget the last run. Call this when the rig is armed."""
         self.broken = self.stop_cause = ""
-        self.tube = TubeWatch(self._mode, self._step)
-        self._began, self._answered, self._read_at = False, -1, -np.inf
+        self.tube = TubeWatch(GYROSCOPE_SIGNALS, self._watched, self._step)
+        self._handed_over = False
+        self._answered = -1  # the newest tick for which a command has come
+        self._read_at = -np.inf  # of the last tick that was checked
         self._readings.clear()
         self._references.clear()
 
     # What the other processes say
 
     def take_proof(self, proof: ProvedRun) -> None:
+        """The proof has come. An outline that came before it can now be compared."""
         self.proof = proof
         if self._outline:
             self.hear_outline(self._outline)
@@ -77,17 +97,17 @@ class RunWatch:
         self._other_laws[commander] = difference
         if self._bridge.phase is Phase.TRACKING and commander == self._bridge.command_filter.commander:
             if difference:
-                self._break(f"from {self._now()} on, {difference}", stop=self._required)
+                self._fail_premise(f"from {self._now()} on, {difference}", stop=self._required)
             elif self._has_filters:
-                self._break(f"the weighting filters restarted at {self._now()}", stop=self._required)
+                self._fail_premise(f"the weighting filters restarted at {self._now()}", stop=self._required)
 
     def hear_outline(self, outline: Outline) -> None:
         """The reference node has said which reference it sends."""
         self._outline = outline
         difference = outline.difference(self.proof.outline) if self.proof else ""
-        self._other_reference = difference and f"the reference node has another scenario: {difference}"
+        self._other_reference = f"the reference node has another scenario: {difference}" if difference else ""
         if difference and self._bridge.phase is Phase.TRACKING:
-            self._break(self._other_reference, stop=self._required)
+            self._fail_premise(self._other_reference, stop=self._required)
 
     def hear_command(self, age: int, reference: bytes) -> None:
         """A command has come for the state of `age` ticks ago, computed from this packed reference."""
@@ -95,9 +115,9 @@ class RunWatch:
         if self._bridge.phase is not Phase.TRACKING or tick < 0:
             return
         if self._has_filters and tick > self._answered + 1:
-            self._break(f"the weighting filters missed a state before {self._now()}")
+            self._fail_premise(f"the weighting filters missed a state before {self._now()}")
         self._answered = max(self._answered, tick)
-        if not (age and self.broken):  # once a tick has been skipped, an age does not tell the tick
+        if age == 0 or not self.broken:  # once a tick has been skipped, an age does not tell the tick
             self._references.append((tick, reference))
 
     # The loop
@@ -109,22 +129,22 @@ class RunWatch:
             if bridge.read_at == self._read_at:  # the bridge left this call out, as it came too early
                 return
             self._read_at = bridge.read_at
-            if not self._began:
+            if not self._handed_over:
                 self._hand_over(missed)
             elif reason := self._timing.check(bridge.ticks, encoders.time, missed):
-                self._break(reason)
+                self._fail_premise(reason)
             elif reason := self._start.lock(encoders.q):
-                self._break(f"at {self._now()}, {reason}")
+                self._fail_premise(f"at {self._now()}, {reason}")
             self._readings.append((bridge.ticks, encoders.motion, bridge.current))
         elif bridge.phase is Phase.SPIN_UP:
             self._start.note(encoders.time, encoders.q)
         if self._readings or self._references:
             self._compare()
         if not self.broken and (bridge.phase is Phase.FAULT or bridge.supervisor.caught):
-            self._break("the run has ended in a fault")
+            self._fail_premise("the run has ended in a fault")
 
     def measure_rate(self) -> None:
-        """Call this a few times a second, in every phase."""
+        """Measure how often the rig is read. Call this a few times a second, in every phase."""
         self._timing.measure_rate(self._bridge.read_at, self._bridge.encoders.samples)
 
     # The verdict
@@ -136,23 +156,23 @@ class RunWatch:
 
     @property
     def verdict(self) -> str:
-        """The proof's own, or else why that does not apply."""
+        """The proof's own verdict, or else why that does not apply."""
         if not self.proof:
             return self._no_proof
         if not len(self.proof.rows):
             return self.proof.verdict
         if self.broken:
             return f"does not apply: {self.broken}"
-        if self._bridge.phase in _BEFORE_THE_RUN and (reason := self._unmet()):
+        if self._bridge.phase in _BEFORE_THE_RUN and (reason := self._unmet_premise()):
             return f"{NOT_FOR_THE_NEXT}: {reason}"
         return UNDER_WAY if self._readings else self.proof.verdict
 
     @property
     def whereabouts(self) -> str:
-        """Where the rig has been in this run, as against the tube."""
+        """Whether the rig has stayed inside the tube in this run, in words."""
         if self.tube.exit:
             return self.tube.exit.text()
-        if not (self._began and self.proof and len(self.proof.rows)) or self._readings:
+        if not (self._handed_over and self.proof and len(self.proof.rows)) or self._readings:
             return NOT_WATCHED
         if self._bridge.ticks >= len(self.proof.rows):
             return f"{NOT_WATCHED} after t = {(len(self.proof.rows) - 1) * self._step:.3f} s, where it ends"
@@ -163,13 +183,13 @@ class RunWatch:
         if self._required and not (self.proof and self.proof.proved):
             verdict = self.proof.verdict if self.proof else self._no_proof
             return f"the configuration requires a proof, and this run's is {verdict}"
-        if self._required and (reason := self._unmet()):
+        if self._required and (reason := self._unmet_premise()):
             return f"the configuration requires a proof, and this run's does not apply: {reason}"
         if self._stops_outside and not (self.proof and len(self.proof.rows)):
             return f"the configuration stops a rig that leaves its tube, and this run's is {self.verdict}"
         return ""
 
-    def _unmet(self) -> str:
+    def _unmet_premise(self) -> str:
         """Name a premise that would fail if the run began now."""
         if reason := self._start.at_arming(self._bridge.encoders.q):
             return reason
@@ -178,23 +198,25 @@ class RunWatch:
         return self._other_law() or self._other_reference or self._timing.slow or self.other_delay()
 
     def _other_law(self) -> str:
+        """Say how the law of the commander in charge differs from the proof's; empty if it does not."""
         commander = self._bridge.command_filter.commander
         return self._other_laws.get(commander, "the controller has not said which law it runs")
 
     def _hand_over(self, missed: int) -> None:
+        """Check the first tick of tracking, and all that must be so from the start."""
         encoders = self._bridge.encoders
-        self._began = True
+        self._handed_over = True
         self._timing.begin(encoders.time, missed)
         self._start.note(encoders.time, encoders.q)
         start = self._start.at_hand_over() or self._start.lock(encoders.q)
         if reason := start or self._other_law() or self._other_reference or self.other_delay():
-            self._break(reason, stop=self._required)
+            self._fail_premise(reason, stop=self._required)
 
     def _compare(self) -> None:
-        """Hold the ticks that wait against the proof. Normally that is just the last one."""
+        """Compare the ticks that wait with the proof. Normally that is just the last one."""
         if not self.proof:
             if len(self._readings) > _LONGEST_BACKLOG:
-                self._break("it came too late for the start of the run to be checked")
+                self._fail_premise("it came too late for the start of the run to be checked")
                 self._readings.popleft()
                 self._references.clear()
             return
@@ -206,26 +228,28 @@ class RunWatch:
         for _ in range(min(len(self._readings), _CATCH_UP)):
             tick, motion, current = self._readings.popleft()
             if tick < len(rows):
-                self.tube.check(rows, tick, motion, current)
+                self.tube.check(rows, tick, motion.ravel(), current)  # which begins with q and dq
         if self.tube.exit and not self.stop_cause:
-            if not self.broken:
-                self._break(f"{self.tube.exit.text()}. {self._suspects()}")
-            if self._stops_outside:
-                self.stop_cause = self.tube.exit.text()
+            self._on_leaving(self.tube.exit.text())
+
+    def _on_leaving(self, how: str) -> None:
+        """Draw the conclusions from a rig that has left its tube."""
+        if not self.broken:  # so the premise that has failed is one that the bridge cannot check
+            self._fail_premise(
+                f"{how}. Its parameters or torques are not as stated, or the timing of its readings matters: "
+                f"that was off by up to {1000 * self._timing.jitter:.2g} ms"
+            )
+        if self._stops_outside:
+            self.stop_cause = how
 
     def _compare_reference(self, sent: Array, expected: Array, tick: int) -> None:
+        """Check a command's reference whose bytes are not the proof's. It may differ by rounding alone."""
         if difference := sample_difference(sent, expected, tick * self._step):
             reason = f"a live goal or another scenario has changed the reference: {difference}"
-            self._break(reason, stop=self._required)
+            self._fail_premise(reason, stop=self._required)
 
-    def _suspects(self) -> str:
-        """No check has failed, so the premise that did is one that the bridge cannot check."""
-        return (
-            "Its parameters or torques are not as stated, or the timing of its readings matters: that was "
-            f"off by up to {1000 * self._timing.jitter:.2g} ms"
-        )
-
-    def _break(self, reason: str, stop: bool = False) -> None:
+    def _fail_premise(self, reason: str, stop: bool = False) -> None:
+        """Note that a premise has failed. The first reason stands. With `stop`, ask for the run to end."""
         self.broken = self.broken or reason
         if stop and not self.stop_cause:
             self.stop_cause = f"the configuration requires a proof, and this run's does not apply: {reason}"
