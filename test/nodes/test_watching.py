@@ -187,9 +187,10 @@ def test_a_launch_that_would_overwrite_a_folder_starts_nothing(tmp_path, spawn):
 
 @needs_launch
 def test_rosbag2_keeps_other_rigs_out_of_the_bag_and_writes_checksums(tmp_path):
-    from vccm_cmg.ros.launch.observers import rosbag2_command
+    from vccm_cmg.ros.launch.observers import BagRequest, rosbag2_command
+    from vccm_cmg.ros.loop.bag_topics import BAG_TOPICS
 
-    command = rosbag2_command(tmp_path / "bag", "/lab", tmp_path, mcap=True)
+    command = rosbag2_command(BagRequest(tmp_path / "bag", BAG_TOPICS), "/lab", tmp_path, mcap=True)
     offered = "/state", "/lab/state", "/lab/state_decimated", "/lab/a/state", "/lab/controller_setup"
     chosen = [topic for topic in offered if re.search(command[command.index("--regex") + 1], topic)]
     assert chosen == ["/lab/state", "/lab/controller_setup"]

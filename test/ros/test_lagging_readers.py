@@ -5,10 +5,10 @@ from rclpy.qos import QoSProfile
 from vccm_cmg.composition.loop import private_session
 from vccm_cmg.msg import Command
 from vccm_cmg.ros.loop import wire
+from vccm_cmg.ros.loop.bag_topics import BAG_TOPICS
 from vccm_cmg.ros.runtime.node import BaseNode
 from vccm_cmg.ros.runtime.polled_subscription import PolledSubscription
 from vccm_cmg.ros.transport import topics
-from vccm_cmg.ros.transport.bag_topics import BAG_TOPICS
 
 
 def command(tick):

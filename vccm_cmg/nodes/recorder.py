@@ -11,9 +11,9 @@ from vccm_cmg.files.disk.atomic import write_text
 from vccm_cmg.plants.gyroscope.recording.topics import LAYOUT_TEMPLATE
 from vccm_cmg.recording.bags.writer import BagWriter
 from vccm_cmg.recording.plotjuggler import LAYOUT, bag_layout
+from vccm_cmg.ros.loop.bag_topics import BAG_TOPICS
 from vccm_cmg.ros.runtime.node import BaseNode
 from vccm_cmg.ros.runtime.polled_subscription import PolledSubscription
-from vccm_cmg.ros.transport.bag_topics import BAG_TOPICS
 
 _FLUSH_PERIOD = 0.2  # s; the most that a kill can lose
 _LINGER = 0.5  # s; Ctrl-C reaches all nodes at once, and the plant's last state says how the run ended

@@ -11,6 +11,7 @@ from vccm_cmg.files.shipped import CONFIG
 from vccm_cmg.plants.gyroscope.files.urdf import urdf_text
 from vccm_cmg.plants.gyroscope.hardware.preflight import on_rig
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
+from vccm_cmg.plants.gyroscope.recording.topics import LAYOUT_TEMPLATE
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.ros.launch.checks import refuse_a_second_plant
 from vccm_cmg.ros.launch.launching import (
@@ -22,7 +23,8 @@ from vccm_cmg.ros.launch.launching import (
     pass_on_sigint,
     whole_number,
 )
-from vccm_cmg.ros.launch.observers import WATCHING, RvizView, bag_folder, watchers
+from vccm_cmg.ros.launch.observers import WATCHING, BagRequest, RvizView, bag_folder, watchers
+from vccm_cmg.ros.loop.bag_topics import BAG_TOPICS
 from vccm_cmg.ros.loop.experiment_choice import CHOICES, choose_experiment
 from vccm_cmg.ros.runtime.parameters import REAL_TIME, checked_namespace
 
@@ -68,8 +70,12 @@ def loop_nodes(
     others = {**shared, "priority": level if priority.permitted(level) else 0}  # the plant's warning will do
 
     folder = bag_folder(values["record"], namespace)
-    view = _rviz_view(experiment) if flag(values, "rviz") else None
-    observers = watchers(namespace, folder, view, flag(values, "plotjuggler"))
+    observers = watchers(
+        namespace,
+        bag=BagRequest(folder, BAG_TOPICS) if folder else None,
+        rviz=_rviz_view(experiment) if flag(values, "rviz") else None,
+        layout=LAYOUT_TEMPLATE if flag(values, "plotjuggler") else None,
+    )
     plant_node = node(plant, values, essential=True, **shared, **on_a_rig, **own)
     return [
         OpaqueFunction(function=refuse_a_second_plant, args=[namespace]),

@@ -6,7 +6,7 @@ a state on `state_decimated`, which the reference generator answers with a block
 
 import secrets
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
@@ -31,6 +31,14 @@ RECENT = QoSProfile(depth=16, reliability=ReliabilityPolicy.BEST_EFFORT)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 _HEARTBEAT = 0.01  # s
+
+
+class BagTopic(NamedTuple):
+    """How a recorder subscribes to a topic: the message's type, and the quality of service."""
+
+    kind: str
+    latched: bool = False
+    depth: int = 100
 
 
 def decimation(step: float, lockstep: bool) -> int:

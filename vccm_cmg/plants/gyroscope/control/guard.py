@@ -19,7 +19,8 @@ import numpy as np
 from vccm_cmg.arrays import Array, Indices
 from vccm_cmg.control.phase import Phase
 from vccm_cmg.jit import kernel
-from vccm_cmg.plants.gyroscope.control.hold import DISK, DRIVEN_AT, ENDS, GOAL, ease, hold_current
+from vccm_cmg.plants.gyroscope.control.hold import DRIVEN_AT, ENDS, GOAL, ease, hold_current
+from vccm_cmg.plants.gyroscope.model.joints import DISK
 
 # The entries of `Guard.status`
 PHASE = 0

@@ -17,6 +17,7 @@ from vccm_cmg.arrays import Array
 from vccm_cmg.jit import kernel
 from vccm_cmg.plants.gyroscope.model.dynamics import torque
 from vccm_cmg.plants.gyroscope.model.four_bodies import Model
+from vccm_cmg.plants.gyroscope.model.joints import DISK, FRAME, GIMBAL_B, GIMBAL_C
 from vccm_cmg.plants.gyroscope.model.modes import Mode
 from vccm_cmg.plants.gyroscope.model.rig import MOTOR, Rig
 
@@ -29,8 +30,6 @@ ENDS = 4  # has the columns below
 
 BRAKED_AT, MOVED_AT, DRIVEN_AT = range(3)  # s into the plan at which each stage ends
 SPEED_BETWEEN = 3  # rad/s of the disk during the second stage
-
-DISK, GIMBAL_C, GIMBAL_B, FRAME = range(4)  # the joints
 
 _BANDWIDTH = (4.0, 20.0, 6.0, 6.0)  # rad/s, of each joint
 _MOST_BANDWIDTH = 0.2  # rad a sample period

@@ -26,7 +26,8 @@ from vccm_cmg.plants.gyroscope.control.guard import (
     supervise,
     violation,
 )
-from vccm_cmg.plants.gyroscope.control.hold import FRAME, GIMBAL_C, level_first, new_hold, plan, set_point
+from vccm_cmg.plants.gyroscope.control.hold import level_first, new_hold, plan, set_point
+from vccm_cmg.plants.gyroscope.model.joints import FRAME, GIMBAL_C
 from vccm_cmg.plants.gyroscope.model.modes import Mode
 from vccm_cmg.plants.gyroscope.model.rig import Rig
 from vccm_cmg.plants.gyroscope.model.signals import CURRENTS, JOINTS, MOTION, UNIT, PerSignal

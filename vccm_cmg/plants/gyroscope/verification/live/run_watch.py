@@ -13,8 +13,9 @@ from vccm_cmg.arrays import Array
 from vccm_cmg.control.phase import Phase
 from vccm_cmg.plants.gyroscope.hardware.bridge import Bridge
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
+from vccm_cmg.plants.gyroscope.model.joints import DISK
 from vccm_cmg.plants.gyroscope.model.modes import Mode
-from vccm_cmg.plants.gyroscope.model.signals import ANGLES, CURRENTS, GYROSCOPE_SIGNALS, JOINTS, SPEEDS
+from vccm_cmg.plants.gyroscope.model.signals import ANGLES, CURRENTS, GYROSCOPE_SIGNALS, SPEEDS
 from vccm_cmg.plants.gyroscope.reference.outline import Outline, sample_difference
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.verification.live.proved_run import REFERENCE, ProvedRun
@@ -31,7 +32,7 @@ _BEFORE_THE_RUN = (Phase.IDLE, Phase.SPIN_UP)
 
 def _watched_signals(mode: Mode) -> list[str]:
     """Return the names of all that moves or is driven, but the disk's angle, which has an arbitrary zero."""
-    angles = [ANGLES[joint] for joint in mode.moving if JOINTS[joint] != "disk"]
+    angles = [ANGLES[joint] for joint in mode.moving if joint != DISK]
     speeds = [SPEEDS[joint] for joint in mode.moving]
     currents = [CURRENTS[motor] for motor in mode.input_index]
     return angles + speeds + currents

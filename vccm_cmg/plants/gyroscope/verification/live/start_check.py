@@ -8,7 +8,7 @@ import math
 from collections import deque
 
 from vccm_cmg.arrays import Array
-from vccm_cmg.plants.gyroscope.control.hold import DISK, FRAME
+from vccm_cmg.plants.gyroscope.model.joints import DISK, FRAME
 from vccm_cmg.plants.gyroscope.model.signals import JOINTS, MOTION, UNIT
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 

@@ -1,19 +1,11 @@
-"""What a recording holds, whichever recorder makes it. Reading this needs no ROS."""
-
-from typing import NamedTuple
+"""The topics that a recording of the gyroscope's loop has, whichever recorder makes it."""
 
 from vccm_cmg.plants.gyroscope.recording.topics import COMMAND, CONTROLLER_SETUP, PLANT_SETUP, STATE
+from vccm_cmg.ros.transport.topics import BagTopic
 
 _BACKLOG = 5000
 """Messages that may wait for the disk: 10 s at 500 Hz. Fast DDS holds no more: with a greater depth, a full
 reader refuses new ones and has them sent again and again, at the loop's cost."""
-
-
-class BagTopic(NamedTuple):
-    kind: str
-    latched: bool = False
-    depth: int = 100
-
 
 BAG_TOPICS = {
     "plant_setup": BagTopic(PLANT_SETUP, latched=True),
