@@ -34,8 +34,8 @@ def no_feedforward_in_the_sampled_loop(monkeypatch):
     linearised = FrozenLoops._linearised
 
     def without(self, points):
-        loop = linearised(self, points)
-        return loop._replace(feedforward_slope=0 * loop.feedforward_slope)
+        found = linearised(self, points)
+        return found._replace(loop=found.loop._replace(feedforward_slope=0 * found.loop.feedforward_slope))
 
     monkeypatch.setattr(FrozenLoops, "_linearised", without)
 

@@ -72,6 +72,11 @@ class Options(Schema):
     grid: Annotated[Whole, Field(ge=2, le=limits.GRID_POINTS_PER_VARIABLE)] | None = None
     certified: bool = False
 
+    @property
+    def stated_rate(self) -> float | None:
+        """The rate in 1/s, if a number is given for it."""
+        return None if self.rate == "max" else self.rate
+
 
 class PlantDesign:
     """A plant with options that fit it, and the `functions` of smooth gains once they are chosen.

@@ -3,13 +3,11 @@
 import logging
 import math
 from dataclasses import replace
-from importlib.metadata import version
 
 from vccm_cmg.errors import InfeasibleError, InputError
-from vccm_cmg.method.gains import certify
 from vccm_cmg.plants.equations.smooth.differential_loop import Dynamics
 from vccm_cmg.plants.equations.smooth.scales import natural_scales
-from vccm_cmg.plants.equations.synthesis.controllability import lost_hold
+from vccm_cmg.plants.equations.synthesis.controllability import find_uncontrollable
 from vccm_cmg.plants.equations.synthesis.design import PlantDesign
 from vccm_cmg.plants.equations.synthesis.gains import PlantGainSet
 from vccm_cmg.plants.equations.synthesis.sampled import FrozenLoops
@@ -29,39 +27,19 @@ def make_gains(design: PlantDesign) -> PlantGainSet:
     options, period = design.options, design.options.period
     if options.certified:
         design.require_provable()
-    rate = None if options.rate == "max" else options.rate
-    endless = options.rate == "max" and len(design.plant.inputs) >= len(design.plant.states)
-    if endless and not (period or options.max_rate or options.input_limit):
+    gains_are_capped = period or options.max_rate or options.input_limit
+    if _rate_has_no_maximum(design) and not gains_are_capped:
         raise InputError(
             "rate: with an input for every state, no rate is the best; give max_rate, period or input_limit"
         )
-    greedy = options.objective == "l2" or endless
-    capped = design
-    if period and not options.max_rate and CAP / period > 1.1 * (rate or 0):
-        capped = PlantDesign(design.plant, options.model_copy(update={"max_rate": CAP / period}))
-    loops = None  # kept if they are those of the final gains, as their search is slow
     with shown():
-        if capped is design:
-            gains = _solved(design)
-        elif greedy:
-            gains = _solved_for_the_period(capped, "")
-        else:
-            gains = _solved(design)
-            loops = FrozenLoops(gains)
-            if period and (instability := loops.instability(period)):
-                try:
-                    gains = _solved_for_the_period(capped, f"with the first gains found, {instability}. So ")
-                    loops = None
-                except InfeasibleError:
-                    if loops and not loops.search(period).without_sampling.any():
-                        raise  # else the period is not to blame, and the check below says what is
+        gains, loops = _solved_for_the_period(design)
     if (flaw := design.plant.flaw) and flaw.singular:
         logging.getLogger(__name__).warning("no bound holds for these gains: %s", flaw)
-    loops = loops or FrozenLoops(gains)
     if period and (instability := loops.instability(period)):
         raise InfeasibleError(f"{instability}. {loops.remedy(period)}")
-    plant_speed = natural_scales(gains.dynamics, rate).speed
-    if not (period or options.max_rate or options.input_limit) and loops.fastest > STIFF * plant_speed:
+    plant_speed = natural_scales(gains.dynamics, options.stated_rate).speed
+    if not gains_are_capped and loops.fastest > STIFF * plant_speed:
         logging.getLogger(__name__).warning(
             "nothing caps these gains, and their loop has a pole at %.3g rad/s, which needs a period below "
             "%.2g s; give max_rate, period or input_limit",
@@ -71,8 +49,40 @@ def make_gains(design: PlantDesign) -> PlantGainSet:
     return gains
 
 
-def _solved_for_the_period(capped: PlantDesign, reason: str) -> PlantGainSet:
-    """Solve under the max_rate that the period brought in. A failure owns up to that cap."""
+def _rate_has_no_maximum(design: PlantDesign) -> bool:
+    """Tell whether the best rate is asked of a plant that has an input for every state."""
+    return design.options.rate == "max" and len(design.plant.inputs) >= len(design.plant.states)
+
+
+def _solved_for_the_period(design: PlantDesign) -> tuple[PlantGainSet, FrozenLoops]:
+    """Return gains, under the max_rate that a period brings in if they need it.
+
+    Their linearised loops come with them, as these keep the results of their slow search.
+    """
+    options, period = design.options, design.options.period
+    cap_applies = period and not options.max_rate and CAP / period > 1.1 * (options.stated_rate or 0)
+    if not (period and cap_applies):
+        gains = _solved(design)
+    elif options.objective == "l2" or _rate_has_no_maximum(design):  # these take all the gain that they may
+        gains = _solved_under_cap(design, period, "")
+    else:
+        gains = _solved(design)
+        loops = FrozenLoops(gains)
+        instability = loops.instability(period)
+        if not instability:
+            return gains, loops
+        try:
+            gains = _solved_under_cap(design, period, f"with the first gains found, {instability}. So ")
+        except InfeasibleError:
+            if loops.search(period).without_sampling.any():
+                return gains, loops  # the period is not to blame, and the caller's check says what is
+            raise
+    return gains, FrozenLoops(gains)
+
+
+def _solved_under_cap(design: PlantDesign, period: float, reason: str) -> PlantGainSet:
+    """Solve with max_rate = CAP/period. A failure names that cap, after the `reason` for it."""
+    capped = PlantDesign(design.plant, design.options.model_copy(update={"max_rate": CAP / period}))
     try:
         return _solved(capped)
     except InfeasibleError as error:
@@ -83,23 +93,36 @@ def _solved_for_the_period(capped: PlantDesign, reason: str) -> PlantGainSet:
 
 
 def _solved(design: PlantDesign) -> PlantGainSet:
-    if not design.options.grid:
-        return smooth_gains(design)
-    from vccm_cmg.method.synthesis import INFEASIBLE, solve, solve_certified
+    return _table(design) if design.options.grid else smooth_gains(design)
+
+
+def _table(design: PlantDesign) -> PlantGainSet:
+    """Return a table of gains on the design's grid."""
+    from vccm_cmg.method.synthesis import INFEASIBLE, Solution  # smooth gains do not load Clarabel
+    from vccm_cmg.method.table_gains import table_gains
+
+    def as_gain_set(solution: Solution, solver: str) -> PlantGainSet:
+        gains = PlantGainSet(design, **vars(solution), solver=solver)
+        if design.plant.disturbances:
+            return gains
+        claim = replace(gains.claim, alpha=math.inf) if gains.claim else None
+        return replace(gains, alpha=math.inf, claim=claim)
 
     try:
-        found = (solve_certified if design.options.certified else solve)(design.problem())
+        return table_gains(design.problem(), as_gain_set, design.options.certified)
     except InfeasibleError as error:
         cause = str(error).replace(INFEASIBLE, "no table of gains was found")
-        dynamics = Dynamics(design.embedding, design.system().weighting)
-        lost = lost_hold(dynamics, design.options.rate or 1e-3 * natural_scales(dynamics, None).speed)
-        if lost and lost.at_rest:
-            raise InfeasibleError(f"no table of gains was found. {lost.advice}") from None
-        advice = 'Without grid, units do not matter and the basis can be "auto"'
-        raise InfeasibleError(f"{cause}. {advice}" + (f". {lost.advice}" if lost else "")) from None
-    gains = PlantGainSet(design, **vars(found), solver=f"clarabel {version('clarabel')}")
-    if not design.plant.disturbances:
-        gains = replace(gains, alpha=math.inf, claim=found.claim and replace(found.claim, alpha=math.inf))
-    if gains.claim:
-        certify(gains, just_proved=gains.claim)
-    return gains
+        raise InfeasibleError(_why_no_table(design, cause)) from None
+
+
+def _why_no_table(design: PlantDesign, cause: str) -> str:
+    """Return the solver's `cause` with advice, or in its place a set-point that is not controllable."""
+    dynamics = Dynamics(design.embedding, design.system().weighting)
+    rate = design.options.rate or natural_scales(dynamics, None).negligible_rate
+    uncontrollable = find_uncontrollable(dynamics, rate)
+    if uncontrollable and uncontrollable.at_rest:
+        return f"no table of gains was found. {uncontrollable.advice}"
+    sentences = [cause, 'Without grid, units do not matter and the basis can be "auto"']
+    if uncontrollable:
+        sentences.append(uncontrollable.advice)
+    return ". ".join(sentences)
