@@ -13,7 +13,8 @@ from vccm_cmg.control.phase import ARMED, Phase
 from vccm_cmg.errors import JobError
 from vccm_cmg.hardware.driver import Clock, Driver, DriverError
 from vccm_cmg.plants.gyroscope.control.supervisor import GyroscopeSupervisor
-from vccm_cmg.plants.gyroscope.hardware.encoders import Encoders, FreezeWatch
+from vccm_cmg.plants.gyroscope.hardware.encoders import Encoders
+from vccm_cmg.plants.gyroscope.hardware.freeze_watch import FreezeWatch
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
 from vccm_cmg.plants.gyroscope.model.signals import CURRENTS
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from vccm_cmg.plants.gyroscope.hardware.settings import MOTION_INTERFACES, Ros2Control
 
 ZEROING = "effort_controllers/JointGroupEffortController"
-HOLDING = (
+KEEPING = (
     "forward_command_controller/ForwardCommandController",
     "forward_command_controller/MultiInterfaceForwardCommandController",
 )
@@ -21,7 +21,8 @@ def wrong_interfaces(controller: str, interfaces: Sequence[str], settings: Ros2C
 
     An interface is named `<joint>/<type>`, or `<next controller>/<joint>/<type>` in a chain.
     """
-    wanted_type, wanted_joints = settings.command_interface, settings.command_joints or settings.joints
+    wanted_type = settings.command_interface
+    wanted_joints = settings.command_joints or settings.joints
     joints = [name.rpartition("/")[0] for name in interfaces]
     types = {name.rpartition("/")[2] for name in interfaces}
     if others := sorted(types - {wanted_type}):
@@ -61,6 +62,6 @@ def once_deactivated(controller_type: str) -> str:
     """Say what the motors get from the moment when a controller of this type is deactivated."""
     if controller_type == ZEROING:
         return "the motors get zero effort"
-    if controller_type in HOLDING:
+    if controller_type in KEEPING:
         return "the motors keep its last effort, though State.current reads 0"
     return "the motors may keep its last effort, though State.current reads 0"

@@ -3,6 +3,8 @@
 from functools import partial
 from types import SimpleNamespace
 
+import numpy as np
+
 from vccm_cmg.plants.gyroscope.hardware.card import Card, HILError
 from vccm_cmg.plants.gyroscope.hardware.hil import HIL
 from vccm_cmg.plants.gyroscope.hardware.quanser import QuanserDriver
@@ -16,7 +18,8 @@ from vccm_cmg.plants.gyroscope.sim.simulator import SimulatedGyroscope
 def machine_at_rest(scenario: Scenario, rig: Rig, wiring: Hardware) -> Machine:
     """Return the scenario's `lab` gyroscope, with its rig, friction and mismatch, as the bridge finds it."""
     machine = SimulatedGyroscope(scenario.changed(plant="lab"), rig).machine
-    machine.state[:] = *wiring.offsets, 0.0, 0.0, 0.0, 0.0
+    q, dq = wiring.offsets, np.zeros(4)
+    machine.state[:] = np.concatenate([q, dq])
     return machine
 
 

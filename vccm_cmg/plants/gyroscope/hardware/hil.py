@@ -3,14 +3,17 @@
 from array import array
 from typing import Any
 
-from vccm_cmg.plants.gyroscope.hardware.card import Card, HILError
+from vccm_cmg.plants.gyroscope.hardware.card import NOT_OPEN, Card, HILError
 
-_UINT32, _INT32, _INT8, _FLOAT64 = "Iibd"
+_UINT32, _INT32, _INT8, _FLOAT64 = "I", "i", "b", "d"  # the type codes of the module `array`
 _LAG = 0.01  # s; this spares most calls the integrator
 
 
 def _view(buffer: Any, count: int, code: str) -> memoryview:
-    """The vendor's calls refuse lists and take any buffer's bytes on trust. Here a wrong one is an error."""
+    """Return the first `count` items of a buffer of the type `code`. None counts as an empty one.
+
+    The vendor's calls refuse lists and take any buffer's bytes on trust. Here a wrong one is an error.
+    """
     view = memoryview(array(code) if buffer is None else buffer)
     if view.format != code or view.strides != (view.itemsize,) or len(view) < count:
         raise TypeError(f"expected a buffer of {count} {code!r}, found {view.shape} {view.format!r}")
@@ -24,8 +27,9 @@ class HIL:
         self._card: Card | None = card
 
     def call(self, name: str, *arguments: Any) -> Any:
+        """Bring the card up to the clock, and call its method `name`."""
         if self._card is None:
-            raise HILError(-88)
+            raise HILError(NOT_OPEN)
         self._card.advance(_LAG)
         return getattr(self._card, name)(*arguments)
 
@@ -33,6 +37,7 @@ class HIL:
         self._card = None
 
     def _set(self, name: str, channels: Any, count: int, values: Any, code: str) -> None:
+        """Call a method of the card that takes channels, and a value of the type `code` for each."""
         self.call(name, _view(channels, count, _UINT32).tolist(), _view(values, count, code).tolist())
 
     def read_encoder(self, channels: Any, num_channels: int, buffer: Any) -> None:

@@ -13,12 +13,20 @@ from vccm_cmg.plants.gyroscope.hardware.encoders import Encoders
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
 
 VISIBLE, _ENOUGH = 0.006, 0.03  # rad that count as motion, and that need no stronger pulse
-_PERIOD, _STROKE, _STILL_TIME, _STILL_ANGLE = 0.004, 0.2, 0.25, 0.004
+_PERIOD = 0.004  # s between ticks, at most
+_STRENGTHS = (0.125, 0.25, 0.5, 1.0)  # the shares of the current that are tried in turn
+_STROKE = 0.2  # s for which a pulse pushes one way
+_STILL_TIME, _STILL_ANGLE = 0.25, 0.004  # the rig is at rest if it stays for so many s within so many rad
 _PATIENCE = 20.0  # s for the rig to be read, and to come to rest
 
 
 class Pulser:
-    """No motor gets more than `current`. `wait` sleeps, or raises to end the work."""
+    """Drives a rig without a supervisor, in steps that each wait for a tick.
+
+    Args:
+        current: the most that any motor gets, in A.
+        wait: sleeps for so many seconds, or raises to end the work.
+    """
 
     def __init__(
         self,
@@ -28,15 +36,20 @@ class Pulser:
         wait: Callable[[float], object] = time.sleep,
         clock: Clock = time.perf_counter,
     ) -> None:
-        self.current, self.encoders, self.clock = current, Encoders(settings, driver.wrap), clock
-        self._driver, self._signs, self._wait = driver, np.array(settings.motor_signs), wait
+        self.current = current
+        self.encoders = Encoders(settings, driver.wrap)
+        self.clock = clock
+        self._driver = driver
+        self._signs = np.array(settings.motor_signs)
+        self._wait = wait
         self._period = min(_PERIOD, settings.watchdog / 10)
 
     def rest(self) -> None:
         """Wait with the motors off until the rig is ready and nothing moves."""
-        began = since = self.clock()
-        anchor, problem = np.full(4, np.inf), ""
-        while problem or self.clock() - since < _STILL_TIME:
+        began = still_since = self.clock()
+        anchor = np.full(4, np.inf)  # the angles at the time `still_since`
+        problem = ""
+        while problem or self.clock() - still_since < _STILL_TIME:
             if self.clock() - began > _PATIENCE:
                 raise JobError(problem or f"the rig did not come to rest in {_PATIENCE:g} s")
             self._driver.off()
@@ -46,10 +59,12 @@ class Pulser:
             except DriverError as error:
                 problem = str(error)
             if problem or np.abs(self.encoders.q - anchor).max() > _STILL_ANGLE:
-                anchor, since = self.encoders.q, self.clock()
+                anchor = self.encoders.q
+                still_since = self.clock()
 
     @contextmanager
     def driving(self) -> Iterator[None]:
+        """Turn the driver on for this block."""
         try:
             self._driver.on()
             yield
@@ -68,18 +83,31 @@ class Pulser:
 
         Each push is taken back, so a joint whose encoder is dead swings out and home, and does not run away.
         """
-        for current in self.current * np.array([0.125, 0.25, 0.5, 1.0]):
-            self.rest()
-            push, angles = current * np.eye(4)[motor], [self.encoders.q]
-            with self.driving():
-                began = self.clock()
-                for stroke, sign in enumerate((1, -1, -1, 1), 1):
-                    while self.clock() - began < stroke * _STROKE:
-                        self.drive(sign * push)
-                    angles.append(self.encoders.q)
-            if np.abs(moved := angles[2] - angles[0]).max() >= _ENOUGH:
+        for strength in _STRENGTHS:
+            current = self.current * strength
+            moved = self._rock(current * np.eye(4)[motor])
+            if np.abs(moved).max() >= _ENOUGH:
                 break
-        return moved / (current * _STROKE**2) * (np.abs(moved).max() > VISIBLE)
+        if not np.abs(moved).max() > VISIBLE:
+            return np.zeros(4)
+        return moved / (current * _STROKE**2)  # an acceleration a, and then -a, each for T, move it by a T²
+
+    def _rock(self, push: Array) -> Array:
+        """From rest, speed up and brake with these currents, and then come back. Return the swing out."""
+        self.rest()
+        start = self.encoders.q
+        with self.driving():
+            began = self.clock()
+            self._drive_until(push, began, _STROKE)
+            self._drive_until(-push, began, 2 * _STROKE)
+            swing = self.encoders.q - start
+            self._drive_until(-push, began, 3 * _STROKE)
+            self._drive_until(push, began, 4 * _STROKE)
+        return swing
+
+    def _drive_until(self, current: Array, began: float, seconds: float) -> None:
+        while self.clock() - began < seconds:
+            self.drive(current)
 
     def _read(self) -> None:
         self._wait(self._period)

@@ -16,7 +16,8 @@ from vccm_cmg.errors import InputError
 from vccm_cmg.hardware.driver import Clock, DriverError, Sample
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware, Quanser
 
-_FOUR_COUNTS_A_LINE, _LOW, _TRISTATE = 4, 0, 2
+_FOUR_COUNTS_A_LINE = 4  # the vendor's quadrature mode
+_LOW, _TRISTATE = 0, 2  # the vendor's states of a digital output
 
 
 def open_quanser(settings: Hardware) -> "QuanserDriver":
@@ -37,15 +38,19 @@ class QuanserDriver:
     def __init__(
         self, settings: Quanser, watchdog: float, sdk: Any, clock: Clock = time.perf_counter
     ) -> None:
-        self._settings, self._timeout, self._error = settings, timeout(watchdog), sdk.HILError
-        self._clock, self._is_off, self._caveat = clock, False, ""
+        self._settings = settings
+        self._timeout = timeout(watchdog)
+        self._error = sdk.HILError
+        self._clock = clock
+        self._is_off = False
+        self._caveat = ""
         self._reloaded = clock()  # when the card's watchdog last started afresh
         self._count_angle = [math.tau / counts for counts in settings.counts_per_turn]
         self.wrap = np.multiply(self._count_angle, 2.0**settings.counter_bits)  # right for any wider counter
         self._encoders = array("I", settings.encoder_channels)
         self._outputs = array("I", settings.output_channels)
         self._enables = np.array(settings.enable_channels, dtype=np.uint32)
-        self._running = np.array(settings.enable_levels, dtype=np.int8)
+        self._enabling = np.array(settings.enable_levels, dtype=np.int8)  # the levels that enable it
         self._counts = array("i", [0] * 4)  # a tick uses plain arrays, which cost less than NumPy's
         try:
             self._card = sdk.HIL(settings.card, settings.identifier)
@@ -59,6 +64,7 @@ class QuanserDriver:
             raise
 
     def _set_up(self) -> None:
+        """Make the outputs safe, however the card was left, and set up the encoders and the watchdog."""
         enables = self._enables
         with suppress(DriverError):  # so that the lines are already safe when they turn into outputs
             self._enable(False)
@@ -72,15 +78,20 @@ class QuanserDriver:
         self._set_expiry()
 
     def _set_expiry(self) -> None:
-        """Q8-series cards take expiration states only for all of their outputs together."""
+        """Tell the card what its watchdog is to do: zero the analog outputs, and disable the amplifier.
+
+        Q8-series cards take expiration states only for all of their outputs together. If a card refuses to
+        tristate its digital outputs, they are all given levels.
+        """
         settings = self._settings
-        analog, digital = (
-            np.arange(n, dtype=np.uint32) for n in (settings.analog_outputs, settings.digital_outputs)
-        )
-        wanted, levels = (np.full(len(digital), state, dtype=np.int32) for state in (_TRISTATE, _LOW))
-        levels[self._enables] = 1 - self._running
+        analog = np.arange(settings.analog_outputs, dtype=np.uint32)
+        digital = np.arange(settings.digital_outputs, dtype=np.uint32)
+        disabling = 1 - self._enabling
+        wanted = np.full(len(digital), _TRISTATE, dtype=np.int32)
         if settings.on_expiry == "disable":
-            wanted[self._enables] = levels[self._enables]
+            wanted[self._enables] = disabling
+        levels = np.full(len(digital), _LOW, dtype=np.int32)
+        levels[self._enables] = disabling
         self._call("watchdog_set_analog_expiration_state", analog, len(analog), np.zeros(len(analog)))
         try:
             self._call("watchdog_set_digital_expiration_state", digital, len(digital), wanted)
@@ -122,12 +133,13 @@ class QuanserDriver:
                 f"{1000 * (self._clock() - self._reloaded):.0f} ms, as it was frozen or the machine stalled"
             )
         self._reloaded = now
-        most, volts = self._settings.max_voltage, map(truediv, current, self._settings.amplifier_gain)
+        most = self._settings.max_voltage
+        volts = map(truediv, current, self._settings.amplifier_gain)
         limited = array("d", [min(max(each, -most), most) for each in volts])
         self._call("write_analog", self._outputs, 4, limited)
 
     def off(self) -> None:
-        """If a step fails, the watchdog is left running, so that the card zeroes its outputs itself."""
+        """Zero the outputs and stop the watchdog. If a step fails, it runs on, and zeroes them itself."""
         if not self._is_off:
             self._zero()
             self._call("watchdog_clear")
@@ -145,6 +157,7 @@ class QuanserDriver:
             self._call("close")
 
     def _zero(self) -> None:
+        """Write zero volts, and disable the amplifier even if that fails."""
         try:
             self._call("write_analog", self._outputs, 4, np.zeros(4))
         finally:
@@ -152,10 +165,11 @@ class QuanserDriver:
 
     def _enable(self, on: bool) -> None:
         if len(self._enables):
-            levels = self._running if on else (1 - self._running).astype(np.int8)
+            levels = self._enabling if on else (1 - self._enabling).astype(np.int8)
             self._call("write_digital", self._enables, len(levels), levels)
 
     def _call(self, name: str, *arguments: Any) -> Any:
+        """Call a method of the card, and turn the vendor's error into a `DriverError`."""
         try:
             return getattr(self._card, name)(*arguments)
         except self._error as error:

@@ -136,7 +136,8 @@ class Hardware(Schema):
             if self.limits.current > (most := card.max_voltage * min(card.amplifier_gain)):
                 problem = f"is above the {most:g} A that max_voltage and amplifier_gain can give"
                 raise KeyProblemError(problem, "limits", "current")
-            turns = self.limits.motion()[4:] * self.gear_ratios * self.watchdog / math.tau
+            _, speed_limits = np.split(self.limits.motion(), 2)
+            turns = speed_limits * self.gear_ratios * self.watchdog / math.tau  # in one watchdog time
             if np.max(turns * card.counts_per_turn) >= 2**card.counter_bits:
                 problem = "a counter this short can go all the way round within the watchdog time"
                 raise KeyProblemError(problem, "quanser", "counter_bits")

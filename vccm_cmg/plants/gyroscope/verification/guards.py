@@ -18,7 +18,7 @@ import numpy as np
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.control.command_filter import simulated_watchdog, timeout
-from vccm_cmg.plants.gyroscope.hardware.encoders import MODEL_ERROR
+from vccm_cmg.plants.gyroscope.hardware.freeze_watch import MODEL_ERROR
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
 from vccm_cmg.plants.gyroscope.model.parameters import SUMS
 from vccm_cmg.plants.gyroscope.model.rig import DRY, MOTOR, STEADY, UNBALANCE, VISCOUS
