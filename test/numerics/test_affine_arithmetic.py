@@ -27,7 +27,7 @@ def curved(x):
 
 
 @pytest.mark.parametrize("size", [1e-3, 0.1, 1])
-def test_a_form_holds_the_function_and_is_not_much_wider(size):
+def test_a_form_contains_the_function_and_is_not_much_wider(size):
     random = np.random.default_rng(0)
     for _ in range(20):
         forms, radii = variables(3), size * random.uniform(0.5, 1, 3)

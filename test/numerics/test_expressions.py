@@ -48,8 +48,16 @@ def test_jets_enclose_the_second_derivative(expression):
     assert curvature.lo <= min(exact) <= max(exact) <= curvature.hi < curvature.lo + 200
 
 
+@pytest.mark.parametrize("expression", PROVABLE, ids=str)
+def test_jets_equal_the_graphs_derivatives(expression):
+    first = derivative(built(expression), "x")
+    from_graph = evaluate([*built(expression), *first, *derivative(first, "x")], {"x": 0.5, "y": 0.75})
+    (as_jet,) = evaluate(built(expression), {"x": jet(0.5, 1.0), "y": jet(0.75)}, Interval)
+    assert [part.middle for part in as_jet.parts] == pytest.approx(from_graph, rel=1e-11)
+
+
 @pytest.mark.parametrize("exact", [Fraction(1, 3), Fraction(2**60 + 1), Fraction(10**30 + 1, 7)])
-def test_a_constant_that_no_float_holds_is_enclosed_not_rounded(exact):
+def test_a_constant_that_no_float_equals_is_enclosed_not_rounded(exact):
     value = evaluate(derivative(built(sp.Rational(exact) * x), "x"), {}, Interval)[0]
     assert Fraction(float(value.lo)) < exact < Fraction(float(value.hi))
 

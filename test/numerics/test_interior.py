@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from vccm_cmg.numerics.interior import Blocks, minimise, packed
+from vccm_cmg.numerics.interior import Blocks, minimise
+from vccm_cmg.numerics.packing import packed
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -9,7 +9,7 @@ import pytest
 from vccm_cmg.numerics import definiteness as prover
 from vccm_cmg.numerics.cholesky import definite
 from vccm_cmg.numerics.enclosure import enclose
-from vccm_cmg.numerics.interval import Interval
+from vccm_cmg.numerics.interval import Interval, positive_definite
 from vccm_cmg.numerics.matrix_function import MatrixFunction
 from vccm_cmg.numerics.region_search import Domain
 from vccm_cmg.numerics.tape import Tape
@@ -26,7 +26,7 @@ def verdict(rows):
     return prover.prove_definite(matrix, Domain(matrix, lambda _: (-1, 1)), "it")
 
 
-def test_an_enclosure_holds_the_exact_value():
+def test_an_enclosure_contains_the_exact_value():
     m = mpmath
     exact = {
         "a*b - a/3": lambda a, b: a * b - a / 3,
@@ -51,6 +51,17 @@ def test_a_matrix_that_rounding_makes_look_definite_is_not_called_so():
     proved = definite(matrices, np.zeros_like(matrices), np.ones((2000, 2)))
     assert 500 < proved.sum() < 800
     assert all(Fraction(M[0, 0]) * Fraction(M[1, 1]) > Fraction(M[1, 0]) ** 2 for M in matrices[proved])
+
+
+@pytest.mark.parametrize("size", [1, 2, 5, 8])
+@pytest.mark.parametrize(("least", "expected"), [(1e-7, True), (1e-13, False), (0, False), (-1e-7, False)])
+def test_both_tests_of_definiteness_give_the_same_verdict(size, least, expected):
+    """The radius of 1e-12 reaches past a least eigenvalue of 1e-13."""
+    basis = np.linalg.qr(np.random.default_rng(0).normal(size=(200, size, size)))[0]
+    matrices = basis * [least, *range(1, size)] @ basis.swapaxes(1, 2)
+    by_cholesky = definite(matrices, np.full_like(matrices, 1e-12), np.ones((200, size)))
+    by_elimination = positive_definite(Interval(matrices - 1e-12, matrices + 1e-12))
+    assert by_cholesky.tolist() == by_elimination.tolist() == [expected] * 200
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e9])

@@ -22,7 +22,8 @@ from vccm_cmg.method.system import Feedback, System
 from vccm_cmg.numerics.interval import Interval, positive_definite
 from vccm_cmg.numerics.matrices import transpose
 
-_UP = 1 + 1e-12  # covers the rounding of the few operations that combine bounds
+_ROUND_UP = 1 + 1e-12  # covers the rounding of the few operations that combine bounds
+_LIMITS = ("input_range", "disturbance_limit")  # the premises that are stated along with the references
 _NOT_NEEDED = {  # for each figure, the premises that it does not rest on
     "alpha": ["alpha1"],
     "alpha1": ["inequalities"],
@@ -63,23 +64,29 @@ class Performance:
     premises: Premises
 
     def __post_init__(self) -> None:
-        proved = {
-            key: self.premises.without(*spare).proved and getattr(self, key) < math.inf
-            for key, spare in _NOT_NEEDED.items()
-        }
-        proved["root_sum_square"] &= not self.alpha1
-        said = {premise.name: premise.statement for premise in self.premises}
-        limits = " and ".join(said[name] for name in ("input_range", "disturbance_limit") if name in said)
-        scope = said["references"] + (limits and f", while {limits}")
-        object.__setattr__(self, "proved", proved)
-        object.__setattr__(self, "references", "; ".join(self.premises.having("failed")) or scope)
+        object.__setattr__(self, "proved", {figure: self._is_proved(figure) for figure in _NOT_NEEDED})
+        object.__setattr__(self, "references", self._scope())
+
+    def _is_proved(self, figure: str) -> bool:
+        if figure == "root_sum_square" and self.alpha1:  # nothing shows its two parts to be orthogonal
+            return False
+        return self.premises.without(*_NOT_NEEDED[figure]).proved and getattr(self, figure) < math.inf
+
+    def _scope(self) -> str:
+        """Return the premises that failed; or if none did, the references and limits that are covered."""
+        if failed := self.premises.having("failed"):
+            return "; ".join(failed)
+        statements = {premise.name: premise.statement for premise in self.premises}
+        if limits := [statements[name] for name in _LIMITS if name in statements]:
+            return f"{statements['references']}, while {' and '.join(limits)}"
+        return statements["references"]
 
     def lines(self) -> list[str]:
         """Return the report, one figure a line."""
         if self.premises.status == "failed":
             return [f"Theorem 2 gives no bound: {self.references}"]
         filtered = any(premise.name == "filters" for premise in self.premises)
-        rows = {
+        labels = {
             "alpha1": "alpha1, error to feed-forward",
             "alpha2": "alpha2, disturbance to error",
             "total": "total, alpha + alpha1 alpha2",
@@ -87,20 +94,23 @@ class Performance:
             "alpha": "Remark 1, feedback cost / E",
             "cost_factor": "whole filtered cost / E" if filtered else "whole cost J / E",
         }
-        lines = [f"Theorem 2, for {self.references}:"]
-        for key, label in rows.items():
-            value, status = getattr(self, key), "proved" if self.proved[key] else "sampled"
-            if key == "root_sum_square" and self.alpha1:
-                status = "holds only if its two parts are orthogonal"
-            lines.append(
-                f"  {label:<31}{f'{at_most(value):<10} {status}' if value < math.inf else 'no bound'}"
-            )
-        lines += [
+        other_premises = self.premises.without("references", *_LIMITS)  # those are in the first line
+        return [
+            f"Theorem 2, for {self.references}:",
+            *(f"  {label:<31}{self._value_and_status(figure)}" for figure, label in labels.items()),
             "  Smaller is better: `total` is the most RMS weighted error that a unit RMS disturbance causes.",
             "  E is the metric's energy of the error at the start. Gains are for E = 0, costs for d = 0.",
+            *(f"  {line}" for line in other_premises.lines()),
         ]
-        rest = self.premises.without("references", "input_range", "disturbance_limit")  # those are on top
-        return [*lines, *(f"  {line}" for line in rest.lines())]
+
+    def _value_and_status(self, figure: str) -> str:
+        value = getattr(self, figure)
+        if not value < math.inf:
+            return "no bound"
+        status = "proved" if self.proved[figure] else "sampled"
+        if figure == "root_sum_square" and self.alpha1:
+            status = "holds only if its two parts are orthogonal"
+        return f"{at_most(value):<10} {status}"
 
 
 def theorem_2(
@@ -110,61 +120,85 @@ def theorem_2(
     premises: Premises,
     error_gain: Callable[[bool], tuple[float, float]] | None = None,
 ) -> Performance:
-    """Find α₂ and combine. With a proof, α₂ is proved too; without, it is sampled at the grid, like α.
+    """Find α₂, and combine it with α and α₁. With a proof α₂ is proved; without, it is sampled, like α.
 
     Args:
         given: the gains' own certificate, or None.
         premises: those of the plant and the law, one named "references", and "alpha1" for its origin.
         error_gain: takes the place of `_error_gain` for gains that are no table.
     """
-    system, feedback, proof = gains.design.system(), gains.feedback, own_proof(gains, given)
+    system, proof = gains.design.system(), own_proof(gains, given)
     if premises.status == "failed":  # then even α does not bound the real loop
         return Performance(math.inf, math.inf, math.inf, math.inf, math.inf, math.inf, premises)
-    whole, alpha = proof is not None, proof.alpha if proof else gains.alpha
-    error_gain = error_gain or partial(_error_gain, system, feedback)
-    alpha2, scale = error_gain(whole) if alpha < math.inf else (math.inf, 1.0)
-    extra, extra_cost = (alpha1 * alpha2, alpha1 * math.sqrt(alpha2 / scale)) if alpha1 else (0.0, 0.0)
-    where = "all over the region" if whole else "at grid points"
-    own = [Premise("inequalities", f"the design's inequalities, {where}", "proved" if whole else "sampled")]
+    certified = proof is not None
+    alpha = proof.alpha if proof else gains.alpha
+    error_gain = error_gain or partial(_error_gain, system, gains.feedback)
+    alpha2, scale = error_gain(certified) if alpha < math.inf else (math.inf, 1.0)
+
+    # The feed-forward's part of z is at most α₁·|x - x*|. Its L2 gain is α₁α₂. With d = 0, Remark 1 for the
+    # output scale·(x - x*) gives ∫|x - x*|² ≤ α₂/scale·E, so its L2 norm is at most α₁·√(α₂/scale)·√E.
+    feedforward_gain = alpha1 * alpha2 if alpha1 else 0.0
+    feedforward_norm = alpha1 * math.sqrt(alpha2 / scale) if alpha1 else 0.0
+
+    where = "all over the region" if certified else "at grid points"
+    added = [
+        Premise("inequalities", f"the design's inequalities, {where}", "proved" if certified else "sampled")
+    ]
     if system.weighting.order:
-        own.append(Premise("filters", _FILTERED))
+        added.append(Premise("filters", _FILTERED))
     return Performance(
-        alpha,
-        alpha1,
-        alpha2,
-        (alpha + extra) * _UP,
-        math.hypot(alpha, extra) * _UP,
-        (math.sqrt(alpha) + extra_cost) ** 2 * _UP,
-        Premises([*premises, *own]),
+        alpha=alpha,
+        alpha1=alpha1,
+        alpha2=alpha2,
+        total=(alpha + feedforward_gain) * _ROUND_UP,
+        root_sum_square=math.hypot(alpha, feedforward_gain) * _ROUND_UP,
+        cost_factor=(math.sqrt(alpha) + feedforward_norm) ** 2 * _ROUND_UP,
+        premises=Premises([*premises, *added]),
     )
 
 
-def _error_gain(system: System, feedback: Feedback, whole: bool) -> tuple[float, float]:
-    """Return α₂, and the scale s of the output s·δχ whose L2 bound under the design's own W is s·α₂."""
+def _error_gain(system: System, feedback: Feedback, certified: bool) -> tuple[float, float]:
+    """Return α₂, proved if `certified` and otherwise sampled at the grid, and the scale s that gave it.
+
+    The design's own W gives an L2 bound for the output s·δχ, and that bound over s is an α₂. As W is fixed,
+    it depends on s, so the best s is looked for first.
+    """
     n = system.plant_states
     loop = loop_at(system, feedback, grid_points(feedback.schedule.axes))
 
-    def gain(exponent: float) -> float:
-        scaled = loop._replace(Z=10**exponent * loop.W[:, :n])
-        return float(bounds(scaled, system.Bd).alpha.max()) / 10**exponent
+    def sampled_gain(scale: float) -> float:
+        Z = scale * loop.W[:, :n]  # Z = C·W, with C = s·[I 0]
+        return float(bounds(loop._replace(Z=Z), system.Bd).alpha.max()) / scale
 
-    low, high = -8.0, 8.0
-    for _ in range(12):  # the gain is convex in the exponent
+    low, high = -8.0, 8.0  # of log₁₀ s, in which the gain is convex: bisect on the sign of its slope
+    for _ in range(12):
         middle = (low + high) / 2
-        low, high = (middle, high) if gain(middle + 1e-4) < gain(middle) else (low, middle)
-    if not whole:
-        return gain(low), 10**low
+        if sampled_gain(10 ** (middle + 1e-4)) < sampled_gain(10**middle):
+            low = middle
+        else:
+            high = middle
+    scale = 10**low
+    if not certified:
+        return sampled_gain(scale), scale
     weighting = system.weighting
-    output = replace(weighting, C=np.zeros((n, weighting.order)), D=10**low * np.eye(n, weighting.D.shape[1]))
-    return prove(System(system.embedding, output), feedback).alpha / 10**low * _UP, 10**low
+    error_output = replace(
+        weighting, C=np.zeros((n, weighting.order)), D=scale * np.eye(n, weighting.D.shape[1])
+    )
+    return prove(System(system.embedding, error_output), feedback).alpha / scale * _ROUND_UP, scale
 
 
 def largest_norm(matrices: Interval) -> float:
-    """Bound the spectral norm of every matrix inside a stack: the middle's, confirmed, plus the radius's."""
+    """Bound the spectral norm of every matrix inside a stack of interval matrices; `inf` if that fails.
+
+    With M the middle, ‖M + R‖ ≤ ‖M‖ + ‖R‖. An eigenvalue of M·Mᵀ proposes ‖M‖², and interval arithmetic
+    confirms it. The Frobenius norm of the radius bounds ‖R‖.
+    """
     middle = Interval(matrices.middle)
     gram = middle @ transpose(middle)
-    square: Array = np.linalg.eigvalsh(np.nan_to_num(gram.middle))[..., -1] * (1 + 1e-6) + 1e-200
-    if not positive_definite(square[..., None, None] * np.eye(gram.lo.shape[-1]) - gram).all():
+    largest_eigenvalue = np.linalg.eigvalsh(np.nan_to_num(gram.middle))[..., -1]
+    squared_norm: Array = largest_eigenvalue * (1 + 1e-6) + 1e-200
+    identity = np.eye(gram.lo.shape[-1])
+    if not positive_definite(squared_norm[..., None, None] * identity - gram).all():
         return math.inf
-    radius = np.sqrt(np.square((matrices - middle).magnitude).sum(axis=(-1, -2)))
-    return float((np.sqrt(square) + radius).max()) * _UP
+    radius_norm = np.sqrt(np.square((matrices - middle).magnitude).sum(axis=(-1, -2)))
+    return float((np.sqrt(squared_norm) + radius_norm).max()) * _ROUND_UP

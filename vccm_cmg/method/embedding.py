@@ -11,8 +11,12 @@ class Dependence(Enum):
     """How the differential dynamics depend on one scheduling variable."""
 
     NONE = "none"
+    """They do not depend on it, though the gains may."""
     AFFINE = "affine"
-    """`A` and `basis_rate` are affine in it, and `B` and `basis` are free of it: its two ends decide."""
+    """`A` and `basis_rate` are affine in it, and `B` and `basis` do not depend on it.
+
+    So an LMI that holds at both ends of its range holds in between.
+    """
     CURVED = "curved"
     """Anything else that is twice differentiable."""
 
@@ -43,6 +47,6 @@ class Embedding(Protocol):
     def differential(self, sigma: Sequence[Scalar]) -> Differential:
         """Evaluate at σ, whose entries are all arrays, all intervals or all jets.
 
-        For the proof to cover rounding, constants must not be combined as floats first:
-        add each to `0 * sigma[0]`.
+        Add each constant to `0 * sigma[0]` before combining it with another. That gives it σ's type, so the
+        proof covers the rounding of, say, a sum of two inertias.
         """

@@ -18,13 +18,17 @@ class Pointwise(NamedTuple):
 
 
 def relative_eigenvalues(matrix: Array, definite: Array) -> Array:
-    """Return the rising λ with det(matrix - λ·definite) = 0; NaN where `definite` is not so."""
+    """Return the λ with det(matrix - λ·definite) = 0, in rising order, for stacks of symmetric matrices.
+
+    They are NaN where an entry is not finite, or `definite` is not positive definite.
+    """
     matrix, definite = np.broadcast_arrays(matrix, definite)
     finite = (np.isfinite(matrix) & np.isfinite(definite)).all(axis=(-1, -2), keepdims=True)
     values, vectors = np.linalg.eigh(np.where(finite, definite, 0.0))
-    valid = values[..., :1] > 1e-100
-    whiten = vectors / np.sqrt(np.where(valid, values, 1.0))[..., None, :]
-    result = np.linalg.eigvalsh(transpose(whiten) @ np.where(valid[..., None], matrix, 0.0) @ whiten)
+    valid = values.min(axis=-1, keepdims=True) > 1e-100
+    # Tᵀ·definite·T = I, so the λ are the eigenvalues of Tᵀ·matrix·T.
+    T = vectors / np.sqrt(np.where(valid, values, 1.0))[..., None, :]
+    result = np.linalg.eigvalsh(transpose(T) @ np.where(valid[..., None], matrix, 0.0) @ T)
     return np.where(valid, result, np.nan)
 
 
@@ -32,11 +36,12 @@ def bounds(loop: ClosedLoop, Bd: Array) -> Pointwise:
     """Solve S + (B_d B_dᵀ + ZᵀZ)/α ⪯ 0 for α, the L2 LMI's Schur complement, and S + 2λW ⪯ 0 for λ."""
     alpha = relative_eigenvalues(Bd @ Bd.T + transpose(loop.Z) @ loop.Z, -loop.S)[..., -1]
     rates = relative_eigenvalues(-loop.S / 2, loop.W)
-    no_metric = np.isnan(rates[..., 0])
+    slowest, fastest = rates[..., 0], rates[..., -1]
+    no_metric = np.isnan(slowest)
     return Pointwise(
-        np.where(np.isnan(alpha) | no_metric, np.inf, alpha),
-        np.where(no_metric, -np.inf, rates[..., 0]),
-        np.where(no_metric, np.inf, rates[..., -1]),
+        alpha=np.where(np.isnan(alpha) | no_metric, np.inf, alpha),
+        rate=np.where(no_metric, -np.inf, slowest),
+        fastest_rate=np.where(no_metric, np.inf, fastest),
     )
 
 

@@ -1,8 +1,8 @@
-"""Affine arithmetic, rounded outward.
+"""Affine forms, rounded outward. `affine_tape` has their arithmetic.
 
-A form is a row (c, r, a_1, ..., a_V). It encloses a quantity x that depends on V variables δ if
-|x - c - a·δ| ≤ r whenever each |δ_k| ≤ radii[k]. An operation that cannot be bounded gives NaN or infinity,
-which passes no test.
+A form is a row (c, r, a_1, ..., a_V): its centre, its remainder and its slopes. It encloses a quantity x that
+depends on V variables δ if |x - c - a·δ| ≤ r whenever each |δ_k| ≤ radii[k]. An operation that cannot be
+bounded gives NaN or infinity, which passes no test.
 """
 
 import numpy as np
@@ -11,10 +11,12 @@ from vccm_cmg.arrays import Array
 from vccm_cmg.jit import kernel
 
 CENTRE, REMAINDER, SLOPES = 0, 1, 2
+"""The columns of a form. The slopes run from `SLOPES` to its end."""
 ROUNDING = 2.0**-40
 """Relative to the sizes of its terms, this bounds the error of a sum of up to 4096 products in any order, and
 that of the library's sin, cos and tanh."""
 UNDERFLOW = 1e-150
+"""This is added to every computed remainder, to cover results that underflow."""
 
 
 def constants(values: Array, variables: int) -> Array:
@@ -49,15 +51,20 @@ def boxes(forms: Array, radii: Array) -> Array:
     """Return (centre, radius) for each form."""
     box = np.empty((len(forms), 2))
     for row in range(len(forms)):
-        box[row, 0], reach = forms[row, CENTRE], deviation(forms, row, radii)
-        box[row, 1] = reach + ROUNDING * (reach + abs(box[row, 0]))
+        centre, reach = forms[row, CENTRE], deviation(forms, row, radii)
+        box[row, 0], box[row, 1] = centre, reach + ROUNDING * (reach + abs(centre))
     return box
 
 
 @kernel
 def substitute(outer: Array, inner: Array, origin: Array, radii: Array) -> Array:
-    """Return `outer`, whose variable k stands for `inner[k] - origin[k]`, in `inner`'s variables."""
-    forms, sizes = np.zeros((len(outer), inner.shape[1])), np.empty(len(inner))
+    """Return the forms `outer` in the variables of `inner`, which have the `radii`.
+
+    Variable k of `outer` stands for `inner[k] - origin[k]`. The caller must know that this difference stays
+    within the radius for which `outer` holds.
+    """
+    forms = np.zeros((len(outer), inner.shape[1]))
+    sizes = np.empty(len(inner))  # of the terms of each difference, for the rounding
     for k in range(len(inner)):
         sizes[k] = abs(inner[k, CENTRE]) + abs(origin[k]) + deviation(inner, k, radii)
     for row in range(len(outer)):

@@ -15,7 +15,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from vccm_cmg.arrays import Array, Scalar
+from vccm_cmg.arrays import Array, Indices, Scalar
 from vccm_cmg.jit import kernel
 from vccm_cmg.numerics import expression as ex
 from vccm_cmg.numerics.affine import CENTRE, REMAINDER, ROUNDING, SLOPES, deviation, outward
@@ -57,7 +57,7 @@ class AffineTape:
         all_forms, all_numbers = np.concatenate(forms), np.concatenate([*numbers, _NO_NUMBERS])
         if (counts := (len(all_forms), len(all_numbers))) != self._counts:
             raise ValueError(f"the tape takes {self._counts} forms and numbers, not {counts}")
-        return play_affine(self._tape, all_forms, all_numbers, radii)
+        return play_affine(*self._tape, all_forms, all_numbers, radii)
 
 
 def record_affine(roots: Sequence[ex.Expression], names: Sequence[str]) -> Tape:
@@ -91,16 +91,28 @@ def _with_differences_and_inverses(node: ex.Expression, *operands: ex.Expression
         return numerator * ex.apply("invert", denominator)
     if node.operation == "add":
         a, addend = operands
-        if addend.operation == "mul" and addend.operands[0] is ex.MINUS_ONE:
-            b = addend.operands[1]
+        if (b := _subtrahend(addend)) is not None:
             return ex.ZERO if a is b else ex.apply("sub", a, b)
-    return node if operands == node.operands else ex.apply(node.operation, *operands)
+    return ex.apply(node.operation, *operands)
+
+
+def _subtrahend(addend: ex.Expression) -> ex.Expression | None:
+    """Return b if `addend` is (-1)·b."""
+    if addend is ex.MINUS_ONE:
+        return ex.ONE
+    if addend.operation == "mul" and addend.operands[0] is ex.MINUS_ONE:
+        return addend.operands[1]
+    return None
 
 
 @kernel
-def play_affine(tape: Tape, forms: Array, numbers: Array, radii: Array) -> Array:
-    """Return a form for each output. The tape's arguments are the `forms`, and then the exact `numbers`."""
-    constants, code, outputs = tape
+def play_affine(
+    constants: Array, code: Indices, outputs: Indices, forms: Array, numbers: Array, radii: Array
+) -> Array:
+    """Return a form for each output of a tape, whose arguments are the `forms` and then the exact `numbers`.
+
+    The tape comes as its three fields, which Numba takes from Python a microsecond sooner than their tuple.
+    """
     width = forms.shape[1]
     first_constant = len(forms) + len(numbers)
     first_result = first_constant + len(constants)

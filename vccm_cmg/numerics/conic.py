@@ -1,5 +1,6 @@
 """Hand affine matrix inequalities straight to Clarabel, with no modelling layer between."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,81 +9,110 @@ import numpy as np
 from scipy import sparse
 
 from vccm_cmg.arrays import Array
+from vccm_cmg.numerics.packing import packed
 
 
 class Program:
     """A semidefinite program with some shared variables, and one matrix Y for each of many points.
 
-    An affine expression is an array whose first axis lists its coefficients: one for each shared
-    variable, one for each entry of the point's own Y, and last the constant. The second axis runs
-    over the points. So linear NumPy code builds constraints for all points at once.
+    An affine expression is an array of shape (coefficients, points, rows, columns). It has a coefficient for
+    each shared unknown, then one for each entry of the point's own Y, and last the constant. So linear NumPy
+    code builds constraints for all points at once. Where all points are alike, their axis has length 1.
+
+    Attributes:
+        one, Y: the expressions of the number 1 and of each point's own Y.
+        variable: the expression of each shared variable, with one more axis that counts its matrices.
+        infeasible: whether `minimise` ended with a certificate that there is no solution.
     """
 
     def __init__(
         self, shared: Mapping[str, tuple[int, int]], points: int, own: tuple[int, int], group: int = 1
     ) -> None:
-        """`shared` gives, for each name, how many symmetric matrices it stands for and their size.
+        """Declare the unknowns.
 
-        Each `group` consecutive points have the same Y.
+        Args:
+            shared: for each name, how many symmetric matrices it stands for, and their size.
+            own: the shape of Y.
+            group: this many consecutive points have the same Y.
         """
+        unknowns = {name: count * size * (size + 1) // 2 for name, (count, size) in shared.items()}
+        self._shared = sum(unknowns.values())
+        self._own = math.prod(own)
         self._group = group
-        counts = {name: count * size * (size + 1) // 2 for name, (count, size) in shared.items()}
-        self._shared, self._own, self._points = sum(counts.values()), own[0] * own[1], points
-        units = np.eye(self._shared + self._own + 1)
+        self._all_unknowns = self._shared + points // group * self._own
+
+        units = np.eye(self._shared + self._own + 1)  # column k is the expression of unknown k
         self.one = units[:, -1].reshape(-1, 1, 1, 1)
         self.Y = units[:, self._shared : -1].reshape(-1, 1, *own)
         self.variable: dict[str, Array] = {}
         first = 0
         for name, (count, size) in shared.items():
-            rows, columns = np.tril_indices(size)
-            matrices = np.zeros((len(units), 1, count, size, size))
-            entries = units[:, first : first + counts[name]].reshape(len(units), 1, count, len(rows))
-            matrices[..., rows, columns] = matrices[..., columns, rows] = entries
-            self.variable[name] = matrices
-            first += counts[name]
+            self.variable[name] = _symmetric(units[:, first : first + unknowns[name]], count, size)
+            first += unknowns[name]
+
+        # Clarabel asks for b - A·x to lie in a product of cones. These are the parts of A and b.
         self._blocks: list[sparse.coo_matrix] = []
         self._constants: list[Array] = []
         self._cones: list[Any] = []
-        self.infeasible = False  # whether `minimise` ended with a certificate of that
+        self.infeasible = False
 
     def require(self, expression: Array) -> None:
-        """Require each matrix of `expression` to be positive semidefinite."""
-        count, size = expression.shape[1], expression.shape[-1]
-        rows, columns = np.tril_indices(size)
-        packed = (expression[..., rows, columns] * np.where(rows == columns, 1, np.sqrt(2))).reshape(
-            len(expression), -1
-        )
-        variable, row = np.nonzero(packed[:-1])
-        column = variable + np.where(variable >= self._shared, row // len(rows) // self._group * self._own, 0)
-        shape = (packed.shape[1], self._shared + self._points // self._group * self._own)
-        self._blocks.append(sparse.coo_matrix((-packed[variable, row], (row, column)), shape=shape))
-        self._constants.append(packed[-1])
-        self._cones += [clarabel.PSDTriangleConeT(size)] * count
+        """Require the matrix of `expression` at each point to be positive semidefinite."""
+        points, size = expression.shape[1], expression.shape[-1]
+        vectors = packed(expression)
+        rows_per_point = vectors.shape[-1]
+        vectors = vectors.reshape(len(expression), points * rows_per_point)
+        coefficients, constant = vectors[:-1], vectors[-1]
+
+        # In x, the shared unknowns are followed by the Y of each group of points in turn.
+        unknown, row = np.nonzero(coefficients)
+        group = row // rows_per_point // self._group
+        column = np.where(unknown < self._shared, unknown, unknown + group * self._own)
+        shape = len(constant), self._all_unknowns
+        self._blocks.append(sparse.coo_matrix((-coefficients[unknown, row], (row, column)), shape=shape))
+        self._constants.append(constant)
+        self._cones += [clarabel.PSDTriangleConeT(size)] * points
 
     def minimise(self, name: str) -> tuple[dict[str, Array], Array] | None:
-        """Minimise a shared scalar. Return the shared variables and each Y, or None on failure."""
-        A = sparse.vstack(self._blocks, format="csc")
-        cost = np.zeros(A.shape[1])
+        """Minimise a shared scalar. Return the shared variables and each point's Y, or None on failure."""
+        cost = np.zeros(self._all_unknowns)
         cost[: self._shared] = self.variable[name].ravel()[: self._shared]
+        status, x = self._solve(cost)
+        self.infeasible = status.endswith("PrimalInfeasible")
+        if "Infeasible" in status or not np.isfinite(x).all():
+            return None
+        shared, own = x[: self._shared], x[self._shared :]
+        values = {
+            key: np.tensordot(shared, expression[: self._shared, 0], 1)
+            for key, expression in self.variable.items()
+        }
+        Y_of_groups = own.reshape(-1, *self.Y.shape[-2:])
+        return values, Y_of_groups.repeat(self._group, axis=0)
+
+    def _solve(self, cost: Array) -> tuple[str, Array]:
+        """Return Clarabel's status and its x."""
+        A, b = sparse.vstack(self._blocks, format="csc"), np.concatenate(self._constants)
+        no_quadratic_cost = sparse.csc_matrix((len(cost), len(cost)))
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.chordal_decomposition_enable = False
         settings.direct_solve_method = "qdldl"
         settings.tol_gap_abs = settings.tol_gap_rel = 1e-6
-        quadratic = sparse.csc_matrix((len(cost), len(cost)))
-        b = np.concatenate(self._constants)
         for equilibrate in (True, False):  # rescaling usually helps, but stalls on weights of 300 and more
             settings.equilibrate_enable = equilibrate
-            solution = clarabel.DefaultSolver(quadratic, cost, A, b, self._cones, settings).solve()
+            solution = clarabel.DefaultSolver(no_quadratic_cost, cost, A, b, self._cones, settings).solve()
             if str(solution.status) in ("Solved", "PrimalInfeasible"):
                 break
-        x, self.infeasible = np.array(solution.x), str(solution.status).endswith("PrimalInfeasible")
-        if "Infeasible" in str(solution.status) or not np.isfinite(x).all():
-            return None
-        shared = {
-            k: np.tensordot(x[: self._shared], v[: self._shared, 0], 1) for k, v in self.variable.items()
-        }
-        return shared, x[self._shared :].reshape(-1, *self.Y.shape[-2:]).repeat(self._group, axis=0)
+        return str(solution.status), np.array(solution.x)
+
+
+def _symmetric(entries: Array, count: int, size: int) -> Array:
+    """Return the expression of `count` symmetric matrices. `entries` are their lower triangles."""
+    rows, columns = np.tril_indices(size)
+    triangles = entries.reshape(len(entries), 1, count, len(rows))
+    matrices = np.zeros((len(entries), 1, count, size, size))
+    matrices[..., rows, columns] = matrices[..., columns, rows] = triangles
+    return matrices
 
 
 def bordered(corner: Array, border: Array, rest: Array) -> Array:

@@ -1,9 +1,12 @@
-"""Prove that a matrix function is positive definite all over the region. docs/proof.md has the argument.
+"""Prove that a matrix function P is positive definite all over the region.
 
-On a box the matrix is the blend of its corner values, less at most width²/8 times its second derivative
-along each curved variable. That remainder is bounded in the coordinates in which the matrix itself is the
-identity, so units play no part, and a direction with room to spare costs nothing. A box that fails is
-halved along the one variable that costs it most.
+These are steps 2 to 4 of "Smooth gains" in docs/proof.md. On a box with the widths h_k,
+
+    P ⪰ (the blend of its corner values) - Σ Δ_k    for any Δ_k ⪰ 0 with Δ_k ⪰ h_k²/8·∂²P/∂σ_k² on the box,
+
+where k runs over the curved variables. So it is enough that P - Σ Δ_k is positive definite at each corner.
+Δ_k is chosen in the coordinates in which P is the identity. So units play no part, and a direction with room
+to spare costs nothing. A box that fails is halved along the one variable whose Δ_k is largest.
 """
 
 import itertools
@@ -22,8 +25,9 @@ from vccm_cmg.numerics.region_search import Domain
 from vccm_cmg.numerics.tape import Tape
 from vccm_cmg.progress import report
 
-CORNERS = 2_000_000  # of all the boxes of one proof
+CORNERS = 2_000_000  # the budget of one proof: the corners of all its boxes
 _BATCH = 2048  # corners examined at once
+_LEAST_CHARGE = _BATCH // 8  # to the budget for one batch, as even a small one takes time
 
 
 class Verdict(NamedTuple):
@@ -34,99 +38,181 @@ class Verdict(NamedTuple):
 
 
 def prove_definite(matrix: MatrixFunction, domain: Domain, what: str) -> Verdict:
-    """The coefficients must be intervals, or exact. `what` names the condition in the progress line."""
+    """Prove that `matrix` is positive definite on `domain`. Its coefficients must be intervals, or exact.
+
+    `what` names the condition in the progress line.
+    """
     nowhere = np.empty((0, len(domain.names)))
     if 2 ** len(domain.names) > CORNERS:
         return Verdict(False, nowhere)
     examiner, curved = _Examiner(matrix, domain), domain.curved
-    ends: Array = np.where(_corners(~curved), domain.high, domain.low)
-    waiting, used, done = [(ends, np.where(curved, domain.high, ends))], 0, 0.0
-    batch = max(1, _BATCH >> int(curved.sum()))
+    corners_per_box = 2 ** int(curved.sum())
+    boxes_per_batch = max(1, _BATCH // corners_per_box)
+
+    # The first boxes span the curved variables, at each choice of ends for the others.
+    first_lo: Array = np.where(_corners(~curved), domain.high, domain.low)
+    first_hi: Array = np.where(curved, domain.high, first_lo)
+    waiting = [(first_lo, first_hi)]
+    corners_used, volume_proved = 0, 0.0  # each of the first boxes has the volume 1
     while waiting:
         lo, hi = waiting.pop()
-        if len(lo) > batch:
-            waiting.append((lo[batch:], hi[batch:]))
-            lo, hi = lo[:batch], hi[:batch]
-        if (used := used + max(len(lo) << int(curved.sum()), _BATCH // 8)) > CORNERS:
+        if len(lo) > boxes_per_batch:
+            waiting.append((lo[boxes_per_batch:], hi[boxes_per_batch:]))
+            lo, hi = lo[:boxes_per_batch], hi[:boxes_per_batch]
+        corners_used += max(len(lo) * corners_per_box, _LEAST_CHARGE)
+        if corners_used > CORNERS:
             return Verdict(False, nowhere)
         with np.errstate(all="ignore"):
             failing, proved, axis = examiner.examine(lo, hi)
         if len(failing):
             return Verdict(False, failing)
-        done += ((hi - lo)[proved][:, curved] / (domain.high - domain.low)[curved]).prod(axis=1).sum()
-        report(f"proving {what}: {done / len(ends):.0%} of the region")
+        widths = (hi - lo)[np.ix_(proved, curved)] / (domain.high - domain.low)[curved]
+        volume_proved += widths.prod(axis=1).sum()
+        report(f"proving {what}: {volume_proved / len(first_lo):.0%} of the region")
         if not proved.all():
             waiting.append(bisected(lo[~proved], hi[~proved], axis[~proved]))
     return Verdict(True, nowhere)
 
 
 def _corners(along: Mask) -> Mask:
-    """Return, for each corner, the variables that are at their high end."""
+    """Return a row for each corner `along` these variables, which is true for those at their high end."""
     corners = list(itertools.product(*([False, True] if chosen else [False] for chosen in along)))
     return np.array(corners, dtype=bool).reshape(len(corners), len(along))
 
 
 class _Enclosure:
-    """Σ functions[j]·coefficient[j] over boxes, as a middle and a radius that cover all rounding."""
+    """Σ functions[j]·C_j over boxes, as a middle and a radius that cover all rounding.
+
+    The C_j are the matrix's coefficients, and the functions are its own or their derivatives. If functions[j]
+    is in m_j ± r_j and C_j is in M_j ± R_j, the sum in floats is Σ m_j·M_j to within
+
+        Σ r_j·(|M_j| + R_j) + |m_j|·R_j + ε·|m_j|·|M_j|  ≤  Σ (r_j + ε·|m_j|)·(|M_j| + R_j/ε)
+
+    where ε bounds the relative error of a dot product, in whatever order it is summed.
+    """
 
     def __init__(self, functions: list[ex.Expression], matrix: MatrixFunction, domain: Domain) -> None:
         kept = [j for j, function in enumerate(functions) if function is not ex.ZERO]
-        parts, self._n = [interval(part) for part in matrix.terms.values()], matrix.shape[0]
         self._tape = Tape.record([functions[j] for j in kept], domain.names)
-        self._error = (len(kept) + 4) * ROUNDING  # of a dot product, in whatever order it is summed
-        self._middle = matrix.middle[kept].reshape(len(kept), self._n**2)
-        radius = np.array([(parts[j] - parts[j].middle).magnitude for j in kept]).reshape(self._middle.shape)
-        self._size = (np.abs(self._middle) + radius / self._error + LEAST_RADIUS) * (1 + 4 * self._error)
+        self._n = matrix.shape[0]
+        self._epsilon = (len(kept) + 4) * ROUNDING
+
+        coefficients = [interval(coefficient) for coefficient in matrix.terms.values()]
+        flat = len(kept), self._n**2  # each coefficient becomes a row
+        self._M = matrix.middle[kept].reshape(flat)
+        R = np.array([(coefficients[j] - coefficients[j].middle).magnitude for j in kept]).reshape(flat)
+        # The last factor covers the rounding of the radius itself.
+        self._size = (np.abs(self._M) + R / self._epsilon + LEAST_RADIUS) * (1 + 4 * self._epsilon)
 
     def __call__(self, lo: Array, hi: Array) -> tuple[Array, Array]:
-        middle, radius = enclose(self._tape, np.ascontiguousarray(lo), np.ascontiguousarray(hi))
-        shape, radius = (len(lo), self._n, self._n), radius + self._error * np.abs(middle)
-        return (middle @ self._middle).reshape(shape), (radius @ self._size).reshape(shape)
+        """Return the middle and the radius on each box, both with shape (boxes, n, n)."""
+        m, r = enclose(self._tape, np.ascontiguousarray(lo), np.ascontiguousarray(hi))
+        middle = m @ self._M
+        radius = (r + self._epsilon * np.abs(m)) @ self._size
+        shape = len(lo), self._n, self._n
+        return middle.reshape(shape), radius.reshape(shape)
+
+
+class _Examined(NamedTuple):
+    """What came of a batch of boxes. If there are `failing` corners, the rest means nothing."""
+
+    failing: Array  # the corners at which P itself is not proved positive definite, one a row
+    proved: Mask  # for each box
+    axis: Indices  # for each box, the variable along which to halve it
+
+
+class _Whitening(NamedTuple):
+    """For each box, the coordinates in which the mean of P over its corners is the identity."""
+
+    L: Array  # the Cholesky factor of that mean
+    T: Array  # L⁻¹, so that a matrix X becomes T·X·Tᵀ
+    weights: Array  # the norms of T's columns, as the weights for `definite`
+
+
+class _Allowance(NamedTuple):
+    """For each box, what the curvature along one variable can take from P: Δ_k, to within a radius."""
+
+    delta: Array
+    radius: Array
+    confirmed: Mask  # whether `delta` is proved to be above both 0 and the middle of h_k²/8·∂²P/∂σ_k²
+    cost: Array  # roughly its size as a share of P; this only chooses the variable to halve
 
 
 class _Examiner:
+    """The enclosures of one matrix and of its second derivatives, and the test of a box that uses them."""
+
     def __init__(self, matrix: MatrixFunction, domain: Domain) -> None:
-        functions, self._domain = list(matrix.terms), domain
-        self._axes, self._corners = np.flatnonzero(domain.curved), _corners(domain.curved)
+        functions = list(matrix.terms)
+        self._region_widths = domain.high - domain.low
+        self._axes = np.flatnonzero(domain.curved)
+        self._corners = _corners(domain.curved)
         self._value = _Enclosure(functions, matrix, domain)
-        self._curvatures = [
-            _Enclosure(ex.derivative(ex.derivative(functions, name), name), matrix, domain)
-            for name in itertools.compress(domain.names, domain.curved)
-        ]
+        self._curvatures = {}
+        for axis in self._axes:
+            name = domain.names[axis]
+            second_derivatives = ex.derivative(ex.derivative(functions, name), name)
+            self._curvatures[axis] = _Enclosure(second_derivatives, matrix, domain)
 
-    def examine(self, lo: Array, hi: Array) -> tuple[Array, Mask, Indices]:
-        """Return the corners that fail; or else the boxes that are proved, and the axis to halve of each."""
-        boxes, count = len(lo), len(self._corners)
-        points = np.where(self._corners, hi[:, None], lo[:, None]).reshape(boxes * count, lo.shape[1])
-        value, radius = self._value(points, points)
-        holds = definite(value, radius, 1 / np.sqrt(value.diagonal(axis1=1, axis2=2).copy()))
-        if not (holds.all() and len(self._axes)):
-            return points[~holds], holds, np.zeros(boxes, dtype=np.intp)
-        value, radius = (part.reshape(boxes, count, *part.shape[1:]) for part in (value, radius))
-        L = np.linalg.cholesky(value.mean(axis=1))
-        T = _inverse_of_lower(L)
-        weights = np.sqrt(np.square(T).sum(axis=1))
-        proved, costs, loss, blur = np.ones(boxes, dtype=bool), [], np.zeros_like(L), np.zeros_like(L)
-        for axis, curvature in zip(self._axes, self._curvatures, strict=True):
-            width = hi[:, axis] - lo[:, axis]
-            H, spread = (part * (width * width / 7.999)[:, None, None] for part in curvature(lo, hi))
-            whitened = T @ H @ T.swapaxes(1, 2)
-            finite = np.isfinite((whitened + spread).sum(axis=(1, 2)))
-            sizes, U = np.linalg.eigh(np.where(finite[:, None, None], whitened, 0.0))
-            floor = 1e-4 * (1 + np.abs(sizes).max(axis=1, keepdims=True))
-            root = L @ U * np.sqrt(sizes.clip(0) + floor)[:, None]
-            bound = root @ root.swapaxes(1, 2)  # floats only propose it: it must be above both 0 and H
-            rounding = 4 * ROUNDING * (np.abs(bound) + np.abs(H))
-            proved &= finite & definite(bound, rounding, weights) & definite(bound - H, rounding, weights)
-            loss, blur = loss + bound, blur + spread + len(self._axes) * rounding
-            cost = sizes[:, -1].clip(0) + floor[:, 0] + np.einsum("bi,bij,bj->b", weights, spread, weights)
-            costs.append(np.where(finite, cost, 1e100 * width / (self._domain.high - self._domain.low)[axis]))
-        radius = (radius + blur[:, None]) * (1 + 1e-12) + 2 * ROUNDING * np.abs(value)
-        value, radius = (part.reshape(-1, *L.shape[1:]) for part in (value - loss[:, None], radius))
-        proved &= definite(value, radius, weights.repeat(count, axis=0)).reshape(boxes, count).all(axis=1)
-        return points[:0], proved, self._axes[np.argmax(costs, axis=0)]
+    def examine(self, lo: Array, hi: Array) -> _Examined:
+        """Test P at the corners of each box, and then P - Σ Δ_k. `lo` and `hi` have a row for each box."""
+        boxes, corners = len(lo), len(self._corners)
+        points = np.where(self._corners, hi[:, None], lo[:, None]).reshape(boxes * corners, lo.shape[1])
+        P, radius = self._value(points, points)
+        diagonal = P.diagonal(axis1=1, axis2=2).copy()
+        holds = definite(P, radius, 1 / np.sqrt(diagonal))
+        if not holds.all() or not len(self._axes):  # with no curved variable, each box is a point
+            return _Examined(points[~holds], holds, np.zeros(boxes, dtype=np.intp))
+
+        by_box = boxes, corners, *P.shape[1:]
+        P, radius = P.reshape(by_box), radius.reshape(by_box)
+        whitening = _whitening(P.mean(axis=1))
+        allowances = [self._allowance(axis, lo, hi, whitening) for axis in self._axes]
+        proved = _definite_at_all_corners(P, radius, allowances, whitening.weights)
+        costliest = np.argmax([allowance.cost for allowance in allowances], axis=0)
+        return _Examined(points[~holds], proved, self._axes[costliest])
+
+    def _allowance(self, axis: int, lo: Array, hi: Array, whitening: _Whitening) -> _Allowance:
+        """Propose Δ_k in floats, as the positive part of H = h_k²/8·∂²P/∂σ_k², and confirm it."""
+        L, T, weights = whitening
+        width = hi[:, axis] - lo[:, axis]
+        factor = (width * width / 7.999)[:, None, None]  # a little over h²/8, for rounding
+        middle, radius = self._curvatures[axis](lo, hi)
+        H, H_radius = middle * factor, radius * factor
+
+        whitened = T @ H @ T.swapaxes(1, 2)
+        finite = np.isfinite((whitened + H_radius).sum(axis=(1, 2)))
+        eigenvalues, U = np.linalg.eigh(np.where(finite[:, None, None], whitened, 0.0))
+        margin = 1e-4 * (1 + np.abs(eigenvalues).max(axis=1, keepdims=True))  # makes both tests strict
+        positive_part = eigenvalues.clip(0) + margin
+        root = L @ U * np.sqrt(positive_part)[:, None]
+        delta = root @ root.swapaxes(1, 2)
+
+        rounding = 4 * ROUNDING * (np.abs(delta) + np.abs(H))
+        confirmed = finite & definite(delta, rounding, weights) & definite(delta - H, rounding, weights)
+        rounding_of_sum = len(self._axes) * rounding  # the Δ_k are yet to be added up
+
+        cost = positive_part.max(axis=1) + np.einsum("bi,bij,bj->b", weights, H_radius, weights)
+        cost_if_unbounded = 1e100 * width / self._region_widths[axis]  # of such variables, halve the widest
+        return _Allowance(
+            delta, H_radius + rounding_of_sum, confirmed, np.where(finite, cost, cost_if_unbounded)
+        )
 
 
-def _inverse_of_lower(L: Array) -> Array:
-    size = np.linalg.norm(L, axis=2)
-    return np.linalg.inv(L / size[:, :, None]) / size[:, None]
+def _definite_at_all_corners(P: Array, radius: Array, allowances: list[_Allowance], weights: Array) -> Mask:
+    """Tell on which boxes P - Σ Δ_k is proved positive definite. P has the shape (boxes, corners, n, n)."""
+    boxes, corners, n, _ = P.shape
+    delta = np.sum([allowance.delta for allowance in allowances], axis=0)
+    delta_radius = np.sum([allowance.radius for allowance in allowances], axis=0)
+    rest = P - delta[:, None]
+    rest_radius = (radius + delta_radius[:, None]) * (1 + 1e-12) + 2 * ROUNDING * np.abs(P)
+    holds = definite(rest.reshape(-1, n, n), rest_radius.reshape(-1, n, n), weights.repeat(corners, axis=0))
+    confirmed = np.all([allowance.confirmed for allowance in allowances], axis=0)
+    return confirmed & holds.reshape(boxes, corners).all(axis=1)
+
+
+def _whitening(P: Array) -> _Whitening:
+    """Factor each matrix. L is inverted with rows of length 1, so that units cost no accuracy."""
+    L = np.linalg.cholesky(P)
+    row_norms = np.linalg.norm(L, axis=2)
+    T = np.linalg.inv(L / row_norms[:, :, None]) / row_norms[:, None]
+    return _Whitening(L, T, np.sqrt(np.square(T).sum(axis=1)))

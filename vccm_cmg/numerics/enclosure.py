@@ -12,6 +12,17 @@ for _rule in rules.ALL:  # each stays a plain function, and is compiled where a 
     numba.extending.register_jitable(error_model="numpy")(_rule)
 
 
+@numba.extending.overload(rules.smaller)
+def _compiled_smaller(p, q):  # type: ignore[no-untyped-def]
+    """Use `min`, which is quicker than NumPy's. It can drop a NaN, but `_operation` lets none reach it."""
+    return lambda p, q: min(p, q)  # noqa: PLW0108
+
+
+@numba.extending.overload(rules.larger)
+def _compiled_larger(p, q):  # type: ignore[no-untyped-def]
+    return lambda p, q: max(p, q)  # noqa: PLW0108
+
+
 @kernel
 def enclose(tape: Tape, lo: Array, hi: Array) -> tuple[Array, Array]:
     """Return the middle and the radius of each output over each box, both with shape (boxes, outputs).

@@ -15,12 +15,20 @@ ROUNDING = 2.0**-52
 """|x|·ROUNDING is at least one unit in the last place of x."""
 LIBRARY_ERROR = 1e-14
 """The relative error of an elementary function: about 45 units in the last place, where NumPy promises 4."""
-UNDERFLOW = 1e-300
-"""This bounds the absolute error of a result that underflows."""
+UNDERFLOW = 1e-280
+"""This covers the error of a result that underflows. It is well clear of the slow subnormal numbers."""
 LEAST_RADIUS = 1e-140
 """This covers underflow in a matrix of middles and radii. So does the product of two such numbers."""
 
 Ends = tuple[Scalar, Scalar]
+
+
+def smaller(p: Scalar, q: Scalar) -> Scalar:
+    return np.minimum(p, q)
+
+
+def larger(p: Scalar, q: Scalar) -> Scalar:
+    return np.maximum(p, q)
 
 
 def outward(low: Scalar, high: Scalar, error: float) -> Ends:
@@ -29,9 +37,9 @@ def outward(low: Scalar, high: Scalar, error: float) -> Ends:
 
 
 def hull(p: Scalar, q: Scalar, r: Scalar, s: Scalar) -> Ends:
-    """Enclose four results, each of which was rounded once. If one is NaN, both ends are."""
-    least = np.minimum(np.minimum(p, q), np.minimum(r, s))
-    most = np.maximum(np.maximum(p, q), np.maximum(r, s))
+    """Enclose four results, each of which was rounded once."""
+    least = smaller(smaller(p, q), smaller(r, s))
+    most = larger(larger(p, q), larger(r, s))
     return outward(least, most, ROUNDING)
 
 
@@ -63,7 +71,7 @@ def sinusoid(at_a: Scalar, at_b: Scalar, width: Scalar) -> Ends:
     As |f''| ≤ 1, f leaves its chord by at most width²/8. Dividing by a little less covers the rounding.
     """
     slack = width * width / 7.99 + LIBRARY_ERROR
-    return np.maximum(np.minimum(at_a, at_b) - slack, -1.0), np.minimum(np.maximum(at_a, at_b) + slack, 1.0)
+    return larger(smaller(at_a, at_b) - slack, -1.0), smaller(larger(at_a, at_b) + slack, 1.0)
 
 
 ALL = (outward, hull, add, multiply, excludes_zero, divide, increasing, sinusoid)

@@ -4,8 +4,9 @@ One piece of algebra then serves three uses. With floats for coefficients it is 
 it is proved. With a leading axis that counts the unknowns it is a constraint of the synthesis.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -15,22 +16,29 @@ from vccm_cmg.numerics.interval import Interval, interval
 from vccm_cmg.numerics.tape import Tape, play_rows
 
 Lift = Callable[[Scalar], Scalar]
-"""`Interval` for coefficients that cover their rounding, and otherwise `np.asarray`."""
+"""Gives a coefficient its type: `Interval` for a proof, which must cover rounding, and else `np.asarray`."""
 
 
 class MatrixFunction:
-    """Σ function·coefficient over `terms`. `*` multiplies each coefficient, entry by entry."""
+    """The matrix Σ function·coefficient. `@` is the matrix product, and `*` acts entry by entry.
+
+    Attributes:
+        terms: each scalar function with its constant coefficient, whose last two axes are the matrix's.
+        shape: the matrix's rows and columns.
+    """
 
     def __init__(self, terms: Iterable[tuple[ex.Expression, Scalar]], shape: tuple[int, ...]) -> None:
         self.shape = shape[-2:]
         self.terms: dict[ex.Expression, Scalar] = {}
         for function, part in terms:
-            if function is not ex.ZERO:
-                self.terms[function] = self.terms[function] + part if function in self.terms else part
+            if function in self.terms:
+                self.terms[function] = self.terms[function] + part
+            elif function is not ex.ZERO:
+                self.terms[function] = part
 
     @classmethod
     def combination(cls, functions: Sequence[ex.Expression], matrices: Array, lift: Lift) -> "MatrixFunction":
-        """Return Σ functions[j]·matrices[j]. A function whose matrix is zero leaves no trace."""
+        """Return Σ functions[j]·matrices[j]. A function whose matrix is zero is left out."""
         pairs = zip(functions, matrices, strict=True)
         return cls(((function, lift(part)) for function, part in pairs if part.any()), matrices.shape)
 
@@ -41,13 +49,15 @@ class MatrixFunction:
     @classmethod
     def of(cls, rows: Sequence[Sequence[ex.Expression]], lift: Lift) -> "MatrixFunction":
         """Return the matrix with these entries."""
-        shape, terms = (len(rows), len(rows[0])), []
+        shape = len(rows), len(rows[0])
+        terms = []
         for i, j in np.ndindex(shape):
             if rows[i][j] is not ex.ZERO:
                 factor, function = _factors(rows[i][j])
+                (value,) = ex.evaluate([factor], {}, lift)
                 unit = np.zeros(shape)
                 unit[i, j] = 1.0
-                terms.append((function, ex.evaluate([factor], {}, lift)[0] * lift(unit)))
+                terms.append((function, value * lift(unit)))
         return cls(terms, shape)
 
     def __add__(self, other: "MatrixFunction") -> "MatrixFunction":
@@ -81,6 +91,7 @@ class MatrixFunction:
         return self.map(lambda part: part.swapaxes(-1, -2))
 
     def rows(self, index: Scalar) -> "MatrixFunction":
+        """Return the matrix of these rows, given as a slice or as a list."""
         return self.map(lambda part: part[..., index, :])
 
     def placed(self, row: int, column: int, shape: tuple[int, int]) -> "MatrixFunction":
@@ -103,38 +114,47 @@ class MatrixFunction:
 
     @cached_property
     def middle(self) -> Array:
-        """The coefficients as floats, one a row."""
+        """The coefficients as floats, stacked along a new first axis."""
         parts = [part.middle if isinstance(part, Interval) else part for part in self.terms.values()]
         return np.array(np.broadcast_arrays(*parts)) if parts else np.zeros((0, *self.shape))
 
     def at(self, names: Sequence[str]) -> Callable[[Array], Array]:
         """Return the function from rows of values of `names` to a stack of matrices."""
-        tape, middle = Tape.record(list(self.terms), names), self.middle
-        flat = middle.reshape(len(middle), int(np.prod(middle.shape[1:])))
+        tape = Tape.record(list(self.terms), names)
+        count, *shape = self.middle.shape
+        coefficients = self.middle.reshape(count, math.prod(shape))  # one a row
 
         def values(points: Array) -> Array:
             with np.errstate(all="ignore"):  # what is undefined comes out as NaN or infinite
-                return (play_rows(tape, np.ascontiguousarray(points)) @ flat).reshape(-1, *middle.shape[1:])
+                functions = play_rows(tape, np.ascontiguousarray(points))
+                return (functions @ coefficients).reshape(-1, *shape)
 
         return values
 
 
 def stacked(*parts: MatrixFunction) -> MatrixFunction:
     """Put matrices one below the other."""
-    starts = np.cumsum([0, *(part.shape[0] for part in parts)]).tolist()
-    placed = [p.placed(start, 0, (starts[-1], p.shape[1])) for p, start in zip(parts, starts, strict=False)]
-    return sum(placed[1:], placed[0])
+    height = sum(part.shape[0] for part in parts)
+    placed, first_row = [], 0
+    for part in parts:
+        rows, columns = part.shape
+        placed.append(part.placed(first_row, 0, (height, columns)))
+        first_row += rows
+    return reduce(MatrixFunction.__add__, placed)
 
 
 def bordered(corner: MatrixFunction, border: MatrixFunction, rest: Scalar) -> MatrixFunction:
     """Return [[corner, borderᵀ], [border, rest]] for a constant `rest`."""
-    n, size = corner.shape[0], corner.shape[0] + border.shape[0]
-    below, last = border.placed(n, 0, (size, size)), MatrixFunction.constant(rest).placed(n, n, (size, size))
-    return corner.placed(0, 0, (size, size)) + below + below.T + last
+    n = corner.shape[0]
+    size = n + border.shape[0]
+    top_left = corner.placed(0, 0, (size, size))
+    bottom_left = border.placed(n, 0, (size, size))
+    bottom_right = MatrixFunction.constant(rest).placed(n, n, (size, size))
+    return top_left + bottom_left + bottom_left.T + bottom_right
 
 
 def _factors(entry: ex.Expression) -> tuple[ex.Expression, ex.Expression]:
-    """Split off a constant factor, so that entries that differ only in it share one function."""
+    """Split `entry` into a constant times a function, so that 2·sin(x) and 3·sin(x) share a term."""
     if not entry.variables:
         return entry, ex.ONE
     if entry.operation not in ("mul", "div"):
@@ -142,5 +162,8 @@ def _factors(entry: ex.Expression) -> tuple[ex.Expression, ex.Expression]:
     a, b = entry.operands
     if a.variables and b.variables:
         return ex.ONE, entry
-    (p, f), (q, g) = _factors(a), _factors(b)
-    return (p * q, f * g) if entry.operation == "mul" else (p / q, f / g)
+    a_constant, a_function = _factors(a)
+    b_constant, b_function = _factors(b)
+    return ex.apply(entry.operation, a_constant, b_constant), ex.apply(
+        entry.operation, a_function, b_function
+    )

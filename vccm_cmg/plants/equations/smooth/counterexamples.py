@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vccm_cmg.arrays import Array
-from vccm_cmg.numerics.interior import Blocks, minimise, packed
+from vccm_cmg.numerics.interior import Blocks, minimise
+from vccm_cmg.numerics.packing import packed
 from vccm_cmg.numerics.region_search import SAMPLES, Domain, Measure
 from vccm_cmg.numerics.tape import Tape, play_rows
 from vccm_cmg.plants.equations.smooth.requirements import Condition, Requirements
