@@ -46,8 +46,10 @@ def _import_numba() -> Any:
 numba = _import_numba()
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Fields = TypeVar("Fields")
 
 _OPTIONS = {"error_model": "numpy", "nogil": True}
+_INLINED = {**_OPTIONS, "forceinline": True}  # a real call would count references to every array passed
 _CACHE_METHODS = {
     "save": 3,
     "load": 2,
@@ -57,6 +59,8 @@ _CACHE_METHODS = {
     "_open_for_write": 2,
 }
 """The private methods that the checksums rely on, each with the number of its parameters."""
+_METHODS: dict[str, dict[type, Callable[..., Any]]] = {}
+"""The methods that kernels can call, by name and then by class."""
 _WARNED = "_VCCM_CMG_WARNED_OF_NUMBA"
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rb"^from vccm_cmg([\w.]*) import \(?([\w, \n]*?)\)?$", re.MULTILINE)
@@ -166,6 +170,38 @@ def kernel(function: Function) -> Function:
         _warn_once(error)
         compiled = numba.njit(**_OPTIONS)(function)
     return cast(Function, compiled)
+
+
+def compilable(function: Function) -> Function:
+    """Leave `function` as it is for Python, and let kernels call it too."""
+    extending = importlib.import_module("numba.extending")
+    return cast(Function, extending.register_jitable(**_INLINED)(function))
+
+
+def compilable_methods(cls: type[Fields]) -> type[Fields]:
+    """Let kernels call the methods of a `NamedTuple` class, so that compiled code can use an interface.
+
+    Methods of one name must take the same arguments in every class, as those of an interface do.
+    """
+    for name, method in vars(cls).items():
+        if inspect.isfunction(method) and not name.startswith("_"):
+            if name not in _METHODS:
+                _teach_numba(name, method)
+            _METHODS[name][cls] = method
+    return cls
+
+
+def _teach_numba(name: str, like: Callable[..., Any]) -> None:
+    """Have Numba look the method `name` up in `_METHODS`, by the class of the tuple that it is called on."""
+    by_class = _METHODS[name] = {}
+
+    @functools.wraps(like)  # Numba reads the arguments' names here
+    def choose(tuple_type: Any, *argument_types: Any) -> Callable[..., Any] | None:
+        return by_class.get(getattr(tuple_type, "instance_class", tuple))
+
+    # Numba tries a named tuple's own fields before the rules for all tuples, so this hides no field.
+    extending = importlib.import_module("numba.extending")
+    extending.overload_method(numba.types.BaseTuple, name, jit_options=_INLINED)(choose)
 
 
 def uncompiled(function: Function) -> Function:

@@ -6,7 +6,7 @@ import sympy as sp
 from scipy.linalg import expm
 
 from vccm_cmg import vccm
-from vccm_cmg.plants.equations.sim.simulation import LEFT_TUBE, NO_SOLUTION
+from vccm_cmg.plants.equations.sim.run import LEFT_TUBE, NO_SOLUTION
 
 CART = """
 states: {{s: [-{size}, {size}], w: [-{size}, {size}]}}

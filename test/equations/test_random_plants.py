@@ -8,11 +8,10 @@ import pytest
 from plant_claims.audit import Audit
 from plant_claims.generator import KINDS, make
 
-from vccm_cmg.numerics.tape import play
 from vccm_cmg.plants.equations.formulas import smoothness
 from vccm_cmg.plants.equations.formulas.steepness import SteepTerms
-from vccm_cmg.plants.equations.sim.integration import HeldPlant
 from vccm_cmg.plants.equations.synthesis.sampled import FrozenLoops
+from vccm_cmg.sim.integration import TickIntegrator
 
 SEEDS = range(4)
 
@@ -45,15 +44,14 @@ def no_cuts_at_steep_terms(monkeypatch):
 
 
 def one_runge_kutta_step_a_tick(monkeypatch):
-    def advance(self, x, u, d=None, escaped=None):
+    def cross(self, x, rate, jacobian, escaped=None):
         slope = total = np.zeros_like(x)
         for ahead, weight in ((0, 1), (0.5, 2), (0.5, 2), (1, 1)):
-            arguments = [x + ahead * self._period * slope, u, self._no_load if d is None else d]
-            slope = play(self._rows, np.concatenate(arguments))
+            slope = rate(ahead * self._period, x + ahead * self._period * slope)
             total = total + weight * slope
         return x + self._period / 6 * total
 
-    monkeypatch.setattr(HeldPlant, "advance", advance)
+    monkeypatch.setattr(TickIntegrator, "cross", cross)
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,10 @@ from vccm_cmg.plants.equations.control.controller import UNSTABLE
 from vccm_cmg.plants.equations.export.header import plant_stability
 from vccm_cmg.plants.equations.export.laws import plant_law
 from vccm_cmg.plants.equations.figure import plant_figure
-from vccm_cmg.plants.equations.sim import integration
-from vccm_cmg.plants.equations.sim.simulation import LEFT_TUBE
+from vccm_cmg.plants.equations.sim.formula_model import FormulaModel
+from vccm_cmg.plants.equations.sim.run import LEFT_TUBE
 from vccm_cmg.plants.equations.synthesis.sampled import FrozenLoops
+from vccm_cmg.sim import integration
 
 a, b, c, u = sp.symbols("a b c u")
 REST = ([0, 0], [0])
@@ -101,7 +102,7 @@ def test_a_stiff_plant_follows_its_exact_solution(lag):
 
 
 def test_each_integrator_stands_in_for_the_one_before(monkeypatch):
-    held = integration.HeldPlant(vccm.Plant([a], [u], [1e4 * (u - a)], {a: (-1, 1)}), 1e-3)
+    held = integration.HeldPlant(FormulaModel(vccm.Plant([a], [u], [1e4 * (u - a)], {a: (-1, 1)})), 1e-3)
     exact = 1 - np.exp(-10)
     assert held.advance(np.zeros(1), np.ones(1)) == pytest.approx([exact], rel=1e-8)
     monkeypatch.setattr(integration, "_LSODA_EVALUATIONS", 5)

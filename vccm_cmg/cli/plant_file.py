@@ -18,7 +18,7 @@ from vccm_cmg.files.tables.writers import write_csv, write_mat
 from vccm_cmg.formatting import at_most, bounds_text
 from vccm_cmg.plants.equations.control.controller import LAWS
 from vccm_cmg.plants.equations.files.plant_file import load_plant_file
-from vccm_cmg.plants.equations.sim.simulation import GeodesicRun
+from vccm_cmg.plants.equations.sim.run import GeodesicRun
 from vccm_cmg.plants.equations.synthesis.continuous_tube import has_tube, tube
 from vccm_cmg.plants.equations.synthesis.design import Options, PlantDesign
 from vccm_cmg.plants.equations.synthesis.gains import PlantGainSet

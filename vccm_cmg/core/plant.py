@@ -8,7 +8,11 @@ from vccm_cmg.core.signals import Signals
 
 
 class PlantModel(Protocol):
-    """The equations of motion dx/dt = f(x, u, θ, d). `sim.integrated_plant` makes a `SampledPlant` of one."""
+    """The equations of motion dx/dt = f(x, u, θ, d). `sim.model_run` runs one in the closed loop.
+
+    It may also have `jacobian`, which takes what `derivative` takes and returns ∂f/∂x. That helps to
+    integrate a stiff plant.
+    """
 
     @property
     def signals(self) -> Signals:

@@ -26,6 +26,11 @@ class Signal:
     high: float = math.inf
     wraps: bool = False
 
+    @property
+    def width(self) -> float:
+        """The width of its range."""
+        return self.high - self.low
+
 
 @dataclass(frozen=True)
 class Signals:

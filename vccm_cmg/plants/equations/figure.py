@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.decimate import extremes
-from vccm_cmg.plants.equations.sim.simulation import LEFT_TUBE, GeodesicRun
+from vccm_cmg.plants.equations.sim.run import LEFT_TUBE, GeodesicRun
 from vccm_cmg.plants.equations.synthesis.continuous_tube import ContinuousTube
 from vccm_cmg.plants.equations.synthesis.gains import PlantGainSet
 from vccm_cmg.reports.figures import VERMILION, own_style

@@ -14,17 +14,12 @@ from vccm_cmg.plants.equations.control.controller import PERIOD
 from vccm_cmg.plants.equations.formulas.tree import read_trees
 from vccm_cmg.plants.equations.model.plant import Plant
 from vccm_cmg.plants.equations.sim.between_ticks import TIME, first_above
-from vccm_cmg.plants.equations.sim.integration import DrivenPlant, IntegrationError
-from vccm_cmg.plants.equations.sim.simulation import (
-    LEFT_TUBE,
-    NO_SOLUTION,
-    PAST_LIMIT,
-    GeodesicRun,
-    held_against,
-    simulate,
-)
+from vccm_cmg.plants.equations.sim.formula_model import DrivenPlant
+from vccm_cmg.plants.equations.sim.run import LEFT_TUBE, NO_SOLUTION, PAST_LIMIT, GeodesicRun, compared_with
+from vccm_cmg.plants.equations.sim.simulation import simulate
 from vccm_cmg.plants.equations.synthesis.gains import PlantGainSet
 from vccm_cmg.schema import POSITIVE, Number, Schema, Time
+from vccm_cmg.sim.integration import IntegrationError
 
 __all__ = ["TIME", "PlantScenario", "ReferenceModel"]
 
@@ -63,7 +58,7 @@ class PlantScenario(Schema):
         run = simulate(
             gains, start, reference, self.duration, step=step, law=law, disturbance=disturbance, tube=tube
         )
-        run = _judged_by_formulas(run, reference, plant, step)
+        run = _judged_by_formulas(run, reference, step)
         limit = plant.equations.disturbance_limit
         if limit and PAST_LIMIT not in run.caveats and (time := first_above(loads, limit, run.t)) is not None:
             run = replace(run, caveats={**run.caveats, _UNREAD: time})
@@ -109,9 +104,7 @@ def _defects(plant: Plant, states: list[ex.Expression], inputs: list[ex.Expressi
     return [slope - rate for slope, rate in zip(ex.derivative(states, TIME), rates, strict=True)]
 
 
-def _judged_by_formulas(
-    run: GeodesicRun, reference: ReferenceModel, plant: Plant, step: float
-) -> GeodesicRun:
+def _judged_by_formulas(run: GeodesicRun, reference: ReferenceModel, step: float) -> GeodesicRun:
     """Say whether the reference solves the plant, and blame a run that left its tube anew.
 
     Samples miss a small defect, and cannot tell a large one from a reference that they do not resolve.
@@ -122,4 +115,4 @@ def _judged_by_formulas(
     elif NO_SOLUTION in caveats:
         caveats[_TOO_FAST] = caveats.pop(NO_SOLUTION)
     run = replace(run, caveats=caveats, left_tube=None)
-    return held_against(run.tube, run, plant, step) if run.tube else run
+    return compared_with(run.tube, run, step) if run.tube else run

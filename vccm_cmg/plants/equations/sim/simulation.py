@@ -1,78 +1,39 @@
-"""A user's plant in closed loop: the law is sampled, and the plant is integrated between its ticks."""
+"""A user's plant in the closed loop, with a caveat for each premise of the bounds that its run breaks."""
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vccm_cmg import limits
 from vccm_cmg.arrays import Array, vector
-from vccm_cmg.core.run import Run
+from vccm_cmg.core.reference import ReferenceArrays
 from vccm_cmg.errors import InputError, JobError
-from vccm_cmg.numerics.tape import play_rows
 from vccm_cmg.plants.equations.control.controller import UNSTABLE, Controller
 from vccm_cmg.plants.equations.model.feedforward import reference_pair
 from vccm_cmg.plants.equations.model.plant import Plant
-from vccm_cmg.plants.equations.sim.integration import HeldPlant, IntegrationError
-from vccm_cmg.plants.equations.synthesis.continuous_tube import ContinuousTube, TubeExit, has_tube
+from vccm_cmg.plants.equations.sim.formula_model import FormulaModel
+from vccm_cmg.plants.equations.sim.reference_checks import first_unfollowed_step, first_unstable_tick
+from vccm_cmg.plants.equations.sim.run import NO_SOLUTION, PAST_LIMIT, GeodesicRun, compared_with
+from vccm_cmg.plants.equations.synthesis.continuous_tube import ContinuousTube, has_tube
 from vccm_cmg.plants.equations.synthesis.continuous_tube import tube as prove_tube
 from vccm_cmg.plants.equations.synthesis.gains import PlantGainSet
-from vccm_cmg.plants.equations.synthesis.sampled import FrozenLoops
-from vccm_cmg.schema import Positive, Schema
+from vccm_cmg.sim.model_run import INTEGRATOR_FAILED, run_model, tick_times
 
 Pair = tuple[ArrayLike, ArrayLike]
-LEFT_TUBE = "the run left the tube, which is for continuous time"
-NO_SOLUTION = "the reference is no solution of the plant"
-PAST_LIMIT = "the disturbance passed its limit"
-_DIVERGED = 1e3  # widths of the region from the reference; or times the start's error, if that is more
-_CHECKED_REFERENCES = 200  # of a run, at which the sampled loop is checked
-
-
-class _Times(Schema):
-    duration: Positive
-    step: Positive
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class GeodesicRun(Run):
-    """A run of a user's plant, with what its law found along the geodesics.
-
-    Attributes:
-        energy: of the geodesic from the reference to the state.
-        caveats: each reason why the bounds did not cover the run, and the time when it first arose.
-        outcome: "done"; or the run ended early, at `t[-1]`: "diverged" if an error passed 1000 widths of the
-            region and 1000 times the start's, and "integrator failed" if nothing is known past that time. A
-            caveat then says why.
-        feedback: u less the feed-forward.
-        tube: that which the run was held against, if any; `left_tube` is None if it stayed inside.
-    """
-
-    energy: Array
-    caveats: dict[str, float]
-    disturbed: bool
-    feedback: Array
-    tube: ContinuousTube | None = None
-    left_tube: TubeExit | None = None
-
-    def caveat_lines(self) -> list[str]:
-        """Return a sentence for each caveat, and one if the run left its tube."""
-        broken = {caveat: time for caveat, time in self.caveats.items() if caveat != LEFT_TUBE}
-        lines = [f"No bound covers it from t = {time:g} s: {caveat}" for caveat, time in broken.items()]
-        return [*lines, str(self.left_tube)] if self.left_tube else lines
+GivenReference = Pair | Callable[[float], Pair]
+GivenDisturbance = ArrayLike | Callable[[float], ArrayLike]
 
 
 def simulate(
     gains: PlantGainSet,
     start: ArrayLike,
-    reference: Pair | Callable[[float], Pair],
+    reference: GivenReference,
     duration: float,
     *,
     step: float = 0.002,
     law: str = "vccm",
-    disturbance: ArrayLike | Callable[[float], ArrayLike] | None = None,
+    disturbance: GivenDisturbance | None = None,
     tube: bool | None = None,
 ) -> GeodesicRun:
     """Run the plant of `gains` from the state `start`.
@@ -81,75 +42,46 @@ def simulate(
         reference: a set-point (x*, u*), or a function from the time to such a pair.
         step: the controller's period. The plant is integrated with steps of its own.
         disturbance: d, or a function from the time to d. It is read once a period, and held.
-        tube: whether to prove the tube and hold the run against it. By default, where the gains have one.
+        tube: whether to prove the tube and compare the run with it. By default, where the gains have one.
     """
-    times = _Times.parse({"duration": duration, "step": step})
-    duration, step = times.duration, times.step
-    if not 1 <= duration / step <= limits.RUN_SAMPLES:
-        raise InputError(
-            f"duration: makes {duration / step:.3g} steps, but the limit is 1 to {limits.RUN_SAMPLES}"
-        )
-    controller, plant = Controller(gains, law, period=step), gains.plant
-    n, m = len(plant.states), len(plant.inputs)
+    t, step = tick_times(duration, step)
+    controller = Controller(gains, law, period=step)
+    plant = gains.plant
     if disturbance is not None and not plant.disturbances:
         raise InputError("disturbance: the plant has no disturbance matrix")
-    x, d = vector(start, n, "start"), np.zeros(plant.disturbances)
-    walls, held = _tube_for(gains, controller.law, tube), HeldPlant(plant, step)
-    widths = np.array([np.ptp(plant.ranges[name]) for name in plant.states])
+    start = vector(start, len(plant.states), "start")  # before the tube's proof, which takes seconds
+    proved_tube = _tube_for(gains, controller.law, tube)
 
-    spans = np.where([name in plant.angles for name in plant.states], np.inf, widths)
-    last_ref, head_start = x, 1.0  # the largest error that was not the loop's doing, in widths
-
-    def escaped(state: Array, x_ref: Array) -> bool:
-        return bool((np.abs(state - x_ref) / spans >= _DIVERGED * head_start).any())
-
-    t: Array = np.arange(round(duration / step) + 1, dtype=np.float64) * step
-    log, caveats, outcome = np.empty((len(t), 2 * n + 3 * m + 1)), dict[str, float](), "done"
-    for k, now in enumerate(t.tolist()):
-        x_ref, u_ref = reference_pair(reference(now) if callable(reference) else reference, n, m)
-        head_start = max(head_start, (np.abs(x_ref - last_ref) / spans).max())  # the start, or a jump of x*
-        last_ref = x_ref.copy()
-        if disturbance is not None:
-            d = vector(disturbance(now) if callable(disturbance) else disturbance, len(d), "disturbance")
-        if np.abs(d).max(initial=0) > (plant.equations.disturbance_limit or np.inf):
-            caveats.setdefault(PAST_LIMIT, now)
-        u = controller.command(x, x_ref, u_ref)
-        for caveat in controller.caveats:
-            caveats.setdefault(caveat, now)
-        assert controller.geodesic
-        log[k] = np.concatenate([x, u, x_ref, u_ref, controller.feedback, [controller.geodesic.energy]])
-        if k + 1 == len(t):
-            break
-        try:
-            x = held.advance(x, u, d, partial(escaped, x_ref=x_ref))
-            outcome = "diverged" if escaped(x, x_ref) else outcome
-        except IntegrationError as error:
-            outcome, caveats[str(error)] = "integrator failed", now
-        if outcome != "done":
-            t, log = t[: k + 1], log[: k + 1]
-            break
-    states, inputs, x_refs, u_refs, feedback, energy = np.split(log, np.cumsum([n, m, n, m, m]), axis=1)
-    if (stray := _first_stray(plant, held, x_refs, u_refs, step, widths)) is not None:
-        caveats[NO_SOLUTION] = float(t[stray])
-    if (unstable := _first_unstable(controller, np.hstack([x_refs, u_refs]), step)) is not None:
-        caveats[UNSTABLE] = min(caveats.get(UNSTABLE, np.inf), float(t[unstable]))
-    run = GeodesicRun(
-        signals=plant.signals,
-        t=t,
-        x=states,
-        u=inputs,
-        x_ref=x_refs,
-        u_ref=u_refs,
-        energy=energy[:, 0],
-        caveats=caveats,
-        outcome=outcome,
-        disturbed=disturbance is not None,
-        feedback=feedback,
+    caveats: dict[str, float] = {}
+    logged = _LoggedLaw(controller, t, caveats)
+    run = run_model(
+        FormulaModel(plant),
+        logged,
+        _GivenTrajectory(plant, reference),
+        start,
+        duration,
+        step,
+        disturbance=None if disturbance is None else _checked_disturbance(plant, disturbance, caveats),
     )
-    return held_against(walls, run, plant, step) if walls else run
+
+    if run.outcome == INTEGRATOR_FAILED:
+        caveats[run.cause] = float(run.t[-1])
+    if (unfollowed := first_unfollowed_step(plant, run, step)) is not None:
+        caveats[NO_SOLUTION] = float(t[unfollowed])
+    if (unstable := first_unstable_tick(controller, run, step)) is not None:
+        caveats[UNSTABLE] = min(caveats.get(UNSTABLE, np.inf), float(t[unstable]))
+    judged = GeodesicRun(
+        **vars(run),
+        energy=logged.energy[: len(run.t)],
+        feedback=logged.feedback[: len(run.t)],
+        caveats=caveats,
+        disturbed=disturbance is not None,
+    )
+    return compared_with(proved_tube, judged, step) if proved_tube else judged
 
 
 def _tube_for(gains: PlantGainSet, law: str, asked: bool | None) -> ContinuousTube | None:
+    """Prove the tube if it is asked for. Where the caller has not said, try if the gains should have one."""
     if asked and law != "vccm":
         raise InputError("tube: standard LPV has none")
     if asked:
@@ -160,45 +92,51 @@ def _tube_for(gains: PlantGainSet, law: str, asked: bool | None) -> ContinuousTu
     return None
 
 
-def held_against(tube: ContinuousTube, run: GeodesicRun, plant: Plant, step: float) -> GeodesicRun:
-    """Add the tube to a run. If the run left it, blame the caveats until then, or else sampling."""
-    deviations = np.hstack([plant.error(run.x, run.x_ref), run.feedback])
-    sampling = f"the tube is for continuous time, and this loop holds each command for {step:g} s"
-    left = tube.first_exit(run.t, deviations, run.energy[0], sampling)
-    if left is None:
-        return replace(run, tube=tube)
-    if broken := [caveat for caveat, time in run.caveats.items() if time <= left.time]:
-        cause = f"{'; '.join(broken)}. Also, {sampling}"
-        return replace(run, tube=tube, left_tube=replace(left, cause=cause))
-    return replace(run, tube=tube, left_tube=left, caveats={**run.caveats, LEFT_TUBE: left.time})
+class _GivenTrajectory:
+    """The `Trajectory` of a set-point (x*, u*), or of a function from the time to such a pair."""
+
+    def __init__(self, plant: Plant, reference: GivenReference) -> None:
+        self._sizes = len(plant.states), len(plant.inputs)
+        self._at = reference if callable(reference) else lambda now: reference
+
+    def sample(self, t: Array) -> ReferenceArrays:
+        pairs = [reference_pair(self._at(now), *self._sizes) for now in t.tolist()]
+        return ReferenceArrays(np.array([x for x, _ in pairs]), np.array([u for _, u in pairs]))
 
 
-def _first_unstable(controller: Controller, references: Array, step: float) -> int | None:
-    """Check the sampled loop along the reference, where the controller did so only at set-points."""
-    tried = np.unique(np.linspace(0, len(references) - 1, _CHECKED_REFERENCES).astype(int))
-    growth = FrozenLoops(controller.gains, controller.law).growth(references[tried], step)
-    for point in growth.points[growth.unstable][:1]:
-        return int((references == point).all(axis=1).argmax())
-    return None
+def _checked_disturbance(
+    plant: Plant, given: GivenDisturbance, caveats: dict[str, float]
+) -> Callable[[float], Array]:
+    """Return d as a function of the time, which notes in `caveats` when d first passes its limit."""
+    limit = plant.equations.disturbance_limit or np.inf
+
+    def disturbance(now: float) -> Array:
+        d = vector(given(now) if callable(given) else given, plant.disturbances, "disturbance")
+        if np.abs(d).max() > limit:
+            caveats.setdefault(PAST_LIMIT, now)
+        return d
+
+    return disturbance
 
 
-def _first_stray(plant: Plant, held: HeldPlant, x: Array, u: Array, step: float, widths: Array) -> int | None:
-    """Return the first step over which the reference does not follow the plant.
+class _LoggedLaw:
+    """A controller as a `Law` that keeps each tick's energy and feedback, and notes its `caveats`."""
 
-    There dx*/dt misses f(x*, u*) by more than the trapezoid rule explains. That rule does not resolve a fast
-    plant, so the step must also miss where the plant goes under the held u*.
-    """
-    if len(x) < 2:
-        return None
-    f, f_held = (play_rows(plant.tape, np.hstack([x, inputs])) for inputs in (u, np.roll(u, 1, axis=0)))
-    defect = np.abs(plant.error(x[1:], x[:-1]) / step - (f[1:] + f[:-1]) / 2)
-    change = np.abs(f_held[1:] - f[:-1]) + np.abs(f[1:] - f_held[1:])  # by the state, and by the input
-    curving = np.pad(np.abs(np.diff(f, 2, axis=0)), [(1, 1), (0, 0)])
-    rule = change / 2 + (curving[:-1] + curving[1:]) / 6  # the second part counts where f turns in a step
-    explained = (defect <= rule + 1e-3 * np.abs(f).max(axis=0) + 1e-6 * widths).all(axis=1)
-    for k in np.flatnonzero(~explained).tolist():
-        with suppress(IntegrationError):
-            if (np.abs(plant.error(held.advance(x[k], u[k]), x[k + 1])) <= 1e-6 * widths * step).all():
-                continue
-        return int(k)
-    return None
+    def __init__(self, controller: Controller, t: Array, caveats: dict[str, float]) -> None:
+        self._controller = controller
+        self._t = t
+        self._caveats = caveats
+        self._tick = 0
+        self.energy = np.empty(len(t))
+        self.feedback = np.empty((len(t), len(controller.feedback)))
+
+    def command(self, x: Array, x_ref: Array, u_ref: Array) -> Array:
+        controller, tick = self._controller, self._tick
+        u = controller.command(x, x_ref, u_ref)
+        assert controller.geodesic
+        self.energy[tick] = controller.geodesic.energy
+        self.feedback[tick] = controller.feedback
+        for caveat in controller.caveats:
+            self._caveats.setdefault(caveat, float(self._t[tick]))
+        self._tick += 1
+        return u

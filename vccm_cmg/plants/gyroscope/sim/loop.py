@@ -1,73 +1,124 @@
-"""The offline closed loop. It calls the same kernels as the nodes, a block of ticks at a time."""
+"""The gyroscope in the offline closed loop. Its parts call the same kernels as the nodes do."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.control.phase import Phase
-from vccm_cmg.jit import kernel
+from vccm_cmg.jit import compilable_methods, kernel
+from vccm_cmg.plants.gyroscope.control import laws
 from vccm_cmg.plants.gyroscope.control.guard import PHASE, Guard, supervise
-from vccm_cmg.plants.gyroscope.control.laws import PackedLaw, command
-from vccm_cmg.plants.gyroscope.control.reference import Reference
+from vccm_cmg.plants.gyroscope.control.reference import CURRENT, DDQ, DQ, Q, Reference
+from vccm_cmg.plants.gyroscope.model.signals import GYROSCOPE_SIGNALS
+from vccm_cmg.plants.gyroscope.sim import integrator
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
-from vccm_cmg.plants.gyroscope.sim.integrator import DIVERGED_SPEED, Machine, advance, diverged
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
 from vccm_cmg.plants.gyroscope.sim.spin_up import spin_up
+from vccm_cmg.plants.gyroscope.sim.uncertainty import named
+from vccm_cmg.sim.loop import TickLog, close_loop, run_ticks
 
-_BLOCK = 4096
+_TICKS_AT_ONCE = 4096
+
+
+@compilable_methods
+class _CompiledPlant(NamedTuple):
+    """The gyroscope as a `SampledPlant`. Its disturbance is a row of `SimulatedGyroscope.outside`."""
+
+    machine: integrator.Machine
+
+    def read(self) -> Array:
+        return self.machine.measured
+
+    def true_state(self) -> Array:
+        return self.machine.state
+
+    def advance(self, u: Array, d: Array) -> Array:
+        return integrator.advance(self.machine, u, d)
+
+    def failed(self) -> bool:
+        return integrator.diverged(self.machine.state)
+
+
+@compilable_methods
+class _CompiledLaw(NamedTuple):
+    """One of the three laws as a `Law`. `reference` is room for one instant, packed as `Reference` does."""
+
+    law: laws.PackedLaw
+    filter_state: Array
+    reference: Array
+
+    def command(self, x: Array, x_ref: Array, u_ref: Array) -> Array:
+        for joint in range(4):
+            self.reference[Q, joint] = x_ref[joint]
+            self.reference[DQ, joint] = x_ref[4 + joint]
+            self.reference[DDQ, joint] = x_ref[8 + joint]
+            self.reference[CURRENT, joint] = u_ref[joint]
+        q, dq = x[:4], x[4:]
+        return laws.command(self.law, q, dq, self.reference, self.filter_state)
+
+
+@compilable_methods
+class _CompiledSupervisor(NamedTuple):
+    """The gyroscope's `Supervisor`."""
+
+    guard: Guard
+
+    def permit(self, x: Array, command: Array) -> Array:
+        q, dq = x[:4], x[4:]
+        return supervise(self.guard, q, dq, command)
+
+    def faulted(self) -> bool:
+        return self.guard.status[PHASE] == Phase.FAULT
 
 
 @kernel
-def _run_block(
-    machine: Machine,
-    law: PackedLaw,
-    filter_state: Array,
-    guard: Guard,
-    reference: Array,
-    outside: Array,
-    log: Array,
+def _run_compiled_ticks(
+    plant: _CompiledPlant,
+    law: _CompiledLaw,
+    supervisor: _CompiledSupervisor,
+    x_ref: Array,
+    u_ref: Array,
+    d: Array,
+    log: TickLog,
 ) -> int:
-    """Fill `log` with (measured, truth, command, current). Return the row that ended the run, or -1."""
-    q, dq = machine.measured[:4], machine.measured[4:]
-    for tick in range(len(log)):
-        for k in range(8):
-            log[tick, k], log[tick, 8 + k] = machine.measured[k], machine.state[k]
-        wanted = command(law, q, dq, reference[tick], filter_state)
-        current = advance(machine, supervise(guard, q, dq, wanted), outside[tick])
-        for k in range(4):
-            log[tick, 16 + k], log[tick, 20 + k] = wanted[k], current[k]
-        if guard.status[PHASE] == Phase.FAULT or diverged(machine.state):
-            return tick
-    return -1
+    """The kernel is made here, so that its cache follows the gyroscope's source as well as the loop's."""
+    return run_ticks(plant, law, supervisor, x_ref, u_ref, d, log)
 
 
 def simulate(experiment: Experiment) -> GyroscopeRun:
     """Run the experiment. A fault or divergence is a result, which ends the run at its last good sample."""
-    scenario, plant, trajectory = experiment.scenario, experiment.plant(), experiment.trajectory()
-    controller, supervisor = experiment.controller(), experiment.supervisor()
+    scenario = experiment.scenario
+    plant = experiment.plant()
+    trajectory = experiment.trajectory()
+    controller = experiment.controller()
+    supervisor = experiment.supervisor()
     spin_up(plant, supervisor)  # before t = 0, so it is not in the record
-    rows = scenario.ticks + 1
-    log, reference = np.empty((rows, 24)), np.empty((rows, 4, 4))
+    record = close_loop(
+        GYROSCOPE_SIGNALS,
+        _CompiledPlant(plant.machine),
+        _CompiledLaw(controller.law, controller.filter_state, np.empty((4, 4))),
+        _CompiledSupervisor(supervisor.guard),
+        trajectory,
+        plant.outside,
+        scenario.times(0, scenario.ticks + 1),
+        ticks_at_once=_TICKS_AT_ONCE,
+        run_block=_run_compiled_ticks,
+    )
     outcome, cause = "done", ""
-    for first in range(0, rows, _BLOCK):
-        count = min(_BLOCK, rows - first)
-        block = slice(first, first + count)
-        reference[block] = trajectory.sample(scenario.times(first, count)).packed
-        parts = plant.machine, controller.law, controller.filter_state, supervisor.guard
-        last = _run_block(*parts, reference[block], plant.outside(first, count), log[block])
-        if last >= 0:
-            rows = first + last + 1
-            outcome = "fault" if supervisor.phase is Phase.FAULT else "diverged"
-            cause = supervisor.cause or f"a speed passed {DIVERGED_SPEED:g} rad/s"
-            break
-    x, truth, wanted, current = np.split(log[:rows], [8, 16, 20], axis=1)
+    if supervisor.phase is Phase.FAULT:
+        outcome, cause = "fault", supervisor.cause
+    elif plant.diverged:
+        outcome, cause = "diverged", f"a speed passed {integrator.DIVERGED_SPEED:g} rad/s"
     return GyroscopeRun(
         experiment=experiment,
-        t=scenario.times(0, rows),
-        x=x,
-        u=current,
-        command=wanted,
-        reference=Reference.from_packed(reference[:rows]),
-        truth=truth,
+        t=record.t,
+        x=record.log.x,
+        u=record.log.u,
+        command=record.log.commands,
+        truth=record.log.true_state,
+        reference=Reference.from_packed(record.reference.reshape(-1, 4, 4)),
         outcome=outcome,
         cause=cause,
+        parameters=named(plant.machine.rig),
     )
