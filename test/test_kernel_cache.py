@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 
@@ -127,3 +128,34 @@ def test_a_numba_that_has_changed_compiles_anew_after_one_warning(cache, change,
     assert loaded(3) == loaded(3) == 0
     assert len(caplog.messages) == 1
     assert "compiles its kernels anew" in caplog.text
+
+
+@jit.compilable_methods
+class Square(NamedTuple):
+    side: float
+
+    def area(self):
+        return self.side**2
+
+
+@jit.compilable_methods
+class Rectangle(NamedTuple):
+    width: float
+    height: int
+
+    def area(self):
+        return self.width * self.height
+
+
+class Field(NamedTuple):
+    area: float
+
+
+def test_compiled_code_calls_each_class_its_own_method_and_still_reads_a_field_of_that_name():
+    @jit.compilable
+    def total(first, second, field):
+        return first.area() + second.area() + field.area
+
+    shapes = Square(3.0), Rectangle(2.0, 5), Field(100.0)
+    compiled = jit.numba.njit(lambda arguments: total(*arguments))
+    assert total(*shapes) == compiled(shapes) == 119

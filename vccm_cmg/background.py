@@ -124,6 +124,7 @@ def _end_when_closed(pipe: int, pid: int) -> None:
 
 
 def _serve() -> None:
+    """Be the child: unpickle each call from standard input, and write its result after its length."""
     with suppress(EOFError, BrokenPipeError), os.fdopen(os.dup(1), "wb") as replies:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # a solver may print
         while True:

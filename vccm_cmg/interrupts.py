@@ -13,13 +13,16 @@ ABRUPT = ("SIGQUIT", "SIGTSTP")
 
 def handle(names: Iterable[str], handler: Callable[[str], object] | None) -> dict[int, Any]:
     """Pass these signals' names to `handler`, or with None ignore them; return what handled them before."""
-    action = (lambda got, _: handler(signal.Signals(got).name)) if handler else signal.SIG_IGN
-    return {
-        number: signal.signal(number, action)
-        for name in names
-        if (number := getattr(signal, name, None))  # Windows has only the first two
-        and not (name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN)  # as `nohup` asks
-    }
+    action = (lambda number, _: handler(signal.Signals(number).name)) if handler else signal.SIG_IGN
+    before = {}
+    for name in names:
+        if not hasattr(signal, name):  # Windows has only SIGINT and SIGTERM
+            continue
+        number = getattr(signal, name)
+        if name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN:  # as `nohup` asks
+            continue
+        before[number] = signal.signal(number, action)
+    return before
 
 
 @contextmanager

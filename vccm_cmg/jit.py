@@ -68,6 +68,7 @@ _IMPORT = re.compile(rb"^from vccm_cmg([\w.]*) import \(?([\w, \n]*?)\)?$", re.M
 
 @functools.cache
 def _source_hash(path: Path) -> str:
+    """Hash a module's source, and the hashes of the package's modules that it imports at its top level."""
     source = path.read_bytes().replace(b"\r\n", b"\n")
     digest = hashlib.sha256(source)
     for module, names in _IMPORT.findall(source):
@@ -91,6 +92,7 @@ def _cache_root() -> Path:
 
 
 def _intact(path: str) -> bool:
+    """Tell whether a file ends in the SHA-256 of all that comes before, which takes 32 bytes."""
     try:
         content = Path(path).read_bytes()
     except OSError:

@@ -63,6 +63,7 @@ def parse_quantity(value: object, kind: str = "number") -> float:
 
 
 def _parse_text(text: str, kind: str) -> float:
+    """Read `[sign] [number] [pi] [/ number] [unit]`, and return it in SI units."""
     if text.lower().strip("+-.") in ("nan", "inf", "infinity"):
         return math.nan
     if re.search(r"\d,\d", text):
@@ -78,6 +79,6 @@ def _parse_text(text: str, kind: str) -> float:
     if divisor == 0:
         raise ValueError(f"{text!r} divides by zero")
     number = float(match["factor"] or 1) * (math.pi if match["pi"] else 1) / divisor
-    return (-number if match["sign"] == "-" else number) * (
-        units[match["unit"].lower()] if match["unit"] else 1
-    )
+    sign = -1 if match["sign"] == "-" else 1
+    to_si = units[match["unit"].lower()] if match["unit"] else 1
+    return sign * number * to_si

@@ -78,6 +78,8 @@ def by_type(**kinds: "type[Schema]") -> BeforeValidator:
 
 
 def _in_units(kind: str) -> BeforeValidator:
+    """Annotate a float field that may be written with any unit of this kind, and is kept in SI."""
+
     def parse(value: object) -> float:
         number = parse_quantity(value, kind)
         if abs(number) > limits.MAGNITUDE:
@@ -88,6 +90,7 @@ def _in_units(kind: str) -> BeforeValidator:
 
 
 def _whole(value: object) -> int:
+    """Read a whole number. "1.000" is refused, as its point may be meant to separate thousands."""
     if re.fullmatch(r"[+-]?\d{1,30}", str(value).strip()):
         return int(str(value))
     number = parse_quantity(value)
@@ -148,6 +151,7 @@ class Schema(BaseModel):
 
 
 def _first_problem(error: ValidationError) -> tuple[Key, str]:
+    """Return the path of the first key that pydantic refused, and the problem in a user's words."""
     first = error.errors()[0]
     key = tuple(part for part in first["loc"] if part != "[key]")
     cause = first.get("ctx", {}).get("error")

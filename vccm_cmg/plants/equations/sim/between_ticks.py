@@ -10,7 +10,9 @@ from vccm_cmg.numerics import expression as ex
 TIME = "t"
 DIGITS = 1e-7  # the share by which each number in a formula may be off, as when it is typed to 8 digits
 _ROUNDING = 1e-14
-_SHARES = np.arange(1, 17) * (np.sqrt(5) - 1) / 2 % 1  # of a tick; uneven, so no wave is zero at them all
+_SHARES = np.arange(1, 17) * (np.sqrt(5) - 1) / 2 % 1
+"""Where a tick is sampled, as shares of it. Multiples of the golden ratio are uneven, so that no periodic
+formula is zero at them all."""
 _TICKS_AT_ONCE = 256
 
 
@@ -22,19 +24,20 @@ def first_above(formulas: Sequence[ex.Expression], limit: float, ticks: Array) -
 
     def passes(times: Array) -> Mask:
         seen = np.zeros(times.shape, dtype=bool)
-        for value, doubt in _with_doubt(formulas, times):
-            seen |= np.abs(value) > limit + doubt
+        for value, error in _with_error_bounds(formulas, times):
+            seen |= np.abs(value) > limit + error
         return seen
 
     for first in range(0, len(ticks) - 1, _TICKS_AT_ONCE):
         ends = ticks[first : first + _TICKS_AT_ONCE + 1]
-        seen = passes(ends[:-1, None] + np.diff(ends)[:, None] * _SHARES).any(axis=1)
+        inner_times = ends[:-1, None] + np.diff(ends)[:, None] * _SHARES  # a row for each tick
+        seen = passes(inner_times).any(axis=1)
         if seen.any():
             return float(ends[seen.argmax()])
     return None
 
 
-def _with_doubt(formulas: Sequence[ex.Expression], times: Array) -> list[tuple[Array, Array]]:
+def _with_error_bounds(formulas: Sequence[ex.Expression], times: Array) -> list[tuple[Array, Array]]:
     """Return each formula's values, and to first order how far its numbers and rounding can move them."""
 
     def rule(node: ex.Expression, *operands: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -45,11 +48,11 @@ def _with_doubt(formulas: Sequence[ex.Expression], times: Array) -> list[tuple[A
         operation: Callable[..., Array] = ex.OPERATIONS[node.operation]
         values = [value for value, _ in operands]
         result = operation(*values)
-        doubt = _ROUNDING * np.abs(result)
-        for k, (value, its_doubt) in enumerate(operands):
-            moved = operation(*values[:k], value + its_doubt, *values[k + 1 :])
-            doubt = doubt + np.nan_to_num(np.abs(moved - result))
-        return result, doubt
+        error = _ROUNDING * np.abs(result)
+        for k, (value, its_error) in enumerate(operands):
+            moved = operation(*values[:k], value + its_error, *values[k + 1 :])
+            error = error + np.nan_to_num(np.abs(moved - result))
+        return result, error
 
     with np.errstate(all="ignore"):
         return ex.fold(formulas, rule)

@@ -46,9 +46,11 @@ class PlantScenario(Schema):
     disturbance: tuple[Any, ...] | None = None
 
     def period(self, gains: PlantGainSet) -> float:
+        """Return the controller's period in s: the scenario's, else the design's, else the default."""
         return self.step or gains.design.options.period or PERIOD
 
     def run(self, gains: PlantGainSet, law: str = "vccm", tube: bool | None = None) -> GeodesicRun:
+        """Simulate it, and add the caveats that only the formulas, and not their samples, can show."""
         plant, step = gains.plant, self.period(gains)
         reference = ReferenceModel(plant, self.reference, step)
         start = [self.start.get(name, value) for name, value in zip(plant.states, reference.x, strict=True)]
@@ -66,7 +68,7 @@ class PlantScenario(Schema):
 
 
 class ReferenceModel:
-    """Gives (x*, u*). It must be called once a step, in order.
+    """The reference as a function from the time to (x*, u*). It must be called once a step, in order.
 
     Attributes:
         defects: dx*/dt - f(x*, u*), as formulas in the time. One that follows the plant has none.
@@ -99,13 +101,14 @@ class ReferenceModel:
 
 
 def _defects(plant: Plant, states: list[ex.Expression], inputs: list[ex.Expression]) -> list[ex.Expression]:
+    """Return dx*/dt - f(x*, u*) as formulas in the time, given x*(t) and u*(t, x*)."""
     driven = ex.compose(plant.f, dict(zip(plant.inputs, inputs, strict=True)))
     rates = ex.compose(driven, dict(zip(plant.states, states, strict=True)))
     return [slope - rate for slope, rate in zip(ex.derivative(states, TIME), rates, strict=True)]
 
 
 def _judged_by_formulas(run: GeodesicRun, reference: ReferenceModel, step: float) -> GeodesicRun:
-    """Say whether the reference solves the plant, and blame a run that left its tube anew.
+    """Decide from its formulas whether the reference solves the plant, and compare with the tube again.
 
     Samples miss a small defect, and cannot tell a large one from a reference that they do not resolve.
     """

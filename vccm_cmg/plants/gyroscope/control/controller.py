@@ -31,6 +31,17 @@ def controller_name(name: str | None, gains: GainSet) -> str:
     return name
 
 
+def _feedforward_kind(name: str, gains: GainSet) -> int:
+    """Return the feed-forward of a law, as in the table of `laws`."""
+    if name == "standard_lpv":
+        return laws.REFERENCE_CURRENT
+    if name == "lpv_vccm":
+        return laws.AT_MEASURED_SPEED
+    if gains.mode.name == "om1":
+        return laws.AT_REFERENCE_SPEED
+    return laws.AT_MEASURED_TILT if gains.design.rig.unbalanced_c else laws.REFERENCE_CURRENT
+
+
 class GyroscopeController:
     """One of "standard_lpv", "lpv_vccm" and "npv_vccm", with the sign convention u = u* + K(x - x*).
 
@@ -56,21 +67,15 @@ class GyroscopeController:
             raise InputError(f"period must be a positive number of seconds, not {period!r}")
         self.gains, self.name = gains, controller_name(name, gains)
         mode, system = gains.mode, gains.design.system()
-        in_om2 = laws.AT_MEASURED_TILT if gains.design.rig.unbalanced_c else laws.REFERENCE_CURRENT
-        feedforward = {
-            "standard_lpv": laws.REFERENCE_CURRENT,
-            "lpv_vccm": laws.AT_MEASURED_SPEED,
-            "npv_vccm": laws.AT_REFERENCE_SPEED if mode.name == "om1" else in_om2,
-        }
         self.law = laws.PackedLaw(
-            gains.design.rig.packed(gains.design.friction_offset()),
-            gains.feedback.schedule.packed,
-            mode.state_index,
-            mode.schedule_index,
-            mode.input_index,
-            feedforward[self.name],
-            int(path_points) if self.name == "npv_vccm" else 0,
-            filter_step(system, period),
+            rig=gains.design.rig.packed(gains.design.friction_offset()),
+            schedule=gains.feedback.schedule.packed,
+            state_index=mode.state_index,
+            schedule_index=mode.schedule_index,
+            input_index=mode.input_index,
+            feedforward=_feedforward_kind(self.name, gains),
+            path_points=int(path_points) if self.name == "npv_vccm" else 0,
+            filter_step=filter_step(system, period),
         )
         self.filter_state = np.zeros(system.weighting.order)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from vccm_cmg.arrays import Array, Scalar
-from vccm_cmg.jit import kernel
+from vccm_cmg.jit import compilable, kernel
 from vccm_cmg.plants.gyroscope.model.rig import DRY, MOTOR, STEADY, UNBALANCE, VISCOUS
 
 SLIP_SPEED = 0.01  # rad/s; dry friction is dry·tanh(dq / SLIP_SPEED)
@@ -16,36 +16,44 @@ SLIP_SPEED = 0.01  # rad/s; dry friction is dry·tanh(dq / SLIP_SPEED)
 
 @kernel
 def inertia_terms(p: Any, q2: Scalar, q3: Scalar) -> Any:
-    """Return H, ∂H/∂q2 and ∂H/∂q3 as nested tuples."""
+    """Return H, ∂H/∂q2 and ∂H/∂q3 as nested tuples, in kg·m². H depends on no other angle.
+
+    I, J and K are a body's moments about its own x, y and z axes. The bodies are A, B, C and the disk D.
+    """
     KA, IB, JB, KB, IC, JC, KC, ID, JD = p[0], p[1], p[2], p[3], p[4], p[5], p[6], p[7], p[8]
     s2, c2, s3, c3 = np.sin(q2), np.cos(q2), np.sin(q3), np.cos(q3)
     x, y, z = IC + ID, JC + JD, KC + ID  # gimbal C with the disk in it
-    skew, upright = (y - z) * s2 * c2, KB + z + (y - z) * s2 * s2
-    turn = (y - z) * (c2 * c2 - s2 * s2)
+    yz = (y - z) * s2 * c2  # its product of inertia in gimbal B's axes
+    yz_slope = (y - z) * (c2 * c2 - s2 * s2)  # by q2
+    zz = KB + z + (y - z) * s2 * s2  # of B, C and the disk together, about B's z axis
     H = (
         (JD, 0.0, JD * c2, JD * s2 * c3),
         (0.0, x, 0.0, -x * s3),
-        (JD * c2, 0.0, JB + z + (y - z) * c2 * c2, skew * c3),
-        (JD * s2 * c3, -x * s3, skew * c3, KA + (IB + x) * s3 * s3 + upright * c3 * c3),
+        (JD * c2, 0.0, JB + z + (y - z) * c2 * c2, yz * c3),
+        (JD * s2 * c3, -x * s3, yz * c3, KA + (IB + x) * s3 * s3 + zz * c3 * c3),
     )
     by_q2 = (
         (0.0, 0.0, -JD * s2, JD * c2 * c3),
         (0.0, 0.0, 0.0, 0.0),
-        (-JD * s2, 0.0, -2 * skew, turn * c3),
-        (JD * c2 * c3, 0.0, turn * c3, 2 * skew * c3 * c3),
+        (-JD * s2, 0.0, -2 * yz, yz_slope * c3),
+        (JD * c2 * c3, 0.0, yz_slope * c3, 2 * yz * c3 * c3),
     )
     by_q3 = (
         (0.0, 0.0, 0.0, -JD * s2 * s3),
         (0.0, 0.0, 0.0, -x * c3),
-        (0.0, 0.0, 0.0, -skew * s3),
-        (-JD * s2 * s3, -x * c3, -skew * s3, 2 * (IB + x - upright) * s3 * c3),
+        (0.0, 0.0, 0.0, -yz * s3),
+        (-JD * s2 * s3, -x * c3, -yz * s3, 2 * (IB + x - zz) * s3 * c3),
     )
     return H, by_q2, by_q3
 
 
 @kernel
 def coriolis_entry(by_q2: Any, by_q3: Any, dq: Any, i: int, j: int) -> Scalar:
-    """Return C_ij = ½ Σ_k (∂H_ij/∂q_k + ∂H_ik/∂q_j - ∂H_jk/∂q_i)·dq_k."""
+    """Return C_ij = ½ Σ_k (∂H_ij/∂q_k + ∂H_ik/∂q_j - ∂H_jk/∂q_i)·dq_k.
+
+    Only the derivatives by q2 and q3, the joints of index 1 and 2, are not zero. Where i = j, the last two
+    terms cancel.
+    """
     total = by_q2[i][j] * dq[1] + by_q3[i][j] * dq[2]
     if i != j:
         if j == 1 or j == 2:
@@ -98,11 +106,14 @@ def torques(p: Array, q: Array, coriolis_speed: Array, dq: Array, ddq: Array) ->
 
 @kernel
 def acceleration(p: Array, locked: int, q: Array, dq: Array, current: Array, load: Array) -> Array:
-    """Return ddq under the motor currents and load torques. Joint index `locked` is held; -1 holds none."""
+    """Return ddq under the motor currents and load torques. Joint index `locked` is fixed; -1 fixes none.
+
+    It solves H·ddq = net torque, with the locked joint's equation replaced by ddq = 0.
+    """
     H, by_q2, by_q3 = inertia_terms(p, q[1], q[2])
     static = static_terms(p, q[1], q[2])
     system = np.empty((5, 4))  # H, and under it the net torque
-    ddq = system[4]
+    ddq = system[4]  # starts as the net torque, and is solved for in place
     for i in range(4):
         ddq[i] = p[MOTOR + i] * current[i] + load[i] - p[VISCOUS + i] * dq[i] - static[i]
         if p[DRY + i] > 0:
@@ -112,14 +123,20 @@ def acceleration(p: Array, locked: int, q: Array, dq: Array, current: Array, loa
             system[i, j] = (1.0 if i == j else 0.0) if i == locked or j == locked else H[i][j]
     if locked >= 0:
         ddq[locked] = 0.0
-    for pivot in range(3):  # H is positive definite, so elimination needs no row swaps
+    _solve_in_place(system, ddq)
+    return ddq
+
+
+@compilable
+def _solve_in_place(H: Array, b: Array) -> None:
+    """Overwrite b with H⁻¹b, by Gaussian elimination. H is positive definite, so no rows need be swapped."""
+    for pivot in range(3):
         for i in range(pivot + 1, 4):
-            factor = system[i, pivot] / system[pivot, pivot]
-            ddq[i] -= factor * ddq[pivot]
+            factor = H[i, pivot] / H[pivot, pivot]
+            b[i] -= factor * b[pivot]
             for j in range(pivot + 1, 4):
-                system[i, j] -= factor * system[pivot, j]
+                H[i, j] -= factor * H[pivot, j]
     for i in range(3, -1, -1):
         for j in range(i + 1, 4):
-            ddq[i] -= system[i, j] * ddq[j]
-        ddq[i] /= system[i, i]
-    return ddq
+            b[i] -= H[i, j] * b[j]
+        b[i] /= H[i, i]

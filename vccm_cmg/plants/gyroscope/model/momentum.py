@@ -10,8 +10,13 @@ from vccm_cmg.plants.gyroscope.model.rig import Rig
 
 def momentum_terms(rig: Rig) -> tuple[float, float, float, float]:
     """Return (h, b, J_D, f_v4), where H44 = h + b·sin²(q2) with gimbal B at zero."""
-    level, tilted = (uncompiled(inertia_terms)(rig.packed(), q2, 0.0)[0][3][3] for q2 in (0.0, np.pi / 2))
-    return float(level), float(tilted - level), rig.inertia.D[1], rig.viscous_friction[3]
+
+    def H44(q2: float) -> float:
+        H, _, _ = uncompiled(inertia_terms)(rig.packed(), q2, 0.0)
+        return float(H[3][3])
+
+    level = H44(0.0)
+    return level, H44(np.pi / 2) - level, rig.inertia.D[1], rig.viscous_friction[3]
 
 
 def momentum(rig: Rig, q: Array, dq: Array) -> Array:
@@ -30,10 +35,14 @@ def tilt_motion(rig: Rig, conserved: float, q4: Array, dq1: Array) -> Array:
     This is the one q2(t) near zero for which motor 4 needs no current. It is NaN where there is none.
     """
     h, b, disk, friction = momentum_terms(rig)
-    # s = sin q2 solves a·s² + w·s + c = 0; differentiate that twice.
-    a, w, c = b * q4[1:], disk * dq1, h * q4[1:] + friction * q4[:3]
+    # s = sin q2 solves a·s² + w·s + c = 0. Row k of a, w and c is that coefficient's k-th derivative in time.
+    angle, speed = q4[:3], q4[1:]
+    a = b * speed
+    w = disk * dq1
+    c = h * speed + friction * angle
     c[0] -= conserved
     with np.errstate(all="ignore"):
+        # The smaller root, in the form that loses no digits; then the equation differentiated once and twice.
         s = -2 * c[0] / (w[0] + np.copysign(np.sqrt(w[0] ** 2 - 4 * a[0] * c[0]), w[0]))
         slope = 2 * a[0] * s + w[0]
         ds = -(a[1] * s * s + w[1] * s + c[1]) / slope
@@ -66,8 +75,8 @@ def frame_motion(rig: Rig, conserved: float, q4: Array, dq1: Array, q2_rates: Ar
     """
     motion = np.array([*q4, 0.0, 0.0])
     for order in (1, 2):  # each rate of q2 is affine in the next derivative of q4
-        at = tilt_motion(
-            rig, conserved, np.column_stack([motion, motion + np.eye(4)[order + 1]]), dq1[:, None]
-        )
-        motion[order + 1] = (q2_rates[order - 1] - at[order, 0]) / (at[order, 1] - at[order, 0])
+        trials = np.column_stack([motion, motion])
+        trials[order + 1] = 0.0, 1.0
+        at_zero, at_one = tilt_motion(rig, conserved, trials, dq1[:, None])[order]
+        motion[order + 1] = (q2_rates[order - 1] - at_zero) / (at_one - at_zero)
     return motion

@@ -23,10 +23,14 @@ FORMULAS = {
 
 
 def _coefficients(formula: str) -> list[float]:
-    return [float(f"+ {moment}" in f"+ {formula}") - (f"- {moment}" in formula) for moment in _MOMENTS]
+    """Return the factor of each moment in one of the `FORMULAS`: 1, -1 or 0."""
+    words = ["+", *formula.split()]
+    signs = dict(zip(words[1::2], words[::2], strict=True))
+    return [{"+": 1.0, "-": -1.0, None: 0.0}[signs.get(moment)] for moment in _MOMENTS]
 
 
 SUMS = np.array([_coefficients(formula) for formula in FORMULAS.values()])
+"""The matrix from the nine moments to the six sums."""
 _GROUPS = {"viscous": "N·m·s", "motor": "N·m/A", "dry": "N·m"}
 UNITS = {
     **dict.fromkeys(FORMULAS, "kg·m²"),

@@ -36,6 +36,7 @@ class Shape:
     """All four bodies turn about one point, `height` above the floor. Lengths are in metres."""
 
     def __init__(self, rig: Rig) -> None:
+        # A solid disk has J = m·r²/2, and its mass m is density·π·r²·(thickness·r).
         self.radius = (2 * rig.inertia.D[1] / (math.pi * _DENSITY * _THICKNESS)) ** 0.2
         self.disk_mass = 2 * rig.inertia.D[1] / self.radius**2
         self.height = _PIVOT * self.radius
@@ -61,12 +62,14 @@ def _circle(radius: float) -> list[Vector]:
 
 
 def _ring(radius: float, colour: str) -> list[Part]:
+    """Return a ring in the xy plane, made of boxes."""
     side = 2 * (radius + 0.08) * math.tan(math.pi / _SEGMENTS)
     return [Part((0.16, side, 0.3), p, colour, (0, 0, math.atan2(p[1], p[0]))) for p in _circle(radius)[1:]]
 
 
 def _rod(axis: int, start: float, end: float, radius: float, colour: str = "dark") -> Part:
-    x, y, z = ((start + end) / 2 * (k == axis) for k in range(3))
+    """Return a cylinder from `start` to `end` along the x, y or z `axis`, which is 0, 1 or 2."""
+    x, y, z = ((start + end) / 2 if k == axis else 0.0 for k in range(3))
     turn = ((0, math.pi / 2, 0), (math.pi / 2, 0, 0), (0, 0, 0))[axis]
     return Part((radius, abs(end - start)), (x, y, z), colour, turn)
 

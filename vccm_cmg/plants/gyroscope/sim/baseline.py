@@ -23,18 +23,21 @@ def lqr_schedule(design: Design, axes: Axes) -> Schedule:
         InfeasibleError: if the Riccati equation has no solution somewhere.
     """
     system, points = design.changed(embedding="npv").system(), grid_points(axes)
+    # With z = C·x + D·u, the cost |z|² is xᵀQx + uᵀRu + 2xᵀNu.
     Q, R, N = system.C.T @ system.C, system.D.T @ system.D, system.C.T @ system.D
     if np.linalg.matrix_rank(R) < len(R):
         raise InfeasibleError("an LQR needs a weight above zero on every current, at every frequency")
-    at, table = system.matrices(list(points.T)), []
-    for point, A, B in zip(points, at.A, at.B, strict=True):
+    linearised = system.matrices(list(points.T))
+    table = []
+    for point, A, B in zip(points, linearised.A, linearised.B, strict=True):
         try:
             P: Array = solve_continuous_are(A, B, Q, R, s=N)
         except (np.linalg.LinAlgError, ValueError):
             where = point_text(dict(zip(design.bounds(), point, strict=True)))
             raise InfeasibleError(f"no LQR for these weights exists at {where}") from None
         table.append(-np.linalg.solve(R, B.T @ P + N.T))
-    return Schedule(axes, np.reshape(table, (*map(len, axes), *N.T.shape)))
+    states, inputs = N.shape
+    return Schedule(axes, np.reshape(table, (*map(len, axes), inputs, states)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +45,11 @@ class LqrExperiment(Experiment):
     """u = u* + K(σ)·(x - x*) with an LQR table. The gains lend their weights, grid and metric, no bound."""
 
     def __post_init__(self) -> None:
-        """`beside` starts from an experiment that has been checked."""
+        """Skip the checks, which know no law "lqr". `beside` starts from an experiment that passed them."""
 
     @classmethod
     def beside(cls, experiment: Experiment) -> "LqrExperiment":
+        """Return the same experiment, with an LQR table on the gains' grid in place of theirs."""
         gains = experiment.gains
         table = lqr_schedule(gains.design, gains.feedback.schedule.axes)
         lqr = replace(

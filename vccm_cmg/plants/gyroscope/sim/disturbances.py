@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from vccm_cmg.arrays import Array, Mask
+from vccm_cmg.plants.gyroscope.sim.integrator import LOAD, PUSH
 from vccm_cmg.schema import (
     NON_NEGATIVE,
     POSITIVE,
@@ -50,14 +51,16 @@ class Disturbance(Schema):
 
     @property
     def column(self) -> int:
-        """Its place among the four torques and four accelerations."""
-        return self.joint - 1 + (4 if self.torque is None else 0)
+        """Its place in a tick's row of outside influences."""
+        return (PUSH if self.torque is None else LOAD) + self.joint - 1
 
     def active(self, t: Array) -> Mask:
-        late = t + _NUDGE
-        return (self.start <= late) & (late < (np.inf if self.stop is None else self.stop))
+        """Tell at which of these times it acts."""
+        stop = np.inf if self.stop is None else self.stop
+        return (self.start <= t + _NUDGE) & (t + _NUDGE < stop)
 
     def sample(self, t: Array, seed: int, stream: int) -> Array:
+        """Return its value at these times. Noise depends on `seed`, and on a `stream` that is its own."""
         cycles = np.maximum(t + _NUDGE - self.start, 0) * (self.frequency or 0)
         shape = np.sin(2 * np.pi * cycles) if self.type == "sine" else np.ones(len(t))
         if self.type == "noise":

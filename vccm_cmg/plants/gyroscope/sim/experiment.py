@@ -14,10 +14,10 @@ from vccm_cmg.plants.gyroscope.model.parameters import NAMES
 from vccm_cmg.plants.gyroscope.model.rig import DRY, STEADY, Rig
 from vccm_cmg.plants.gyroscope.reference.check import Coverage, check
 from vccm_cmg.plants.gyroscope.reference.trajectory import GyroscopeTrajectory, Room, Setting
-from vccm_cmg.plants.gyroscope.sim.margins import margins
+from vccm_cmg.plants.gyroscope.sim.margins import LoopAtRest, UncertaintySizes, margins
 from vccm_cmg.plants.gyroscope.sim.scenario import Scenario
 from vccm_cmg.plants.gyroscope.sim.simulator import SimulatedGyroscope
-from vccm_cmg.plants.gyroscope.sim.uncertainty import UNIT_RIGS, Uncertainty, intervals
+from vccm_cmg.plants.gyroscope.sim.uncertainty import UNIT_RIGS, Uncertainty, intervals, named
 from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
 
 _BLOCK = 1 << 14
@@ -26,9 +26,10 @@ _LAB = "a lab plant or a rig has effects that only the tube of `vccm-cmg verify`
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """Each method builds a fresh part of the loop. The names are only for showing.
+    """A scenario with its gains and law. Each method builds a fresh part of the loop from them.
 
     Attributes:
+        scenario_name: for messages and titles only, as is `gains_name`.
         room: what a planned reference keeps within. None: the limits, less this loop's own margins.
 
     Raises:
@@ -72,6 +73,7 @@ class Experiment:
         return own if own and own.intervals else self.gains.design.rig
 
     def intervals(self) -> dict[str, float | None]:
+        """Return the half-width of each identified parameter that plays a part; None where it has none."""
         return intervals(self.identified, self.gains.mode, dry=self.scenario.plant == "lab")
 
     def parameter_set(self) -> tuple[Array, Array]:
@@ -81,17 +83,20 @@ class Experiment:
         """
         if not isinstance(share := self.uncertainty.parameters, str):
             nominal = self.plant().machine.rig
-            return nominal, share * np.diag(nominal)[:, np.flatnonzero(nominal[:DRY])]
+            uncertain = np.flatnonzero(nominal[:DRY])  # inertias, viscous friction and motor constants
+            return nominal, share * np.diag(nominal)[:, uncertain]
         rig, widths = self.identified, self.intervals()
         dry = rig.dry_friction if self.scenario.plant == "lab" else None
         sizes = np.array([widths.get(name) or 0.0 for name in NAMES])
-        return rig.packed(dry or (0.0,) * 4), np.ascontiguousarray((UNIT_RIGS.T * sizes)[:, sizes > 0])
+        directions = UNIT_RIGS.T * sizes  # a column for each parameter, of the length of its interval
+        return rig.packed(dry or (0.0,) * 4), np.ascontiguousarray(directions[:, sizes > 0])
 
     def reading_errors(self) -> Array:
         """Bound the error of each angle's reading, and the noise that is added to each speed's."""
-        lab, counts = self.scenario.effects, np.pad(self.plant().machine.encoder_step, (0, 4))
+        lab = self.scenario.effects
+        half_counts = np.concatenate([self.plant().machine.encoder_step / 2, np.zeros(4)])
         noise = np.repeat([lab.angle_noise, lab.speed_noise], 4) if lab else 0.0
-        return counts / 2 + self.uncertainty.deviations * noise
+        return half_counts + self.uncertainty.deviations * noise
 
     def plant(self) -> SimulatedGyroscope:
         return SimulatedGyroscope(self.scenario, self.gains.design.rig)
@@ -102,17 +107,20 @@ class Experiment:
     @property
     def spins_up(self) -> bool:
         """Whether this is a `lab` plant whose disk starts too slow for the gains' region."""
-        (low, high), speed = self.gains.design.bounds()["dq1"], self.scenario.initial.dq1 or 0.0
-        return self.scenario.plant == "lab" and (0 < low > speed or 0 > high < speed)
+        low, high = self.gains.design.bounds()["dq1"]
+        speed = self.scenario.initial.dq1 or 0.0
+        too_slow_forwards = low > 0 and speed < low
+        too_slow_backwards = high < 0 and speed > high
+        return self.scenario.plant == "lab" and (too_slow_forwards or too_slow_backwards)
 
     def start(self) -> Array:
         """Return (q, dq) at t = 0: the scenario's `initial`, or where its spin-up hands over."""
-        start = self.scenario.initial.array()
+        q, dq = np.split(self.scenario.initial.array(), 2)
         if self.spins_up:
-            start[4:] = np.mean(self.gains.design.bounds()["dq1"]), 0.0, 0.0, 0.0
+            dq = np.array([np.mean(self.gains.design.bounds()["dq1"]), 0.0, 0.0, 0.0])
             if "q2" not in self.gains.mode.tracked:
-                start[1] = 0.0  # at any other tilt, spinning the disk up would turn the frame
-        return start
+                q[1] = 0.0  # at any other tilt, spinning the disk up would turn the frame
+        return np.concatenate([q, dq])
 
     def supervisor(self, idle: bool = False) -> GyroscopeSupervisor:
         """Return a supervisor that is armed for the simulated plant's start, or `idle`."""
@@ -121,7 +129,7 @@ class Experiment:
         supervisor = GyroscopeSupervisor(
             gains.mode, lab.limits if lab else None, gains.design.rig, scenario.step, self.start(), tracking
         )
-        if not (idle or tracking):
+        if self.spins_up and not idle:
             try:
                 supervisor.arm(*np.split(scenario.initial.array(), 2))
             except JobError as error:
@@ -130,12 +138,35 @@ class Experiment:
 
     @cached_property
     def _room(self) -> Room:
+        """Where a plan must stay: in the gains' region and the limits, less margins for the uncertainty."""
         if self.room is not None:
             return self.room
         design, lab = self.gains.design, self.scenario.effects
         usual = Limits(current=design.current_limit.current) if design.current_limit else Limits()
         room = Room.of(design.bounds(), lab.limits if lab else usual)
-        return room._replace(margins=margins(self, room.current)) if self.scenario.uncertainty else room
+        if not self.scenario.uncertainty:
+            return room
+        loop = LoopAtRest(self.controller(), self.plant().machine, self.start())
+        return room._replace(margins=margins(loop, self._uncertainty_sizes(), room.current))
+
+    def _uncertainty_sizes(self) -> UncertaintySizes:
+        nominal, spread = self.parameter_set()
+        return UncertaintySizes(
+            stated=self.uncertainty,
+            nominal=nominal,
+            radius=np.abs(spread).sum(axis=1),
+            share=self._largest_share(),
+            reading_errors=self.reading_errors(),
+            duration=self.scenario.duration,
+        )
+
+    def _largest_share(self) -> float:
+        """Return the largest share by which an inertia or a motor constant may be off."""
+        if not isinstance(share := self.uncertainty.parameters, str):
+            return share
+        values, widths = named(self.identified.packed()), self.intervals()
+        scales = [name for name in widths if name.startswith(("disk", "gimbal", "motor"))]
+        return max((widths[name] or 0) / values[name] for name in scales)
 
     def setting(self) -> Setting:
         """Return what the reference is built for, with the `lab` plant's limits or else the usual ones."""
@@ -160,12 +191,16 @@ class Experiment:
     @cached_property
     def coverage(self) -> Coverage:
         """The check of the reference at every tick. It raises a `VccmError` for one that is impossible."""
-        scenario, setting, rows = self.scenario, self.setting(), self.scenario.ticks + 1
+        scenario, setting = self.scenario, self.setting()
+        rows = scenario.ticks + 1
         if not (scenario.effects or self.gains.design.current_limit):
             setting = replace(setting, room=setting.room._replace(current=np.inf))
 
         def times() -> Iterator[Array]:
+            """Yield the ticks in blocks, so that a long run takes little memory."""
             return (scenario.times(first, min(_BLOCK, rows - first)) for first in range(0, rows, _BLOCK))
 
-        departures = self.departures() + ["a disturbance acts"] * bool(scenario.disturbances)
+        departures = self.departures()
+        if scenario.disturbances:
+            departures.append("a disturbance acts")
         return check(self.trajectory(), setting, times, scenario.step, self.gains, self.law, departures)

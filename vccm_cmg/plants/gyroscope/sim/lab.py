@@ -28,6 +28,8 @@ ASSUMED_DRY_FRICTION = (0.001, 0.002, 0.004, 0.002)
 
 
 def for_each(count: int) -> BeforeValidator:
+    """Annotate a tuple field of `count` entries, for which one value stands for them all."""
+
     def spread(value: Any) -> Any:
         return [value] * count if isinstance(value, (str, int, float)) else value
 
@@ -66,8 +68,10 @@ class Mismatch(Schema):
     dry_friction: Annotated[tuple[NonNegative, ...], length(4), for_each(4)] = (1.0, 1.0, 1.0, 1.0)
 
     def apply(self, rig: Rig) -> Rig:
+        """Return the rig with these factors, but for dry friction's, which the simulator applies."""
+
         def scaled(values: Schema, factors: Schema, *keys: str) -> dict[str, list[float]]:
             return {key: np.multiply(getattr(values, key), getattr(factors, key)).tolist() for key in keys}
 
-        inertia = Inertia.parse(scaled(rig.inertia, self.inertia, *"ABCD"))
+        inertia = Inertia.parse(scaled(rig.inertia, self.inertia, "A", "B", "C", "D"))
         return rig.changed(inertia=inertia, **scaled(rig, self, "viscous_friction", "motor_constant"))

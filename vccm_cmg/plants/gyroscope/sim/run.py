@@ -77,9 +77,12 @@ class GyroscopeRun(Run):
     @cached_property
     def cost(self) -> float:
         """J = ∫ |W₁(x - x*)|² + |W₂(u - u*)|² dt with the design's static weights; samples are held."""
-        design, mode, held = self.experiment.gains.design, self.experiment.gains.mode, np.diff(self.t)
+        design, mode = self.experiment.gains.design, self.experiment.gains.mode
+        seconds_held = np.diff(self.t)  # the last sample is held for no time
         weights = zip(mode.states + mode.inputs, design.state_weights + design.input_weights, strict=True)
-        return float(sum(weight**2 * (self.deviation(name)[:-1] ** 2 @ held) for name, weight in weights))
+        return float(
+            sum(weight**2 * (self.deviation(name)[:-1] ** 2 @ seconds_held) for name, weight in weights)
+        )
 
     def outside(self) -> Mask:
         """Tell for each tick whether the state (the true one, if known) was outside the gains' region."""
@@ -87,9 +90,16 @@ class GyroscopeRun(Run):
         return ~by_blocks(self.experiment.gains.inside, q, dq)
 
     def coverage(self) -> Coverage:
-        """Return the experiment's, unless this sampled run has done what the continuous loop cannot."""
+        """Say whether the gains' certificate covers this run.
+
+        That is what the check of the reference found, unless sampling took the run where the loop in
+        continuous time is proved not to go.
+        """
         coverage, limit = self.experiment.coverage, self.experiment.gains.design.current_limit
-        if coverage.covered and (self.outside().any() or (limit and abs(self.command).max() > limit.current)):
+        if not coverage.covered:
+            return coverage
+        passed_limit = limit is not None and abs(self.command).max() > limit.current
+        if passed_limit or self.outside().any():
             reason = "sampling took the run out of the region or past the current limit"
             return replace(coverage, covered=False, extent="inside_region", reasons=(reason,))
         return coverage

@@ -9,7 +9,7 @@ from vccm_cmg import limits
 from vccm_cmg.arrays import Array
 from vccm_cmg.plants.gyroscope.model.modes import MODES, Mode
 from vccm_cmg.plants.gyroscope.model.rig import Rig
-from vccm_cmg.plants.gyroscope.model.signals import MOTION, PerSignal
+from vccm_cmg.plants.gyroscope.model.signals import ANGLES, SPEEDS, PerSignal
 from vccm_cmg.plants.gyroscope.reference.kinds import ReferenceSettings
 from vccm_cmg.plants.gyroscope.sim.disturbances import Disturbance
 from vccm_cmg.plants.gyroscope.sim.lab import Lab, Mismatch
@@ -42,7 +42,7 @@ class Scenario(Schema):
     def _consistent(self) -> "Scenario":
         mode = self.operating_mode
         only(self.reference.given(), mode.tracked, "a tracked signal", "reference")
-        for name in MOTION[mode.locked :: 4]:
+        for name in (ANGLES[mode.locked], SPEEDS[mode.locked]):
             if getattr(self.initial, name):
                 raise KeyProblemError(f"must be zero, as {mode.name} locks that gimbal", "initial", name)
         for k, disturbance in enumerate(self.disturbances):

@@ -9,11 +9,12 @@ from vccm_cmg.plants.gyroscope.model.dynamics import SLIP_SPEED
 from vccm_cmg.plants.gyroscope.model.four_bodies import Model
 from vccm_cmg.plants.gyroscope.model.rig import Rig
 from vccm_cmg.plants.gyroscope.sim import integrator
+from vccm_cmg.plants.gyroscope.sim.integrator import ANGLE_NOISE, INFLUENCES, SPEED_NOISE
 from vccm_cmg.plants.gyroscope.sim.lab import ASSUMED_DRY_FRICTION
 from vccm_cmg.plants.gyroscope.sim.scenario import Scenario
 from vccm_cmg.sim.noise import white
 
-_LOOKAHEAD = 512
+_LOOKAHEAD = 512  # ticks for which `advance` draws the influences at once
 _LONGEST_SUBSTEP = 0.005  # s; RK4 then resolves the 30 rad/s nutation
 _MOST_SUBSTEPS = 1000
 
@@ -22,25 +23,20 @@ class SimulatedGyroscope:
     """The scenario's plant at its start. `rig` applies unless the scenario names its own."""
 
     def __init__(self, scenario: Scenario, rig: Rig) -> None:
-        self.scenario, self.tick = scenario, 0
+        self.scenario = scenario
+        self.tick = 0
         self.rig = scenario.rig or rig
         if scenario.mismatch:
             self.rig = scenario.mismatch.apply(self.rig)
         lab, start = scenario.effects, scenario.initial.array()
-        dry = (lab.dry_friction or self.rig.dry_friction or ASSUMED_DRY_FRICTION) if lab else (0.0,) * 4
-        if scenario.mismatch:
-            dry = tuple(np.multiply(dry, scenario.mismatch.dry_friction))
-        # Smoothed dry friction is stiff near rest, and RK4 needs step·stiffness below 2.8.
-        stiffness = np.max(dry * np.diag(np.linalg.inv(Model(self.rig).inertia(start[:4])))) / SLIP_SPEED
-        substeps = math.ceil(scenario.step * max(stiffness, 1 / _LONGEST_SUBSTEP) - 1e-9)
+        dry_friction = self._dry_friction()
+        counts = lab.encoder_counts if lab else (0,) * 4
         self.machine = integrator.Machine(
-            rig=self.rig.packed(dry),
+            rig=self.rig.packed(dry_friction),
             locked=scenario.operating_mode.locked,
             step=scenario.step,
-            substeps=min(substeps, _MOST_SUBSTEPS),
-            encoder_step=np.array(
-                [2 * np.pi / n if n else 0.0 for n in (lab.encoder_counts if lab else [0] * 4)]
-            ),
+            substeps=self._substeps(dry_friction, start[:4]),
+            encoder_step=np.array([2 * np.pi / count if count else 0.0 for count in counts]),
             cutoff=float(lab.velocity_filter or 0.0) if lab else 0.0,
             state=start,
             measured=start.copy(),
@@ -49,7 +45,27 @@ class SimulatedGyroscope:
         )
         for joint, size in enumerate(self.machine.encoder_step):
             self.machine.measured[joint] = integrator.counted(start[joint], size)
-        self._ahead, self._untimed = np.empty((0, 16)), np.random.default_rng(scenario.seed)
+        self._coming_influences = np.empty((0, INFLUENCES))
+        self._spin_up_noise = np.random.default_rng(scenario.seed)
+
+    def _dry_friction(self) -> tuple[float, ...]:
+        """Return each joint's, in N·m. The ideal plant has none."""
+        lab, mismatch = self.scenario.effects, self.scenario.mismatch
+        if not lab:
+            return (0.0,) * 4
+        friction = lab.dry_friction or self.rig.dry_friction or ASSUMED_DRY_FRICTION
+        return tuple(np.multiply(friction, mismatch.dry_friction)) if mismatch else friction
+
+    def _substeps(self, dry_friction: tuple[float, ...], q: Array) -> int:
+        """Return how many steps of RK4 a tick needs.
+
+        Near rest, dry friction acts as a damper with a pole at friction/(inertia·SLIP_SPEED). RK4 is stable
+        only while its step times that pole is below 2.8; this keeps it at 1 or less.
+        """
+        inverse_inertia = np.diag(np.linalg.inv(Model(self.rig).inertia(q)))
+        fastest_pole = np.max(dry_friction * inverse_inertia) / SLIP_SPEED
+        steps_per_second = max(fastest_pole, 1 / _LONGEST_SUBSTEP)
+        return min(math.ceil(self.scenario.step * steps_per_second - 1e-9), _MOST_SUBSTEPS)
 
     @property
     def time(self) -> float:
@@ -65,36 +81,35 @@ class SimulatedGyroscope:
 
     def advance(self, current: Array) -> Array:
         """Command `current` and go one tick on. Return the current that flowed, which a delay makes older."""
-        if not len(self._ahead):
-            self._ahead = self.outside(self.tick, _LOOKAHEAD)
-        row, self._ahead = self._ahead[0], self._ahead[1:]
+        if not len(self._coming_influences):
+            self._coming_influences = self.outside(self.tick, _LOOKAHEAD)
+        influences, self._coming_influences = self._coming_influences[0], self._coming_influences[1:]
         self.tick += 1
-        return integrator.advance(self.machine, current, row)
+        return integrator.advance(self.machine, current, influences)
 
     def prepare(self, current: Array) -> Array:
-        """Like `advance`, but with the experiment's clock stopped, as in a spin-up: noise and no loads."""
-        row = np.zeros(16)
+        """Do as `advance` before t = 0, as in a spin-up: the clock stands still, and no load acts."""
+        influences = np.zeros(INFLUENCES)
         if lab := self.scenario.effects:
-            sizes = np.repeat([lab.angle_noise, lab.speed_noise], 4) * (
-                np.arange(8) % 4 != self.machine.locked
-            )
-            row[integrator.ANGLE_NOISE :] = sizes * self._untimed.standard_normal(8)
-        return integrator.advance(self.machine, current, row)
+            moving = np.arange(4) != self.machine.locked
+            deviations = np.concatenate([lab.angle_noise * moving, lab.speed_noise * moving])
+            influences[ANGLE_NOISE:] = deviations * self._spin_up_noise.standard_normal(8)
+        return integrator.advance(self.machine, current, influences)
 
     def outside(self, first: int, count: int) -> Array:
-        """Return the loads and sensor noise of `count` ticks from tick `first`, one row a tick."""
-        scenario, rows = self.scenario, np.zeros((count, 16))
-        for k, disturbance in enumerate(scenario.disturbances):
-            rows[:, disturbance.column] += disturbance.sample(
-                scenario.times(first, count), scenario.seed, 16 + k
-            )
+        """Return the loads and sensor noise of `count` ticks from tick `first`, one row a tick.
+
+        Each noise has a random stream of its own: a sensor's is numbered by its column, and those of the
+        scenario's disturbances come after the columns.
+        """
+        scenario, rows = self.scenario, np.zeros((count, INFLUENCES))
+        for stream, disturbance in enumerate(scenario.disturbances, start=INFLUENCES):
+            t = scenario.times(first, count)
+            rows[:, disturbance.column] += disturbance.sample(t, scenario.seed, stream)
         if lab := scenario.effects:
-            for group, size in (
-                (integrator.ANGLE_NOISE, lab.angle_noise),
-                (integrator.SPEED_NOISE, lab.speed_noise),
-            ):
-                for joint in scenario.operating_mode.moving if size else ():
-                    rows[:, group + joint] = size * white(
-                        scenario.seed, group + joint, np.arange(first, first + count)
-                    )
+            ticks = np.arange(first, first + count)
+            for group, deviation in ((ANGLE_NOISE, lab.angle_noise), (SPEED_NOISE, lab.speed_noise)):
+                if deviation:
+                    for joint in scenario.operating_mode.moving:
+                        rows[:, group + joint] = deviation * white(scenario.seed, group + joint, ticks)
         return rows

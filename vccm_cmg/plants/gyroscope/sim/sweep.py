@@ -36,9 +36,11 @@ class Spread(Schema):
 
 def draw(scenario: Scenario, spread: Spread, index: int) -> Scenario:
     """Return the scenario of run number `index`. The scenario's own mismatch and loads stay in it."""
-    random, moving = np.random.default_rng([spread.seed, index]), scenario.operating_mode.moving
+    random = np.random.default_rng([spread.seed, index])
+    moving = scenario.operating_mode.moving
 
     def scattered(factors: Any) -> Any:
+        """Multiply each number in a nested dictionary by its own draw from 1 ± mismatch."""
         if isinstance(factors, dict):
             return {key: scattered(value) for key, value in factors.items()}
         return (factors * (1 + spread.mismatch * random.uniform(-1, 1, len(factors)))).tolist()
@@ -103,6 +105,7 @@ def sweep(
 def _trial(
     experiment: Experiment, spread: Spread, index: int, measure: Callable[[GyroscopeRun], Measure]
 ) -> tuple[int, Measure | VccmError]:
+    """Make run number `index` in a worker, and return that number with its measure or its error."""
     try:
         run = simulate(replace(experiment, scenario=draw(experiment.scenario, spread, index)))
     except VccmError as error:
@@ -112,6 +115,7 @@ def _trial(
 
 @contextmanager
 def _backend(scheduler: str | None) -> Iterator[None]:
+    """Within the block, have joblib use this Dask scheduler's workers, which must have our version."""
     if not scheduler:
         yield
         return

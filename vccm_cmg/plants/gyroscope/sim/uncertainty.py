@@ -16,6 +16,7 @@ from vccm_cmg.quantities import parse_quantity
 from vccm_cmg.schema import Positive, Schema, Whole
 
 _START = {"q2": 0.01, "q3": 0.01, "q4": 0.01, "dq1": 0.2, "dq2": 0.02, "dq3": 0.02, "dq4": 0.02}
+# A right inverse of `SUMS`: for each sum, a change of the nine moments that raises it alone by one.
 _MOMENTS_OF = (
     (0, 0, 0, 0, 0, -1, 0, 0, 1),
     (0, -1, 0, 0, 1, 0, 0, 0, 0),
@@ -24,9 +25,11 @@ _MOMENTS_OF = (
     (0, 0, -1, 0, 0, 1, 0, 0, 0),
     (0, 1, 0, 0, 0, 0, 0, 0, 0),
 )
-UNIT_RIGS = np.eye(len(NAMES), len(Rig().packed()), SUMS.shape[1] - len(SUMS))
+_SUM_COUNT, _MOMENT_COUNT = SUMS.shape
+UNIT_RIGS = np.zeros((len(NAMES), len(Rig().packed())))
 """For each of `NAMES`, the change of `Rig.packed()` that raises it by one and leaves the others."""
-UNIT_RIGS[: len(SUMS), : SUMS.shape[1]] = _MOMENTS_OF
+UNIT_RIGS[:_SUM_COUNT, :_MOMENT_COUNT] = _MOMENTS_OF
+UNIT_RIGS[_SUM_COUNT:, _MOMENT_COUNT:] = np.eye(len(NAMES) - _SUM_COUNT)
 
 
 def _share_or_identified(value: object) -> float | str:
@@ -70,5 +73,5 @@ def intervals(rig: Rig, mode: Mode, dry: bool) -> dict[str, float | None]:
 
 def named(packed: Array) -> dict[str, float]:
     """Return the parameters of a packed rig by their names."""
-    moments = SUMS.shape[1]
-    return dict(zip(NAMES, [*(SUMS @ packed[:moments]).tolist(), *packed[moments:].tolist()], strict=True))
+    moments, others = np.split(packed, [_MOMENT_COUNT])
+    return dict(zip(NAMES, np.concatenate([SUMS @ moments, others]).tolist(), strict=True))
