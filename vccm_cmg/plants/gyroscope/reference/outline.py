@@ -12,7 +12,9 @@ TOLERANCE = 1e-6
 """How far apart two samples may be, in SI units, and count as equal. Two hosts round a plan differently."""
 
 _NAMES = (*ANGLES, *SPEEDS, *(f"d{name}" for name in SPEEDS), *CURRENTS)  # of a sample's 16 numbers
-_LOOKED_AT = (1, 2, 3, 4, 5, 6, 7, 0, *range(8, 16))  # the disk's angle says less than its speed
+# The order in which a difference is looked for. The disk's angle says less than its speed, so it comes later.
+_FIRST_NAMES = ("q2", "q3", "q4", *SPEEDS)
+_SEARCH_ORDER = [_NAMES.index(name) for name in dict.fromkeys((*_FIRST_NAMES, *_NAMES))]
 _INTERVALS = 250
 
 
@@ -27,7 +29,7 @@ class Outline(NamedTuple):
         """Sample a run of so many ticks evenly, from its start to its end."""
         intervals = min(ticks, _INTERVALS)
         times = np.linspace(0.0, ticks * step, intervals + 1)
-        return cls(ticks * step / intervals, trajectory.sample(times).packed.reshape(-1, 16))
+        return cls(ticks * step / intervals, trajectory.sample(times).packed.reshape(-1, len(_NAMES)))
 
     @property
     def duration(self) -> float:
@@ -42,14 +44,15 @@ class Outline(NamedTuple):
         apart = np.nan_to_num(np.abs(self.samples - expected.samples), nan=np.inf)
         if apart.max() <= TOLERANCE:
             return ""
-        column = next(column for column in _LOOKED_AT if apart[:, column].max() > TOLERANCE)
+        column = next(column for column in _SEARCH_ORDER if apart[:, column].max() > TOLERANCE)
         row = int(apart[:, column].argmax())
         return sample_difference(self.samples[row], expected.samples[row], row * self.spacing)
 
 
 def sample_difference(sample: Array, expected: Array, time: float) -> str:
     """Name one of a sample's 16 numbers that is not the `expected` one; empty if all are."""
-    for column in _LOOKED_AT:
-        if not (apart := abs(sample[column] - expected[column])) <= TOLERANCE:
+    for column in _SEARCH_ORDER:
+        apart = abs(sample[column] - expected[column])
+        if not apart <= TOLERANCE:  # NaN differs too
             return f"at t = {time:.3f} s its {_NAMES[column]} is {apart:.2g} off"
     return ""

@@ -36,21 +36,25 @@ class Planned(SetPoints):
 
 @functools.lru_cache(maxsize=32)
 def _moves(planned: Planned, rig: Rig, mode: str, start: tuple[float, ...], room: Room) -> "tuple[Move, ...]":
+    """Plan each move from the end of the one before. A `Setting` comes in parts, which a cache can hash."""
     from vccm_cmg.plants.gyroscope.reference.planner import plan  # only those who plan load the solver
 
-    setting, moves = Setting(rig, MODES[mode], np.array(start), room), []
+    setting = Setting(rig, MODES[mode], np.array(start), room)
+    moves = []
     for stage in range(planned.stages):
-        goal = {name: values[stage % len(values)] for name, values in planned.given().items()}
         try:
-            moves.append(plan(setting, goal))
+            move = plan(setting, planned.set_point(stage))
         except InfeasibleError as error:
             raise InfeasibleError(f"reference: goal {stage + 1}: {error}") from None
-        end = moves[-1].sample(np.array([max(planned.hold, moves[-1].duration)]))[0]
+        moves.append(move)
+        end = move.sample(np.array([max(planned.hold, move.duration)]))[0]
         setting = replace(setting, start=np.concatenate([end.q, end.dq]))
-    longest = max(range(len(moves) - 1), key=lambda k: moves[k].duration, default=None)
-    if longest is not None and moves[longest].duration > planned.hold:
+
+    durations = [move.duration for move in moves[:-1]]  # the last stage lasts for ever
+    longest = max(durations, default=0.0)
+    if longest > planned.hold:
         raise InfeasibleError(
-            f"reference: the move to goal {longest + 1} takes {at_most(moves[longest].duration, 3)} s, "
+            f"reference: the move to goal {durations.index(longest) + 1} takes {at_most(longest, 3)} s, "
             f"but hold is {planned.hold:g} s; raise hold, or set the goals closer together"
         )
     return tuple(moves)

@@ -11,11 +11,14 @@ from vccm_cmg.formatting import at_least, at_most
 from vccm_cmg.plants.gyroscope.control.reference import Reference
 from vccm_cmg.plants.gyroscope.model.momentum import frame_motion, reach, rest_tilt, tilt_motion
 from vccm_cmg.plants.gyroscope.model.signals import MOTION, UNIT
+from vccm_cmg.plants.gyroscope.reference.motion import DQ1, DQ4, Q1, Q2, Q4, joint_of
 from vccm_cmg.plants.gyroscope.reference.move import LIMITED, Move, hard_limits, limited, planning_limits
-from vccm_cmg.plants.gyroscope.reference.search import Search
+from vccm_cmg.plants.gyroscope.reference.move_family import MoveFamily
+from vccm_cmg.plants.gyroscope.reference.search import quickest_move
 from vccm_cmg.plants.gyroscope.reference.trajectory import Setting
 
 _CHECKED_INSTANTS = 2000
+_ROUNDING = 1e-12  # by which a goal may pass a limit
 _OVERRUN = 0.02  # of a range: how much further a start outside it may be carried before it turns back
 
 
@@ -29,11 +32,10 @@ def plan(setting: Setting, goal: Mapping[str, float] | None, ddq: Array | None =
     """
     target = None
     if goal is not None:
-        target = np.array(
-            [goal.get(name, setting.start[MOTION.index(name)]) for name in setting.mode.tracked]
-        )
+        target = np.array([goal.get(name, setting.start_of(name)) for name in setting.mode.tracked])
         require_reachable(setting, dict(zip(setting.mode.tracked, target.tolist(), strict=True)))
-    move = Search(setting, _start_jets(setting, np.zeros(4) if ddq is None else ddq), target).best()
+    start_derivatives = _start_derivatives(setting, np.zeros(4) if ddq is None else ddq)
+    move = quickest_move(MoveFamily(setting, start_derivatives, target))
     if move is None:
         raise InfeasibleError("no move can start from this state; slow the gimbals or spin the disk up first")
     _require_within_limits(move)
@@ -47,62 +49,86 @@ def take_over(setting: Setting, now: Reference, conserved: float, goal: Mapping[
     """
     start = np.concatenate([now.q, now.dq])
     if setting.underactuated:
-        q4, dq1 = np.array([[start[3], start[7], 0, 0]]).T, np.array([[start[4], 0, 0]]).T
-        start[1] = tilt_motion(setting.rig, conserved, q4, dq1)[0, 0]
-    if goal is not None:  # a signal that stays may be passing through the room that is left for feedback
-        held = dict(zip(MOTION, np.clip(start, *planning_limits(setting)[:, :8]), strict=True))
-        goal = {**held, **goal}
+        # Each with its derivatives, for one instant. The higher ones have no bearing on the angle q2.
+        q4 = np.array([[start[Q4]], [start[DQ4]], [0.0], [0.0]])
+        dq1 = np.array([[start[DQ1]], [0.0], [0.0]])
+        q2, _, _ = tilt_motion(setting.rig, conserved, q4, dq1)
+        start[Q2] = q2.item()
+    if goal is not None:
+        # A signal that the goal omits may be passing through the room for feedback, where it must not stay.
+        low, high = planning_limits(setting)
+        nearest_rest = {name: np.clip(start[k], low[k], high[k]) for k, name in enumerate(MOTION)}
+        goal = {**nearest_rest, **goal}
     return plan(replace(setting, start=start), goal, now.ddq)
 
 
 def require_reachable(setting: Setting, goal: Mapping[str, float]) -> None:
     """Raise `InfeasibleError` unless the gyroscope can rest at `goal` with room left for feedback."""
-    ends = planning_limits(setting)
+    ranges = dict(zip(LIMITED, planning_limits(setting).T, strict=True))
     for name in sorted(goal):  # dq1 comes first, as the range of q4 depends on it
-        low, high = ends[:, LIMITED.index(name)]
+        low, high = ranges[name]
+        where = ""
         why = "the gains' region and the rig's limits, less room for feedback"
-        if name == "q4":
-            tilts = ends[:, LIMITED.index("q2")]
-            nearest, furthest = reach(setting.rig, setting.conserved, goal["dq1"], tuple(tilts))
-            if not nearest <= goal[name] <= furthest:
-                tilt = rest_tilt(setting.rig, setting.conserved, np.array(goal[name]), np.array(goal["dq1"]))
-                needs = f"q2 = {tilt:.3g} rad" if np.isfinite(tilt) else "more momentum than the disk has"
-                why = f"it needs {needs}, and plans keep q2 from {tilts[0]:.3g} to {tilts[1]:.3g} rad"
-            low, high = max(low, nearest), min(high, furthest)
-        if not low - 1e-12 <= goal[name] <= high + 1e-12:
-            where = f"at dq1 = {goal['dq1']:g} rad/s, " if name == "q4" else ""
-            span = f"from {at_most(low - 1e-12, 4)} to {at_least(high + 1e-12)} {UNIT[name]}"
-            raise InfeasibleError(
-                f"{name} = {goal[name]:g} {UNIT[name]} is out of reach: {where}"
-                f"{f'{name} can rest {span}' if low <= high else f'no {name} is in reach'} ({why})"
-            )
-
-
-def _start_jets(setting: Setting, ddq: Array) -> Array:
-    """Return each tracked signal with three derivatives."""
-    q, dq, jets = setting.start[:4], setting.start[4:], []
-    disk = np.array([dq[0], ddq[0], 0.0, 0.0])
-    for name in setting.mode.tracked:
-        joint = MOTION.index(name) % 4
-        if name == "q4":
-            with np.errstate(all="ignore"):
-                frame = np.array([q[3], dq[3]])
-                jets.append(
-                    frame_motion(setting.rig, setting.conserved, frame, disk[:3], np.array([dq[1], ddq[1]]))
-                )
+        if name == "q4":  # it can rest only where the conserved momentum keeps q2 in its range
+            where = f"at dq1 = {goal['dq1']:g} rad/s, "
+            lowest, highest = reach(setting.rig, setting.conserved, goal["dq1"], tuple(ranges["q2"]))
+            if not lowest <= goal[name] <= highest:
+                why = _tilt_needed(setting, goal, *ranges["q2"])
+            low, high = max(low, lowest), min(high, highest)
+        if low - _ROUNDING <= goal[name] <= high + _ROUNDING:
+            continue
+        if low <= high:
+            span = f"from {at_most(low - _ROUNDING, 4)} to {at_least(high + _ROUNDING)} {UNIT[name]}"
+            in_reach = f"{name} can rest {span}"
         else:
-            jets.append(disk if name == "dq1" else np.array([q[joint], dq[joint], ddq[joint], 0.0]))
-    return np.array(jets)
+            in_reach = f"no {name} is in reach"
+        raise InfeasibleError(
+            f"{name} = {goal[name]:g} {UNIT[name]} is out of reach: {where}{in_reach} ({why})"
+        )
+
+
+def _tilt_needed(setting: Setting, goal: Mapping[str, float], low: float, high: float) -> str:
+    """Say what q2 a goal of OM-2 needs, when plans keep q2 from `low` to `high`."""
+    tilt = rest_tilt(setting.rig, setting.conserved, np.array(goal["q4"]), np.array(goal["dq1"]))
+    needs = f"q2 = {tilt:.3g} rad" if np.isfinite(tilt) else "more momentum than the disk has"
+    return f"it needs {needs}, and plans keep q2 from {low:.3g} to {high:.3g} rad"
+
+
+def _start_derivatives(setting: Setting, ddq: Array) -> Array:
+    """Return a row for each tracked signal, with its value and three derivatives at the start.
+
+    Those that the start does not give are zero. But q4's are chosen so that dq2 and ddq2 do not jump.
+    """
+    q, dq = np.split(setting.start, 2)
+    rows = []
+    for name in setting.mode.tracked:
+        joint = joint_of(name)
+        if name == "dq1":
+            rows.append(np.array([dq[joint], ddq[joint], 0.0, 0.0]))
+        elif name == "q4":
+            q4 = np.array([q[Q4], dq[Q4]])
+            dq1 = np.array([dq[Q1], ddq[Q1], 0.0])
+            q2_rates = np.array([dq[Q2], ddq[Q2]])
+            with np.errstate(all="ignore"):
+                rows.append(frame_motion(setting.rig, setting.conserved, q4, dq1, q2_rates))
+        else:
+            rows.append(np.array([q[joint], dq[joint], ddq[joint], 0.0]))
+    return np.array(rows)
 
 
 def _require_within_limits(move: Move) -> None:
-    """Check the move densely. A signal that starts beyond a limit may stay as far out."""
-    values = limited(move.sample(np.linspace(0, move.duration, _CHECKED_INSTANTS)))
-    if not np.isfinite(values).all() or np.abs(values[0, :8] - move.setting.start).max() > 1e-6:
+    """Check the move densely against the hard limits. A signal that starts beyond one may stay as far out."""
+    values = limited(move.sample(np.linspace(0, move.duration, _CHECKED_INSTANTS)))  # by instant and signal
+    first = values[0]
+    jump_at_start = np.abs(first[: len(MOTION)] - move.setting.start).max()
+    if not np.isfinite(values).all() or jump_at_start > 1e-6:
         raise InfeasibleError("no move can start from this state; level gimbal C and spin the disk up first")
+
     low, high = hard_limits(move.setting)
-    overrun = np.where((values[0] < low) | (values[0] > high), _OVERRUN * (high - low), 0.0)
-    excess = np.maximum(np.minimum(low, values[0]) - values, values - np.maximum(high, values[0])) - overrun
+    starts_outside = (first < low) | (first > high)
+    overrun = np.where(starts_outside, _OVERRUN * (high - low), 0.0)
+    below, above = np.minimum(low, first) - values, values - np.maximum(high, first)
+    excess = np.maximum(below, above) - overrun
     if excess.max() > 0:
         instant, k = np.unravel_index(excess.argmax(), excess.shape)
         raise InfeasibleError(

@@ -10,6 +10,7 @@ from pydantic import model_validator
 from vccm_cmg.arrays import Array
 from vccm_cmg.plants.gyroscope.control.reference import Reference
 from vccm_cmg.plants.gyroscope.model.signals import PerSignal
+from vccm_cmg.plants.gyroscope.reference.motion import ANGLE, SPEED, zero_motion
 from vccm_cmg.plants.gyroscope.reference.trajectory import Setting
 from vccm_cmg.schema import POSITIVE, Angle, Frequency, Schema, Speed
 
@@ -48,28 +49,31 @@ class Sine(PerSignal[Wave[Angle], Wave[Speed]]):
 
 @dataclass(frozen=True, eq=False)
 class SineTrajectory:
+    """Each signal is its offset plus the sum of its tones."""
+
     sine: Sine
     setting: Setting
 
     def sample(self, t: Array) -> Reference:
-        start, motions = self.setting.start, {}
-        for name, wave in self.sine.given().items():
-            motions[name] = motion = np.zeros((4, len(t)))
-            if name == "dq1":
-                offset = start[4] if wave.offset is None else wave.offset
-                motion[0], motion[1] = start[0] + offset * t, offset
-            else:
-                motion[0] = wave.offset or 0.0
-            for tone in (wave, *(wave.plus or ())):
-                omega = 2 * np.pi * (tone.frequency or self.sine.frequency)
-                s, c = (tone.amplitude * f(omega * t + tone.phase) for f in (np.sin, np.cos))
-                if name == "dq1":
-                    motion += [
-                        (tone.amplitude * np.cos(tone.phase) - c) / omega,
-                        s,
-                        omega * c,
-                        -(omega**2) * s,
-                    ]
-                else:
-                    motion += [s, omega * c, -(omega**2) * s, -(omega**3) * c]
+        motions = {name: self._motion(name, wave, t) for name, wave in self.sine.given().items()}
         return self.setting.complete(t, motions)
+
+    def _motion(self, name: str, wave: Wave[float], t: Array) -> Array:
+        motion = zero_motion(t)
+        if name == "dq1":
+            offset = self.setting.start_of("dq1") if wave.offset is None else wave.offset
+            motion[ANGLE] = self.setting.start_of("q1") + offset * t
+            motion[SPEED] = offset
+        else:
+            motion[ANGLE] = wave.offset or 0.0
+
+        for tone in (wave, *(wave.plus or ())):
+            omega = 2 * np.pi * (tone.frequency or self.sine.frequency)
+            sine = tone.amplitude * np.sin(omega * t + tone.phase)
+            cosine = tone.amplitude * np.cos(omega * t + tone.phase)
+            if name == "dq1":  # the tone is a speed, so the angle is its integral from t = 0
+                integral = (tone.amplitude * np.cos(tone.phase) - cosine) / omega
+                motion += [integral, sine, omega * cosine, -(omega**2) * sine]
+            else:
+                motion += [sine, omega * cosine, -(omega**2) * sine, -(omega**3) * cosine]
+        return motion

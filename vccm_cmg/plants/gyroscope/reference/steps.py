@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from vccm_cmg.arrays import Array
 from vccm_cmg.plants.gyroscope.control.reference import Reference
 from vccm_cmg.plants.gyroscope.model.signals import PerSignal
+from vccm_cmg.plants.gyroscope.reference.motion import ANGLE, SPEED, zero_motion
 from vccm_cmg.plants.gyroscope.reference.trajectory import Setting
 from vccm_cmg.schema import POSITIVE, Angle, KeyProblemError, Speed, Time
 
@@ -37,6 +38,10 @@ class SetPoints(PerSignal[Angles, Speeds]):
     def stages(self) -> int:
         return max(map(len, self.given().values()), default=1)
 
+    def set_point(self, stage: int) -> dict[str, float]:
+        """Return the value of each given signal in one stage."""
+        return {name: values[stage if len(values) > 1 else 0] for name, values in self.given().items()}
+
     def stage(self, t: Array) -> Any:
         """Return the index of the stage that each time falls in."""
         return np.minimum(np.floor(t / self.hold + 1e-9), self.stages - 1).astype(np.intp)
@@ -53,17 +58,23 @@ class Steps(SetPoints):
 
 @dataclass(frozen=True, eq=False)
 class StepTrajectory:
+    """Each signal rests at its set-point, and the disk turns at its own."""
+
     steps: Steps
     setting: Setting
 
     def sample(self, t: Array) -> Reference:
-        stage, hold, motions = self.steps.stage(t), self.steps.hold, {}
+        stage, stage_length = self.steps.stage(t), self.steps.hold
+        motions = {}
         for name, given in self.steps.given().items():
-            values, motion = np.broadcast_to(given, self.steps.stages), np.zeros((4, len(t)))
+            values = np.broadcast_to(given, self.steps.stages)
+            motion = zero_motion(t)
             if name == "dq1":
-                turned = self.setting.start[0] + hold * (np.cumsum(values) - values)
-                motion[:2] = turned[stage] + values[stage] * (t - stage * hold), values[stage]
+                sum_of_earlier = np.cumsum(values) - values
+                angle_at_stage = self.setting.start_of("q1") + stage_length * sum_of_earlier
+                motion[ANGLE] = angle_at_stage[stage] + values[stage] * (t - stage * stage_length)
+                motion[SPEED] = values[stage]
             else:
-                motion[0] = values[stage]
+                motion[ANGLE] = values[stage]
             motions[name] = motion
         return self.setting.complete(t, motions, moving=False)

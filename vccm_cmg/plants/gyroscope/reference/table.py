@@ -11,7 +11,8 @@ from vccm_cmg.arrays import Array
 from vccm_cmg.errors import InputError
 from vccm_cmg.plants.gyroscope.control.reference import Reference
 from vccm_cmg.plants.gyroscope.model.signals import UNIT, PerSignal
-from vccm_cmg.plants.gyroscope.reference.trajectory import Setting, spline_motion
+from vccm_cmg.plants.gyroscope.reference.motion import ANGLE, SPEED, row_of, spline_motion
+from vccm_cmg.plants.gyroscope.reference.trajectory import Setting
 from vccm_cmg.schema import Angle, KeyProblemError, Speed, Time
 
 if TYPE_CHECKING:
@@ -28,22 +29,24 @@ class Table(PerSignal[tuple[Angle, ...], tuple[Speed, ...]]):
     t: Annotated[tuple[Time, ...], Field(max_length=limits.TABLE_SAMPLES)]
 
     @model_validator(mode="after")
-    def _sound(self) -> "Table":
+    def _check_samples(self) -> "Table":
         if len(self.t) < 3 or not 0.1 <= self.span <= 1e6:
             raise KeyProblemError("a table needs three or more samples, over 0.1 to 1e6 s", "t")
-        if (falls := np.flatnonzero(np.diff(self._times) <= 0)).size:
-            raise KeyProblemError(f"must rise, but follows {self.t[falls[0]]:g} s", "t", int(falls[0]) + 1)
+        falls = np.diff(self._times) <= 0
+        if falls.any():
+            before = int(falls.argmax())
+            raise KeyProblemError(f"must rise, but follows {self.t[before]:g} s", "t", before + 1)
         if not self.given():
             raise ValueError("a table needs a tracked signal beside t")
         for name, values in self.given().items():
             if len(values) != len(self.t):
                 raise KeyProblemError(f"has {len(values)} values, but t has {len(self.t)}", name)
-        self.curves()
+        self.curves()  # refuses samples that no smooth curve fits
         return self
 
     @classmethod
     def from_columns(cls, columns: Mapping[str, Array]) -> "Table":
-        """Keep the samples, or if a settings file cannot hold them, even samples of their smooth curve."""
+        """Make a table of these columns. If they are too long for one, sample their smooth curves evenly."""
         t = columns["t"]
         if len(t) <= limits.TABLE_SAMPLES:
             return cls.parse({name: column.tolist() for name, column in columns.items()})
@@ -69,6 +72,7 @@ class Table(PerSignal[tuple[Angle, ...], tuple[Speed, ...]]):
         return np.array(self.t) - self.t[0]
 
     def curves(self) -> "dict[str, BSpline]":
+        """Return each signal's smooth curve, against the time since the first sample."""
         return {name: _curve(name, self._times, np.array(values)) for name, values in self.given().items()}
 
     def trajectory(self, setting: Setting) -> "TableTrajectory":
@@ -76,6 +80,7 @@ class Table(PerSignal[tuple[Angle, ...], tuple[Speed, ...]]):
 
 
 def _curve(name: str, t: Array, values: Array) -> "BSpline":
+    """Return the smooth curve of one signal, or raise `InputError` if it misses a sample by too much."""
     from vccm_cmg.numerics.smoothing import CUTOFF, smooth  # other references do without SciPy's splines
 
     curve = smooth(t, values)
@@ -90,27 +95,35 @@ def _curve(name: str, t: Array, values: Array) -> "BSpline":
 
 
 class TableTrajectory:
-    """The smooth curves, their run-out, and then rest."""
+    """Each signal follows its smooth curve, then a run-out that brings it to rest, and then stays."""
 
     def __init__(self, table: Table, setting: Setting) -> None:
         from vccm_cmg.numerics.smoothing import RUN_OUT, run_out
 
         self.setting, self.span, self.run_out = setting, table.span, RUN_OUT
-        self.pieces = {name: (curve, run_out(curve)) for name, curve in table.curves().items()}
-        if "dq1" in self.pieces:
-            self.pieces["dq1"] = tuple(piece.antiderivative() for piece in self.pieces["dq1"])  # type: ignore[assignment]
+        self._angles = {}  # for each signal, its joint's angle in the table and in the run-out
+        for name, curve in table.curves().items():
+            ending = run_out(curve)
+            if name == "dq1":  # each of these angles starts at zero
+                curve, ending = curve.antiderivative(), ending.antiderivative()
+            self._angles[name] = curve, ending
 
     def sample(self, t: Array) -> Reference:
-        late, motions = t > self.span, {}
-        since = t[late] - self.span
-        for name, (curve, sequel) in self.pieces.items():
-            motions[name] = motion = spline_motion(curve, np.minimum(t, self.span))
-            if len(since):
-                after = spline_motion(sequel, np.minimum(since, self.run_out))
-                if name == "dq1":
-                    after[0] += motion[0, late] + after[1] * np.maximum(since - self.run_out, 0)
-                after[1 + (name == "dq1") :, since >= self.run_out] = 0.0
-                motion[:, late] = after
-            if name == "dq1":
-                motion[0] += self.setting.start[0]
-        return self.setting.complete(t, motions)
+        return self.setting.complete(t, {name: self._motion(name, t) for name in self._angles})
+
+    def _motion(self, name: str, t: Array) -> Array:
+        curve, ending = self._angles[name]
+        motion = spline_motion(curve, np.minimum(t, self.span))
+        after_table = t > self.span
+        if after_table.any():
+            since_table = t[after_table] - self.span
+            tail = spline_motion(ending, np.minimum(since_table, self.run_out))
+            if name == "dq1":  # the disk turns on from its angle at the table's end
+                since_run_out = np.maximum(since_table - self.run_out, 0)
+                tail[ANGLE] += motion[ANGLE, after_table] + tail[SPEED] * since_run_out
+            first_derivative = row_of(name) + 1
+            tail[first_derivative:, since_table >= self.run_out] = 0.0
+            motion[:, after_table] = tail
+        if name == "dq1":
+            motion[ANGLE] += self.setting.start_of("q1")
+        return motion

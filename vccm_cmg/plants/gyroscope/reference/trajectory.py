@@ -1,6 +1,6 @@
 """What every kind of reference provides, and the step from tracked signals to a full reference."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -15,7 +15,18 @@ from vccm_cmg.plants.gyroscope.model.dynamics import torques
 from vccm_cmg.plants.gyroscope.model.modes import Mode
 from vccm_cmg.plants.gyroscope.model.momentum import momentum, tilt_motion
 from vccm_cmg.plants.gyroscope.model.rig import Rig
-from vccm_cmg.plants.gyroscope.model.signals import MOTION
+from vccm_cmg.plants.gyroscope.model.signals import ANGLES, CURRENTS, MOTION
+from vccm_cmg.plants.gyroscope.reference.motion import (
+    ANGLE,
+    JERK,
+    Q1,
+    Q2,
+    Q4,
+    SPEED,
+    joint_of,
+    row_of,
+    zero_motion,
+)
 
 
 class GyroscopeTrajectory(Protocol):
@@ -33,17 +44,23 @@ class Chain:
     parts: tuple[GyroscopeTrajectory, ...]
 
     def sample(self, t: Array) -> Reference:
-        packed, part = np.empty((len(t), 4, 4)), np.maximum(np.searchsorted(self.starts, t, "right") - 1, 0)
-        for k in np.unique(part):
-            packed[part == k] = self.parts[k].sample(t[part == k] - self.starts[k]).packed
+        part_of_time = np.maximum(np.searchsorted(self.starts, t, "right") - 1, 0)
+        packed = np.empty((len(t), 4, 4))
+        for k in np.unique(part_of_time):
+            rows = part_of_time == k
+            packed[rows] = self.parts[k].sample(t[rows] - self.starts[k]).packed
         return Reference.from_packed(packed)
 
 
 class Room(NamedTuple):
-    """Where a reference and its feedback must stay: a range of (q, dq), and a current for each motor.
+    """The limits within which a reference and its feedback must stay.
 
-    `fault` has the size of each measured signal at which the supervisor would end the run. `margins` has,
-    for each of the twelve signals, how far the scenario's uncertainty may take it from its reference.
+    Attributes:
+        low: the lower end of the range of each of (q, dq), and `high` the upper.
+        current: the largest size of any motor's current, in A.
+        fault: for each of (q, dq), the measured size at which the supervisor would end the run.
+        margins: for each of the twelve signals, how far the scenario's uncertainty may take it from its
+            reference.
     """
 
     low: tuple[float, ...] = (-np.inf,) * 8
@@ -59,6 +76,11 @@ class Room(NamedTuple):
         largest = limits.motion()
         low, high = np.maximum(low, -largest), np.minimum(high, largest)
         return cls(tuple(low), tuple(high), limits.current, tuple(largest))
+
+    def ranges(self) -> tuple[Array, Array]:
+        """Return the low and the high end of each of the twelve signals."""
+        currents = np.full(len(CURRENTS), self.current)
+        return np.concatenate([self.low, -currents]), np.concatenate([self.high, currents])
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,21 +99,26 @@ class Setting:
 
     @cached_property
     def conserved(self) -> float:
-        return float(momentum(self.rig, self.start[:4], self.start[4:]))
+        """OM-2's conserved momentum about gimbal A's axis, at the start."""
+        q, dq = np.split(self.start, 2)
+        return float(momentum(self.rig, q, dq))
+
+    def start_of(self, name: str) -> float:
+        """Return the start value of an angle or a speed."""
+        return self.start[MOTION.index(name)]
 
     def resting(self, name: str, t: Array) -> Array:
-        """Return the motion of a tracked signal that stays at its start value, as `complete` takes it."""
-        index = MOTION.index(name)
-        motion = np.zeros((4, len(t)))
-        motion[index // 4] = self.start[index]
+        """Return the motion of a tracked signal that stays at its start value."""
+        motion = zero_motion(t)
+        motion[row_of(name)] = self.start_of(name)
         if name == "dq1":
-            motion[0] = self.start[0] + self.start[index] * t
+            motion[ANGLE] = self.start_of("q1") + self.start_of("dq1") * t
         return motion
 
     def complete(self, t: Array, motions: Mapping[str, Array], moving: bool = True) -> Reference:
-        """Build the reference from the motion of tracked signals; an omitted one stays at its start value.
+        """Build the reference from the motions of tracked signals; an omitted one stays at its start value.
 
-        A motion has four rows: the joint's angle and its first three derivatives (for dq1, from q1 on).
+        `motion.py` says what a motion is.
         A `moving` OM-2 reference gets the q2 that the conserved quantity dictates, so that i4 = 0.
         Set-points leave q2, which no law tracks, at zero.
 
@@ -102,35 +129,33 @@ class Setting:
             name: motions[name] if name in motions else self.resting(name, t) for name in self.mode.tracked
         }
         reference = self.follow(given, moving)
-        if not (possible := np.isfinite(reference.packed).all(axis=(1, 2))).all():
+        possible = np.isfinite(reference.packed).all(axis=(1, 2))
+        if possible.all():
+            return reference
+        when = f"at t = {t[possible.argmin()]:.3f} s"
+        if self.underactuated:
             raise InputError(
-                f"reference: OM-2 cannot follow it at t = {t[possible.argmin()]:.3f} s, as no tilt of "
-                "gimbal C gives that q4 and dq4; make the q4 motion smaller or slower, or the disk faster"
-                if self.underactuated
-                else f"reference: its values overflow at t = {t[possible.argmin()]:.3f} s"
+                f"reference: OM-2 cannot follow it {when}, as no tilt of gimbal C gives that q4 and dq4; "
+                "make the q4 motion smaller or slower, or the disk faster"
             )
-        return reference
+        raise InputError(f"reference: its values overflow {when}")
 
     def follow(self, motions: Mapping[str, Array], moving: bool = True) -> Reference:
         """Do as `complete` for the motions of all tracked signals, but give NaN where OM-2 cannot follow."""
-        joints = np.zeros((4, *motions["dq1"].shape))
+        joints = np.zeros((len(ANGLES), *motions["dq1"].shape))  # by joint, derivative and instant
         for name, motion in motions.items():
-            joints[MOTION.index(name) % 4] = motion
+            joints[joint_of(name)] = motion
         if moving and self.underactuated:
-            joints[1, :3] = tilt_motion(self.rig, self.conserved, joints[3], joints[0, 1:])
-        return with_currents(self.rig, self.mode, *joints[:, :3].transpose(1, 2, 0))
+            joints[Q2, :JERK] = tilt_motion(self.rig, self.conserved, joints[Q4], joints[Q1, SPEED:])
+        q, dq, ddq, _ = joints.transpose(1, 2, 0)  # each by instant and joint
+        return with_currents(self.rig, self.mode, q, dq, ddq)
 
 
 def with_currents(rig: Rig, mode: Mode, q: Array, dq: Array, ddq: Array) -> Reference:
-    """Add the inverse dynamics of each row as the current of the motors that are on."""
+    """Return the reference of these rows, with the inverse dynamics as the currents of the mode's motors."""
     q, dq, ddq = map(np.ascontiguousarray, (q, dq, ddq))
+    currents = torques(rig.packed(), q, dq, dq, ddq) / rig.motor_constant
     packed = np.zeros((len(q), 4, 4))
     packed[:, Q], packed[:, DQ], packed[:, DDQ] = q, dq, ddq
-    on = mode.input_index
-    packed[:, CURRENT, on] = (torques(rig.packed(), q, dq, dq, ddq) / rig.motor_constant)[:, on]
+    packed[:, CURRENT, mode.input_index] = currents[:, mode.input_index]
     return Reference.from_packed(packed)
-
-
-def spline_motion(spline: Callable[[Array, int], Array], t: Array) -> Array:
-    """Return the motion of a joint whose angle is one of SciPy's splines."""
-    return np.array([spline(t, order) for order in range(4)])
