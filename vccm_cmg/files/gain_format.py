@@ -25,13 +25,20 @@ Content = dict[str, Any]
 
 @dataclass(frozen=True)
 class GainFormat(Generic[Kind]):
-    """The format for one kind of gain set, which gives only the keys that hold its feedback."""
+    """The file format for one kind of gain set. The keys that all kinds share are written and read here.
+
+    Attributes:
+        name: the value of the key `format`.
+        version: the one that is written, and the newest that is read.
+        store: returns the keys that describe this kind's feedback.
+        restore: returns the design and the feedback from a file's content.
+    """
 
     name: str
     version: int
     kind: type[Kind]
     store: Callable[[Kind], Content]
-    restore: Callable[[Content], tuple[Any, Feedback]]  # the design too
+    restore: Callable[[Content], tuple[Any, Feedback]]
 
     def text(self, gains: Kind) -> str:
         """Return the file's text, one line a key."""
@@ -42,19 +49,25 @@ class GainFormat(Generic[Kind]):
             "solver": gains.solver,
             **{key: plain(block) for key, block in gains.settings.items()},
             "at_grid_points": _stored({"alpha": gains.alpha, "rate": gains.rate}),
-            "proved": gains.claim and _stored(asdict(gains.claim)),
+            "proved": _stored(asdict(gains.claim)) if gains.claim else None,
             **self.store(gains),
         }
         content["checksum"] = checksum(content)
-        return "{\n" + ",\n".join(f" {json.dumps(k)}: {json.dumps(v)}" for k, v in content.items()) + "\n}\n"
+        lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()]
+        return "{\n" + ",\n".join(lines) + "\n}\n"
 
     def parse(self, text: str, file: str) -> Kind:
-        """Raise `InputError` that names the file, if it is of another kind, damaged, altered or too new."""
+        """Return the gains in a file's text.
+
+        Raises:
+            InputError: naming the file, if it is of another kind, damaged, altered or too new.
+        """
         content = _checked_content(text, file, self.name, self.version)
         try:
             design, feedback = self.restore(content)
             at_grid, proved = _restored(content["at_grid_points"]), content["proved"]
-            claim, solver = Claim(**_restored(proved)) if proved else None, str(content["solver"])
+            claim = Claim(**_restored(proved)) if proved else None
+            solver = str(content["solver"])
             return self.kind(design, feedback, at_grid["alpha"], at_grid["rate"], claim, solver)
         except KeyError as error:
             raise InputError(f"{file}: is not a valid gain file: the key {error} is missing") from None
@@ -63,10 +76,12 @@ class GainFormat(Generic[Kind]):
 
 
 def _stored(bounds: Content) -> Content:
+    """Return the bounds as JSON can write them: an infinite α is null."""
     return {**bounds, "alpha": bounds["alpha"] if bounds["alpha"] < math.inf else None}
 
 
 def _restored(bounds: Content) -> Content:
+    """Undo `_stored`."""
     alpha = math.inf if bounds["alpha"] is None else float(bounds["alpha"])
     return {**bounds, "alpha": alpha, "rate": float(bounds["rate"])}
 
@@ -78,17 +93,20 @@ def checksum(content: dict[str, Any]) -> str:
     return "sha256:" + hashlib.sha256(canonical.encode()).hexdigest()
 
 
-def _checked_content(text: str, name: str, form: str, newest: int) -> Content:
+def _checked_content(text: str, name: str, format_name: str, newest: int) -> Content:
+    """Return the JSON of the file `name`, once its format, its version and its checksum are found right."""
     try:
         content = json.loads(text, object_pairs_hook=_unrepeated)
-        expected = checksum(content) if isinstance(content, dict) else ""
+        if not isinstance(content, dict):
+            content = {}
+        expected = checksum(content)
     except (ValueError, RecursionError) as error:
-        if form not in text[:200]:
+        if format_name not in text[:200]:
             raise InputError(f"{name}: is not a gain file; make one with `vccm-cmg synthesize`") from None
         raise InputError(f"{name}: is truncated or damaged ({error}); synthesise it again") from None
-    if not expected or content.get("format") != form:
-        found = f", but holds {content['format']!r:.60}" if expected and "format" in content else ""
-        raise InputError(f"{name}: is not a gain file of the format {form!r}{found}")
+    if content.get("format") != format_name:
+        found = f", but holds {content['format']!r:.60}" if "format" in content else ""
+        raise InputError(f"{name}: is not a gain file of the format {format_name!r}{found}")
     version = content.get("format_version")
     if type(version) is int and version > newest:
         raise InputError(
@@ -112,7 +130,9 @@ def numbers(value: object, shape: tuple[int, ...], key: str) -> Array:
 
 def metric_terms(W: Array) -> Array:
     """Return the W_j of a stored metric, or raise `ValueError` if they cannot make one."""
-    if (W.swapaxes(1, 2) != W).any() or (len(W) == 1 and not positive_definite(Interval(W[0]))):
+    is_symmetric = (W.swapaxes(1, 2) == W).all()
+    is_constant = len(W) == 1  # the terms of a metric that varies need not each be definite
+    if not is_symmetric or (is_constant and not positive_definite(Interval(W[0]))):
         raise ValueError("W is not symmetric and positive definite")
     return W
 
@@ -131,6 +151,7 @@ def rising_axes(stored: Any, region: Mapping[str, tuple[float, ...]]) -> tuple[A
 
 
 def _unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Make a JSON object, but refuse a repeated key, of which `json` would silently keep the last."""
     content = dict(pairs)
     if len(content) != len(pairs):
         raise ValueError("a key is repeated")

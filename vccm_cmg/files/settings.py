@@ -24,7 +24,13 @@ _MOST_VALUES = 1_000_000  # aliases can multiply a small file
 
 @dataclass
 class Document:
-    """Parsed settings, with the line of each key. Relative paths in it start at `folder`."""
+    """A settings file as nested dictionaries and lists of text, before a schema has checked it.
+
+    Attributes:
+        name: what messages call it.
+        folder: where its relative paths start.
+        lines: the line of each key. A key is a path from the top, such as ("reference", "q2", 0).
+    """
 
     name: str
     folder: Path
@@ -44,16 +50,16 @@ class Document:
         document = cls(name, folder)
         root = _compose(text.expandtabs(2), name)
         if not isinstance(root, yaml.MappingNode):
-            raise InputError(
-                f"{name}: expected `key: value` lines" + (", but it is empty" if root is None else "")
-            )
+            found = ", but it is empty" if root is None else ""
+            raise InputError(f"{name}: expected `key: value` lines{found}")
         document.data = document._convert(root, ())
         return document
 
     def locate(self, key: Key) -> str:
         """Return "file:line: " for the nearest part of `key` that the file has."""
-        known = next((key[:k] for k in range(len(key), 0, -1) if key[:k] in self.lines), None)
-        return f"{self.name}:{self.lines[known]}: " if known else f"{self.name}: "
+        while key and key not in self.lines:
+            key = key[:-1]
+        return f"{self.name}:{self.lines[key]}: " if key else f"{self.name}: "
 
     def parse(self, schema: type[Settings]) -> Settings:
         return schema.parse(self.data, self.locate)
@@ -61,11 +67,12 @@ class Document:
     def path(self, written: str) -> Path:
         """Return the file that a path in this document means, also if it has Windows' backslashes."""
         path = self.folder / user_path(written)
-        return (
-            path if "\\" not in written or os.path.exists(path) else self.folder / written.replace("\\", "/")
-        )
+        if "\\" in written and not os.path.exists(path):
+            return self.folder / written.replace("\\", "/")
+        return path
 
     def _convert(self, node: yaml.Node, key: Key) -> Any:
+        """Return the value of the YAML node at `key`, and note the lines of all that is in it."""
         self.lines.setdefault(key, node.start_mark.line + 1)
         if len(key) > limits.NESTING or len(self.lines) > _MOST_VALUES:
             raise InputError(
@@ -75,13 +82,12 @@ class Document:
             return [self._convert(item, (*key, k)) for k, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             return self._convert_pairs(node, key)
-        if key[-1:] == ("description",) and _is_null(node):
+        name = str(key[-1])
+        if name == "description" and _is_null(node):
             return ""
-        if not node.style and node.value == "" and key:  # type: ignore[attr-defined]
-            name = str(key[-1])
-            hint = "write a space after the colon" if ":" in name else "give one or remove the key"
-            hint = "write a decimal point, not a comma" if name[:1].isdigit() else hint
-            raise InputError(f"{self.locate(key)}{name}: has no value; {hint}")
+        is_quoted = bool(node.style)  # type: ignore[attr-defined]
+        if node.value == "" and not is_quoted:
+            raise InputError(f"{self.locate(key)}{name}: has no value; {_likely_fix(name)}")
         return None if _is_null(node) else node.value
 
     def _convert_pairs(self, node: yaml.MappingNode, key: Key) -> dict[str, Any]:
@@ -100,17 +106,23 @@ class Document:
         return pairs
 
 
+def _likely_fix(name: str) -> str:
+    """Say how to mend a key that has no value."""
+    if name[:1].isdigit():  # as the 5 in {q2: 0,5}
+        return "write a decimal point, not a comma"
+    if ":" in name:  # as in {q2:0.5}
+        return "write a space after the colon"
+    return "give one or remove the key"
+
+
 def _is_null(scalar: yaml.Node) -> bool:
     return not scalar.style and scalar.value.lower() in ("", "null", "~")  # type: ignore[attr-defined]
 
 
 def _compose(text: str, name: str) -> yaml.Node | None:
+    """Return the tree of YAML nodes, or None for an empty text."""
     try:
-        depth = 0
-        for event in yaml.parse(text, yaml.BaseLoader):  # composing recurses, so look at the depth first
-            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-            if depth > limits.NESTING and (mark := event.start_mark):
-                raise InputError(f"{name}:{mark.line + 1}: nests deeper than the limit of {limits.NESTING}")
+        _refuse_deep_nesting(text, name)
         return yaml.compose(text, yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         line = f":{error.problem_mark.line + 1}" if error.problem_mark else ""
@@ -122,22 +134,41 @@ def _compose(text: str, name: str) -> yaml.Node | None:
         raise InputError(f"{name}: is not valid YAML ({str(error).splitlines()[0]})") from None
 
 
+def _refuse_deep_nesting(text: str, name: str) -> None:
+    """Look at the depth first, by YAML's events, because composing the tree recurses."""
+    depth = 0
+    for event in yaml.parse(text, yaml.BaseLoader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            depth += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            depth -= 1
+        if depth > limits.NESTING and (mark := event.start_mark):
+            raise InputError(f"{name}:{mark.line + 1}: nests deeper than the limit of {limits.NESTING}")
+
+
 def settings_text(settings: Schema) -> str:
     """Return YAML that reads back as `settings`."""
     return yaml.safe_dump(plain(settings), sort_keys=False, default_flow_style=None, width=110)
 
 
 def plain(value: Any) -> Any:
-    """Return settings as lists and dictionaries, complete but for the keys that are unset by default too."""
+    """Return settings as lists and dictionaries.
+
+    A key is left out only if both its value and its default are None, and it is not in `EXPLICIT_NULLS`.
+    """
     if isinstance(value, Schema):
         fields = type(value).model_fields
-        keep = getattr(value, "EXPLICIT_NULLS", ())
-        return {k: plain(v) for k, v in value if v is not None or fields[k].default is not None or k in keep}
+        always_written = getattr(value, "EXPLICIT_NULLS", ())
+        return {
+            key: plain(item)
+            for key, item in value
+            if item is not None or fields[key].default is not None or key in always_written
+        }
     if isinstance(value, Mapping):
         return {k: plain(v) for k, v in value.items()}
     return [plain(item) for item in value] if isinstance(value, (tuple, list)) else value
 
 
 def write_settings(path: PathLike, settings: Schema, comment: str = "") -> None:
-    """Write a rig, design or scenario, under an optional comment."""
+    """Write settings as a YAML file, under an optional comment."""
     write_text(path, "".join(f"# {line}\n" for line in comment.splitlines()) + settings_text(settings))

@@ -8,10 +8,9 @@ from vccm_cmg.errors import InputError
 from vccm_cmg.files.disk.paths import PathLike, user_path
 from vccm_cmg.schema import choose, suggestion
 
-_PACKAGE = Path(__file__).parent.parent
-CONFIG = (
-    _PACKAGE / "config" if (_PACKAGE / "config").is_dir() else Path(__file__).resolve().parents[2] / "config"
-)
+_INSTALLED = Path(__file__).parent.parent / "config"
+_IN_CHECKOUT = Path(__file__).resolve().parents[2] / "config"
+CONFIG = _INSTALLED if _INSTALLED.is_dir() else _IN_CHECKOUT
 
 
 def shipped(kind: str) -> dict[str, Path]:

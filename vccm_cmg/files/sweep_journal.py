@@ -12,7 +12,9 @@ FORMAT, VERSION = "vccm_cmg sweep", 1
 
 
 class Journal:
-    """The runs at `path` so far. `fingerprint` stands for all that decides them.
+    """The results of a sweep's runs so far, by the run's number, kept in the file at `path`.
+
+    `fingerprint` stands for all the settings that decide them, so that only the same sweep is resumed.
 
     Raises:
         InputError: if the file holds anything else, which is then left as it is.
@@ -30,13 +32,13 @@ class Journal:
             raise InputError(f"{path}: cannot be read: {error.strerror}") from None
         if first != header:
             raise InputError(f"{path}: holds a sweep with other settings; name another folder with -o")
-        whole = [header]
+        sound_lines = [header]
         for line in lines:
             with suppress(ValueError, KeyError, TypeError):  # a line cut short by a kill is run again
                 entry = json.loads(line)
                 self.runs[int(entry["run"])] = dict(entry["result"])
-                whole.append(line)
-        write_text(path, "\n".join(whole) + "\n")
+                sound_lines.append(line)
+        write_text(path, "\n".join(sound_lines) + "\n")
 
     def add(self, index: int, result: dict[str, Any]) -> None:
         try:

@@ -30,7 +30,7 @@ def refuse_other_kind(document: Document, wanted: str) -> None:
     Its schema would refuse it too, but only by naming the first key that it does not know.
     """
     keys = document.data.keys()
-    kinds = [kind for kind, sets in _TELLING_KEYS.items() if any(keys >= telling for telling in sets)]
+    kinds = [kind for kind, key_sets in _TELLING_KEYS.items() if any(keys >= each for each in key_sets)]
     if kinds and wanted not in kinds:
         raise InputError(
             f"{document.name}: is a {kinds[0]}, not a {wanted} of the gyroscope; {_USES[kinds[0]]}"
@@ -38,17 +38,19 @@ def refuse_other_kind(document: Document, wanted: str) -> None:
 
 
 def is_plant_file(name: PathLike) -> bool:
-    """Go by its keys. A YAML file that cannot be read is refused here, as no kind could take it."""
+    """Tell by its keys whether a file gives a plant's equations.
+
+    Raises:
+        InputError: for a YAML file that cannot be read, as no other kind could take it either.
+    """
     path = user_path(name)
-    if (
-        not (os.path.exists(path) and path.is_file())
-        or path.suffix.lower() == ".json"
-        or name in shipped("scenarios")
-    ):
+    is_file = os.path.exists(path) and path.is_file()
+    if not is_file or path.suffix.lower() == ".json" or name in shipped("scenarios"):
         return False
     try:
-        return not {"states", "dynamics", "mechanics"}.isdisjoint(Document.read(name).data)
+        keys = Document.read(name).data
     except InputError:
         if path.suffix.lower() in (".yaml", ".yml"):
             raise
         return False
+    return any(key in keys for key in ("states", "dynamics", "mechanics"))

@@ -1,4 +1,4 @@
-"""The one way out: a file is replaced whole or not at all."""
+"""The one way in which files are written: each is replaced whole or not at all."""
 
 import os
 import secrets

@@ -22,6 +22,7 @@ def protected() -> Iterator[None]:
 
 
 def note(path: PathLike) -> None:
+    """Remember that `path` is an input, if this is within `protected`."""
     if (read := _READ.get()) is not None:
         read.add(os.path.realpath(user_path(path)))
 

@@ -1,4 +1,4 @@
-"""The one way in for every text file that a user writes."""
+"""The one reader of every text file that a user writes, in whichever encoding it was saved."""
 
 import codecs
 import io
@@ -17,7 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_BLOCK = 1 << 22
+_BYTE_ORDER_MARK, _DOS_END_OF_FILE, _NO_BREAK_SPACE = "\ufeff", "\x1a", "\xa0"
+_BLOCK = 1 << 22  # characters
 
 
 def read_text(path: PathLike, limit: int) -> str:
@@ -35,14 +36,7 @@ def read_text(path: PathLike, limit: int) -> str:
 def read_blocks(path: PathLike, limit: int) -> Iterator[str]:
     """Yield `read_text` in pieces of whole lines, so that a long file is never in memory at once."""
     try:
-        facts = user_path(path).stat()
-        inputs.note(path)
-        if not stat.S_ISREG(facts.st_mode):
-            raise InputError(
-                f"{path}: is {'a folder' if stat.S_ISDIR(facts.st_mode) else 'not a plain file'}"
-            )
-        if facts.st_size > limit:
-            raise InputError(f"{path}: has {facts.st_size} bytes, above the limit of {limit}")
+        _require_plain_file(path, limit)
         with user_path(path).open("rb") as raw:
             marked = _marked_encoding(raw.read(4096))
             raw.seek(0)
@@ -51,13 +45,24 @@ def read_blocks(path: PathLike, limit: int) -> Iterator[str]:
                 while text := stream.read(_BLOCK) + stream.readline():
                     if "\0" in text:
                         raise InputError(f"{path}: is not a text file")
-                    text = text if marked or text.isascii() else _decode(text.encode("latin-1"), path, line)
+                    if not marked and not text.isascii():
+                        text = _decode(text.encode("latin-1"), path, line)
                     line += text.count("\n")
-                    yield text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
+                    yield text.lstrip(_BYTE_ORDER_MARK).rstrip(_DOS_END_OF_FILE).replace(_NO_BREAK_SPACE, " ")
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: is not whole {error.encoding} text; save it again as UTF-8") from None
+
+
+def _require_plain_file(path: PathLike, limit: int) -> None:
+    """Note the file as an input, and raise `InputError` unless it is a plain one of at most `limit` bytes."""
+    status = user_path(path).stat()
+    inputs.note(path)
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path}: is {'a folder' if stat.S_ISDIR(status.st_mode) else 'not a plain file'}")
+    if status.st_size > limit:
+        raise InputError(f"{path}: has {status.st_size} bytes, above the limit of {limit}")
 
 
 def _marked_encoding(start: bytes) -> str | None:
@@ -72,6 +77,7 @@ def _marked_encoding(start: bytes) -> str | None:
 
 
 def _decode(data: bytes, path: PathLike, line: int) -> str:
+    """Decode a block that starts at `line` as UTF-8, or else with a warning as Windows-1252."""
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError as error:

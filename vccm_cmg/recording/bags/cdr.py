@@ -7,11 +7,13 @@ import numpy as np
 from rosbags.interfaces import Nodetype
 
 from vccm_cmg import limits
+from vccm_cmg.arrays import Mask
 from vccm_cmg.recording.bags.definitions import Fields
 
-_PREAMBLE = 4  # bytes that name the byte order; alignment counts from their end
-_ORDERS = {b"\0\0": ">", b"\0\1": "<"}
-_LENGTH = " length"
+_PREAMBLE = 4  # bytes before the first field; alignment counts from their end
+_MARK = 2  # the first bytes of those, which name the byte order
+_BYTE_ORDERS = {b"\0\0": ">", b"\0\1": "<"}
+_LENGTH = " length"  # ends the name of the field that has a string's length
 
 
 def decode(messages: Sequence[bytes], kind: str, fields: Fields) -> Iterator[np.ndarray]:
@@ -25,14 +27,21 @@ def decode(messages: Sequence[bytes], kind: str, fields: Fields) -> Iterator[np.
         chosen = np.flatnonzero(sizes == size)
         alike = messages if len(chosen) == len(messages) else [messages[k] for k in chosen.tolist()]
         rows = np.frombuffer(b"".join(alike), np.uint8).reshape(len(alike), size)
-        while len(rows):
-            records = rows.view(_Layout(rows[0].tobytes(), fields).of(kind))[:, 0]
-            same = (rows[:, :2] == rows[0, :2]).all(axis=1)
-            for name in records.dtype.names or ():
-                if name.endswith(_LENGTH):
-                    same &= records[name] == records[name][0]
+        while len(rows):  # take the first message's layout, and all others that share it
+            layout = _Layout(rows[0].tobytes(), fields).record_type(kind)
+            records = rows.view(layout)[:, 0]
+            same = _laid_out_as_first(rows, records)
             yield records if same.all() else records[same]
             rows = rows[~same]
+
+
+def _laid_out_as_first(rows: np.ndarray, records: np.ndarray) -> Mask:
+    """Tell which messages, given both as bytes and as records, have the first's byte order and lengths."""
+    same = (rows[:, :_MARK] == rows[0, :_MARK]).all(axis=1)
+    for name in records.dtype.names or ():
+        if name.endswith(_LENGTH):
+            same &= records[name] == records[name][0]
+    return same
 
 
 def stamps(records: np.ndarray) -> np.ndarray:
@@ -48,12 +57,15 @@ class _Layout:
     """Walks one message to find where each field lies."""
 
     def __init__(self, message: bytes, fields: Fields) -> None:
-        if message[:2] not in _ORDERS:
+        if message[:_MARK] not in _BYTE_ORDERS:
             raise ValueError("it is not plain CDR")
-        self.message, self.fields, self.order = message, fields, _ORDERS[message[:2]]
-        self.end, self.found = _PREAMBLE, dict[str, tuple[np.dtype, int]]()
+        self.message, self.fields = message, fields
+        self.byte_order = _BYTE_ORDERS[message[:_MARK]]
+        self.end = _PREAMBLE  # of the fields found so far
+        self.found: dict[str, tuple[np.dtype, int]] = {}  # each field's type and offset
 
-    def of(self, kind: str) -> np.dtype:
+    def record_type(self, kind: str) -> np.dtype:
+        """Return the NumPy type that reads this message, which is of the ROS type `kind`."""
         self._walk(kind, "")
         if len(self.message) - self.end >= 8:  # less is padding
             raise ValueError("it is longer than its definition")
@@ -62,31 +74,47 @@ class _Layout:
         return np.dtype(layout | {"itemsize": len(self.message)})
 
     def _walk(self, kind: str, prefix: str) -> None:
+        """Place each field of the type `kind` in turn, with `prefix` before its name."""
         if kind not in self.fields or prefix.count(".") > limits.NESTING:
             raise ValueError(f"{kind} is not defined")
-        for field, (node, detail) in self.fields[kind][1]:
-            name = prefix + field
-            if node == Nodetype.NAME:
+        _constants, members = self.fields[kind]
+        for member, (node, detail) in members:
+            name = prefix + member
+            if node == Nodetype.NAME:  # a nested message
                 self._walk(detail, f"{name}.")
-            elif node == Nodetype.BASE and detail[0] == "string":
-                start = self._place(name + _LENGTH, self._number("uint32"))
-                length = int(np.frombuffer(self.message, f"{self.order}u4", 1, start)[0])
-                self._place(name, np.dtype(f"S{min(length, len(self.message))}"))
             elif node == Nodetype.BASE:
-                self._place(name, self._number(detail[0]))
-            elif node == Nodetype.ARRAY and detail[0][0] == Nodetype.BASE:
-                self._place(name, np.dtype((self._number(detail[0][1][0]), (detail[1],))))
+                base_type, _ = detail
+                if base_type == "string":
+                    self._place_string(name)
+                else:
+                    self._place(name, self._number_type(base_type))
             else:
-                raise ValueError(f"its field {name} has no fixed size")
+                (element_node, element_detail), count = detail
+                if node != Nodetype.ARRAY or element_node != Nodetype.BASE:
+                    raise ValueError(f"its field {name} has no fixed size")
+                base_type, _ = element_detail
+                self._place(name, np.dtype((self._number_type(base_type), (count,))))
 
-    def _number(self, name: str) -> np.dtype:
-        if "string" in name:
+    def _place_string(self, name: str) -> None:
+        """Place a string, which is its length in four bytes and then that many characters."""
+        length_type = self._number_type("uint32")
+        start = self._place(name + _LENGTH, length_type)
+        length = int(np.frombuffer(self.message, length_type, count=1, offset=start)[0])
+        self._place(name, np.dtype(f"S{min(length, len(self.message))}"))
+
+    def _number_type(self, base_type: str) -> np.dtype:
+        if "string" in base_type:
             raise ValueError("it has an array of strings")
-        return np.dtype("uint8" if name in ("byte", "char", "octet") else name).newbyteorder(self.order)  # type: ignore[arg-type]
+        numpy_name = "uint8" if base_type in ("byte", "char", "octet") else base_type
+        return np.dtype(numpy_name).newbyteorder(self.byte_order)  # type: ignore[arg-type]
 
-    def _place(self, name: str, kind: np.dtype) -> int:
-        start = self.end + -(self.end - _PREAMBLE) % (1 if kind.kind == "S" else kind.base.itemsize)
-        self.found[name], self.end = (kind, start), start + kind.itemsize
+    def _place(self, name: str, field_type: np.dtype) -> int:
+        """Put a field after the last, and return its offset. A number is aligned to its own size."""
+        alignment = 1 if field_type.kind == "S" else field_type.base.itemsize
+        padding = (_PREAMBLE - self.end) % alignment
+        start = self.end + padding
+        self.found[name] = field_type, start
+        self.end = start + field_type.itemsize
         if self.end > len(self.message):
             raise ValueError("it is shorter than its definition")
         return start

@@ -43,7 +43,7 @@ def is_bag(path: Path) -> bool:
 
 
 class Bag:
-    """A context manager; a compressed file is unpacked in the temporary folder while it is open.
+    """A bag to read, as a context manager. While it is open, a compressed file has a temporary unpacked copy.
 
     Raises:
         InputError: naming the path, if it is no bag.
@@ -59,7 +59,7 @@ class Bag:
             inputs.note(self.path / METADATA)
             for file in self._files():
                 inputs.note(file)
-                self._storages[file.name] = self._open(file, stack)
+                self._storages[file.name] = _open_storage(file, stack)
             self._cleanup = stack.pop_all()
         return self
 
@@ -98,9 +98,10 @@ class Bag:
             for (name, kind), count in sorted(counts.items())
         ]
         more = f" and {len(listed) - _MOST_LISTED} more" if len(listed) > _MOST_LISTED else ""
-        return ", ".join(listed[:_MOST_LISTED]) + more or "no topics"
+        return ", ".join(listed[:_MOST_LISTED]) + more if listed else "no topics"
 
     def _files(self) -> list[Path]:
+        """Return the storage files in the order of their numbers, and note those that are missing."""
         if not self.path.is_dir():
             if not self.path.is_file():
                 raise InputError(f"{self.path}: no such file or folder")
@@ -112,38 +113,62 @@ class Bag:
             inner = sorted(path.parent.name for path in self.path.glob(f"*/{METADATA}"))
             hint = f"; name a bag inside it, such as {self.path / inner[0]}" if inner else ""
             raise InputError(f"{self.path}: is not a bag, as it holds no .mcap or .db3 file{hint}")
-        with suppress(InputError, yaml.YAMLError, LookupError, TypeError, ValueError, RecursionError):
-            metadata = yaml.safe_load(read_text(self.path / METADATA, limits.SETTINGS_FILE_BYTES))
-            listed = metadata["rosbag2_bagfile_information"]["relative_file_paths"]
-            self._missing = [name for name in (Path(each).name for each in listed) if name not in names]
-        return [self.path / name for name in sorted(files, key=lambda name: (len(name), name))]
+        self._missing = [name for name in _listed_files(self.path / METADATA) if name not in names]
+        return [self.path / name for name in sorted(files, key=lambda name: (len(name), name))]  # _9, _10
 
-    def _open(self, file: Path, stack: ExitStack) -> Storage:
-        path = file
-        if (packed := _start(file).startswith(ZSTD_MAGIC)) or journals(file) or _torn_bytes(file):
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="vccm_cmg_bag_")))
-            path = folder / file.name
-            if packed:
-                with file.open("rb") as source, path.open("wb") as target, suppress(zstandard.ZstdError):
-                    zstandard.ZstdDecompressor().copy_stream(source, target)  # its reader notes a cut
-            else:
-                for part in (file, *journals(file)):
-                    shutil.copyfile(part, folder / part.name)
-            os.truncate(path, path.stat().st_size - _torn_bytes(path))
-        if (start := _start(path)).startswith(SQLITE_MAGIC):
-            return Sqlite(path)
-        if MCAP_MAGIC.startswith(start[: len(MCAP_MAGIC)]):  # a file that was only just begun may be empty
-            return Mcap(path)
-        raise InputError(f"{file}: is neither an MCAP file nor an sqlite3 bag")
+
+def _listed_files(metadata_path: Path) -> list[str]:
+    """Return the names of the files that a bag's metadata lists; none if it is missing or damaged."""
+    try:
+        metadata = yaml.safe_load(read_text(metadata_path, limits.SETTINGS_FILE_BYTES))
+        return [Path(each).name for each in metadata["rosbag2_bagfile_information"]["relative_file_paths"]]
+    except (InputError, yaml.YAMLError, LookupError, TypeError, ValueError, RecursionError):
+        return []
+
+
+def _open_storage(file: Path, stack: ExitStack) -> Storage:
+    """Return the reader for one file. If that needs a copy to work on, `stack` removes it afterwards."""
+    path = file
+    if _is_compressed(file) or journals(file) or _torn_bytes(file):
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="vccm_cmg_bag_"))
+        path = _readable_copy(file, Path(folder))
+    start = _start(path)
+    if start.startswith(SQLITE_MAGIC):
+        return Sqlite(path)
+    if MCAP_MAGIC.startswith(start[: len(MCAP_MAGIC)]):  # a file that was only just begun may be empty
+        return Mcap(path)
+    raise InputError(f"{file}: is neither an MCAP file nor an sqlite3 bag")
+
+
+def _readable_copy(file: Path, folder: Path) -> Path:
+    """Copy a file into `folder`: unpacked, with its journals, and without a last page that is cut short."""
+    copy = folder / file.name
+    if _is_compressed(file):
+        with file.open("rb") as source, copy.open("wb") as target, suppress(zstandard.ZstdError):
+            zstandard.ZstdDecompressor().copy_stream(source, target)  # its reader notes a cut
+    else:
+        for part in (file, *journals(file)):
+            shutil.copyfile(part, folder / part.name)
+    os.truncate(copy, copy.stat().st_size - _torn_bytes(copy))
+    return copy
 
 
 def _start(path: Path) -> bytes:
+    """Return a file's first bytes: enough to tell its format, and a database's page size."""
     with path.open("rb") as stream:
         return stream.read(len(SQLITE_MAGIC) + 2)
+
+
+def _is_compressed(path: Path) -> bool:
+    return _start(path).startswith(ZSTD_MAGIC)
 
 
 def _torn_bytes(path: Path) -> int:
     """Return the length of a database's last page if that is cut short. SQLite would fill it with zeros."""
     start = _start(path)
-    page = int.from_bytes(start[len(SQLITE_MAGIC) :], "big") if start.startswith(SQLITE_MAGIC) else 0
-    return path.stat().st_size % (65536 if page == 1 else page) if page else 0
+    if not start.startswith(SQLITE_MAGIC):
+        return 0
+    page_size = int.from_bytes(start.removeprefix(SQLITE_MAGIC), "big")
+    if page_size == 1:  # SQLite's code for the size that two bytes cannot express
+        page_size = 65536
+    return path.stat().st_size % page_size if page_size else 0

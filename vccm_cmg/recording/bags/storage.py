@@ -23,13 +23,17 @@ from vccm_cmg import limits
 
 MCAP_MAGIC, SQLITE_MAGIC, ZSTD_MAGIC = b"\x89MCAP0\r\n", b"SQLite format 3\0", b"\x28\xb5\x2f\xfd"
 
-_BATCH = 8192
-_RECORD, _CHANNEL = struct.Struct("<BQ"), struct.Struct("<H")
+_BATCH = 8192  # messages of one topic, from a database
+_BATCH_BYTES = 256 * _BATCH  # of all topics, from an MCAP file
+_RECORD = struct.Struct("<BQ")  # the head of an MCAP record: its opcode and its length
+_CHANNEL = struct.Struct("<H")
 _MESSAGE_FIELDS = 22  # bytes before the data: the channel, a sequence number and two times
 _DAMAGE = (McapError, ValueError, RuntimeError, OverflowError, struct.error, zstandard.ZstdError)
 
 
 class Topic(NamedTuple):
+    """A topic's name, its message type, and that type's definition if the bag stores one."""
+
     name: str
     kind: str
     definition: str = ""
@@ -40,45 +44,51 @@ Wanted = Callable[[Topic], bool]
 
 
 class Storage:
-    """After a pass over `batches`, `counts` has every topic, and `damage` says what could not be read."""
+    """One file of a bag.
+
+    After a pass over `batches`, `counts` has every topic, and `damage` says what could not be read.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path, self.damage = path, ""
         self.counts: Counter[Topic] = Counter()
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
+        """Pass once over the file, and yield the wanted topics' messages, many at a time."""
         raise NotImplementedError
 
 
 class Mcap(Storage):
-    """The `mcap` library parses all but the messages, for which it would take ten times as long."""
+    """An MCAP file. The `mcap` library parses all but the messages, for which it is ten times as slow."""
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
         self._schemas: dict[int, records.Schema] = {}
         self._topics: dict[int, Topic] = {}
-        self._held: dict[int, list[bytes]] = defaultdict(list)
+        self._pending: dict[int, list[bytes]] = defaultdict(list)
         self.counts.clear()
-        unsent = 0
+        pending_bytes = 0
         for block in self._blocks():
             try:
-                self._split(block)
+                self._take_records(block)
             except _DAMAGE:
                 self.damage = "has a damaged part, which is left out"
-            if (unsent := unsent + len(block)) > 256 * _BATCH:
+            pending_bytes += len(block)
+            if pending_bytes > _BATCH_BYTES:
                 yield from self._release(wanted)
-                unsent = 0
+                pending_bytes = 0
         yield from self._release(wanted)
 
     def _blocks(self) -> Iterator[bytes]:
         """Yield each chunk's records, and those records that are in no chunk."""
         with self.path.open("rb") as stream:
-            left = self.path.stat().st_size - stream.seek(len(MCAP_MAGIC))
+            bytes_left = self.path.stat().st_size - stream.seek(len(MCAP_MAGIC))
             while len(head := stream.read(_RECORD.size)) == _RECORD.size:
                 opcode, length = _RECORD.unpack(head)
                 if opcode in (Opcode.DATA_END, Opcode.FOOTER):
                     return
-                if not opcode or (left := left - len(head) - length) < 0 or length > limits.BAG_CHUNK_BYTES:
-                    break
+                bytes_left -= len(head) + length
+                if opcode == 0 or bytes_left < 0 or length > limits.BAG_CHUNK_BYTES:
+                    break  # zeros, a record that is cut short, or a length that is not to be believed
                 if opcode == Opcode.CHUNK:
                     yield self._unpacked(stream.read(length))
                 elif opcode in (Opcode.SCHEMA, Opcode.CHANNEL, Opcode.MESSAGE):
@@ -88,6 +98,7 @@ class Mcap(Storage):
         self.damage = self.damage or "was not closed, and is read as far as it goes"
 
     def _unpacked(self, body: bytes) -> bytes:
+        """Return the records in a chunk, or none if it is damaged."""
         try:
             chunk = records.Chunk.read(ReadDataStream(io.BytesIO(body)))
             if chunk.uncompressed_size <= limits.BAG_CHUNK_BYTES:
@@ -98,37 +109,45 @@ class Mcap(Storage):
         self.damage = "has a damaged part, which is left out"
         return b""
 
-    def _split(self, block: bytes) -> None:
-        held, at, size, message = self._held, 0, len(block), int(Opcode.MESSAGE)
-        while at < size:
-            opcode, length = _RECORD.unpack_from(block, at)
-            start = at + _RECORD.size
-            if (at := start + length) > size:
+    def _take_records(self, block: bytes) -> None:
+        """Keep each message of a block as pending, and take note of its schemas and channels."""
+        pending, message_opcode = self._pending, int(Opcode.MESSAGE)  # local names, for this loop's speed
+        end, size = 0, len(block)
+        while end < size:
+            opcode, length = _RECORD.unpack_from(block, end)
+            start = end + _RECORD.size
+            end = start + length
+            if end > size:
                 raise ValueError("a record runs past its chunk")
-            if opcode == message:
-                held[_CHANNEL.unpack_from(block, start)[0]].append(block[start + _MESSAGE_FIELDS : at])
+            if opcode == message_opcode:
+                (channel,) = _CHANNEL.unpack_from(block, start)
+                pending[channel].append(block[start + _MESSAGE_FIELDS : end])
             elif opcode == Opcode.SCHEMA:
-                schema = records.Schema.read(ReadDataStream(io.BytesIO(block[start:at])))
+                schema = records.Schema.read(ReadDataStream(io.BytesIO(block[start:end])))
                 self._schemas[schema.id] = schema
             elif opcode == Opcode.CHANNEL:
-                self._add(records.Channel.read(ReadDataStream(io.BytesIO(block[start:at]))))
+                self._add_topic(records.Channel.read(ReadDataStream(io.BytesIO(block[start:end]))))
 
-    def _add(self, channel: records.Channel) -> None:
+    def _add_topic(self, channel: records.Channel) -> None:
         schema = self._schemas.get(channel.schema_id)
         definition = schema.data.decode(errors="replace") if schema and schema.encoding == "ros2msg" else ""
-        self._topics[channel.id] = topic = Topic(channel.topic, schema.name if schema else "", definition)
-        self.counts[topic] += 0
+        topic = Topic(channel.topic, schema.name if schema else "", definition)
+        self._topics[channel.id] = topic
+        self.counts.setdefault(topic, 0)
 
     def _release(self, wanted: Wanted) -> Iterator[Batch]:
-        for channel, messages in self._held.items():
+        """Count the pending messages, yield those that are wanted, and forget them all."""
+        for channel, messages in self._pending.items():
             if topic := self._topics.get(channel):
                 self.counts[topic] += len(messages)
                 if wanted(topic):
                     yield topic, messages
-        self._held.clear()
+        self._pending.clear()
 
 
 class Sqlite(Storage):
+    """An sqlite3 file, as rosbag2 writes one."""
+
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
         # A file with a journal is our own copy, which SQLite may repair. Any other is never touched.
         address = self.path.absolute().as_uri() + ("" if journals(self.path) else "?immutable=1")
@@ -140,39 +159,45 @@ class Sqlite(Storage):
             self.damage = f"is damaged ({error}), and is read as far as it goes"
 
     def _read(self, database: sqlite3.Connection, wanted: Wanted) -> Iterator[Batch]:
-        definitions = {}
-        if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'message_definitions'").fetchone():
-            query = (
-                "SELECT topic_type, encoded_message_definition FROM message_definitions WHERE encoding = ?"
-            )
-            definitions = dict(database.execute(query, ["ros2msg"]))
-        topics = {
-            number: Topic(str(name), str(kind), str(definitions.get(kind, "")))
-            for number, name, kind in database.execute("SELECT id, name, type FROM topics")
-        }
+        """Yield the messages. If the database breaks off, yield those that were read, and then raise."""
+        topics = _topics_by_id(database)
         self.counts = Counter(dict.fromkeys(topics.values(), 0))
-        held: dict[int, list[bytes]] = {number: [] for number, topic in topics.items() if wanted(topic)}
-        query = f"SELECT topic_id, CASE WHEN topic_id IN ({', '.join('?' * len(held))}) THEN data END"
+        pending: dict[int, list[bytes]] = {number: [] for number, topic in topics.items() if wanted(topic)}
+        # Every message is counted, but only a wanted one's data is fetched.
+        placeholders = ", ".join("?" * len(pending))
+        query = f"SELECT topic_id, CASE WHEN topic_id IN ({placeholders}) THEN data END FROM messages"
         seen: Counter[int] = Counter()
         failure = None
         try:
-            for number, data in database.execute(f"{query} FROM messages", list(held)):
+            for number, data in database.execute(query, list(pending)):
                 seen[number] += 1
                 if isinstance(data, bytes):
-                    held[number].append(data)
-                    if len(held[number]) == _BATCH:
-                        yield topics[number], held[number]
-                        held[number] = []
+                    pending[number].append(data)
+                    if len(pending[number]) == _BATCH:
+                        yield topics[number], pending[number]
+                        pending[number] = []
         except sqlite3.DatabaseError as error:
             failure = error
         for number, topic in topics.items():
             self.counts[topic] += seen[number]
-            if held.get(number):
-                yield topic, held[number]
+            if pending.get(number):
+                yield topic, pending[number]
         if failure:
             raise failure
 
 
+def _topics_by_id(database: sqlite3.Connection) -> dict[int, Topic]:
+    definitions = {}  # by message type; older bags store none
+    if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'message_definitions'").fetchone():
+        query = "SELECT topic_type, encoded_message_definition FROM message_definitions WHERE encoding = ?"
+        definitions = dict(database.execute(query, ["ros2msg"]))
+    return {
+        number: Topic(str(name), str(kind), str(definitions.get(kind, "")))
+        for number, name, kind in database.execute("SELECT id, name, type FROM topics")
+    }
+
+
 def journals(path: Path) -> list[Path]:
     """Return the files beside a database that hold what its killed writer had not yet merged."""
-    return [beside for end in ("-wal", "-journal") if (beside := path.with_name(path.name + end)).is_file()]
+    candidates = (path.with_name(path.name + ending) for ending in ("-wal", "-journal"))
+    return [candidate for candidate in candidates if candidate.is_file()]

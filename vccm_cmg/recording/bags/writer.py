@@ -18,6 +18,7 @@ from vccm_cmg.recording.bags.reader import METADATA
 from vccm_cmg.version import __version__
 
 _VERSION = 8
+# The numbers of ROS's QoS policies, and its infinite duration.
 _KEEP_LAST = _RELIABLE = _TRANSIENT_LOCAL = _AUTOMATIC = 1
 _VOLATILE = 2
 _NEVER = {"sec": 9223372036, "nsec": 854775807}
@@ -41,7 +42,7 @@ def new_bag_folder(name: PathLike) -> Path:
 
 
 class BagWriter:
-    """Whatever was written before a `flush` can be read, even if `close` never comes.
+    """Writes a new bag. Whatever was written before a `flush` can be read, even if `close` never comes.
 
     Raises:
         InputError: if the folder exists or cannot be made.
@@ -60,12 +61,13 @@ class BagWriter:
         self._mcap.start("ros2", f"vccm_cmg {__version__}")
         self._topics: dict[int, dict[str, str]] = {}
         self._counts: Counter[int] = Counter()
-        self._first, self._last = 2**63 - 1, 0
+        self._first, self._last = 2**63 - 1, 0  # the times of the messages so far, in ns
 
     def add_topic(self, name: str, kind: str, latched: bool = False) -> int:
         """Return the number by which to `write` on this topic."""
         definition, _ = typestore().generate_msgdef(kind, ros_version=2)
-        digest, qos = typestore().hash_rihs01(kind), _qos(latched)
+        digest = typestore().hash_rihs01(kind)
+        qos = _qos(latched)
         schema = self._mcap.register_schema(kind, "ros2msg", definition.encode())
         facts = {"offered_qos_profiles": qos, "topic_type_hash": digest}
         channel = self._mcap.register_channel(name, "cdr", schema, facts)
@@ -88,14 +90,14 @@ class BagWriter:
         self._first, self._last = min(self._first, time), max(self._last, time)
 
     def flush(self) -> None:
-        with self._disk():
+        with self._reporting_disk_errors():
             self._mcap.flush()
 
     def close(self) -> None:
         """Write the index and metadata.yaml. It does nothing after a failure, or a second time."""
         if not self._stream.closed:
             metadata = self._metadata()
-            with self._disk():
+            with self._reporting_disk_errors():
                 self._mcap.flush()
                 self._mcap.add_metadata("rosbag2", {"serialized_metadata": yaml.safe_dump(metadata)})
                 self._mcap.finish()
@@ -105,19 +107,22 @@ class BagWriter:
             write_text(self.folder / METADATA, yaml.safe_dump({"rosbag2_bagfile_information": metadata}))
 
     @contextmanager
-    def _disk(self) -> Iterator[None]:
+    def _reporting_disk_errors(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
             raise self._failure(error) from None
 
     def _failure(self, error: OSError) -> JobError:
+        """Close the file, and return the error to raise."""
         with suppress(OSError):
             self._stream.close()
         return JobError(f"{self.folder}: the recording ends early: {error.strerror}")
 
     def _metadata(self) -> dict[str, Any]:
-        def span() -> dict[str, Any]:
+        """Return the content of metadata.yaml."""
+
+        def span() -> dict[str, Any]:  # made anew each time, as YAML would write a shared one as an alias
             first = min(self._first, self._last)
             return {
                 "starting_time": {"nanoseconds_since_epoch": first},
@@ -143,6 +148,7 @@ class BagWriter:
 
 
 def _qos(latched: bool) -> str:
+    """Return the QoS that a player is to offer for a topic, as YAML."""
     profile = {
         "history": _KEEP_LAST,
         "depth": 1 if latched else 1000,

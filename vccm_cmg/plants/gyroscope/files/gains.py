@@ -22,17 +22,22 @@ def load_gains(source: GainsSource) -> GainSet:
 
 
 def _store(gains: GainSet) -> Content:
+    """Return the keys of the grid, the constant metric W and the table of gains K."""
     schedule = gains.feedback.schedule
     axes = {name: axis.tolist() for name, axis in zip(gains.mode.region, schedule.axes, strict=True)}
     return {"axes": axes, "W": gains.W.tolist(), "K": schedule.table.tolist()}
 
 
 def _restore(content: Content) -> tuple[Design, Feedback]:
+    """Read the design, and what `_store` wrote."""
     design = Design.parse(content["design"])
     axes = rising_axes(content["axes"], design.bounds())
-    n, m = len(design.system().Bd), len(design.input_weights)
-    W = metric_terms(numbers(content["W"], (n, n), "W")[None])
-    return design, Feedback(W, Schedule(axes, numbers(content["K"], (*map(len, axes), m, n), "K")))
+    state_count, input_count = len(design.system().Bd), len(design.input_weights)
+    grid_shape = [len(axis) for axis in axes]
+    W = numbers(content["W"], (state_count, state_count), "W")
+    terms = metric_terms(W[None])  # a constant metric has one
+    K = numbers(content["K"], (*grid_shape, input_count, state_count), "K")
+    return design, Feedback(terms, Schedule(axes, K))
 
 
 _FORMAT = GainFormat("vccm_cmg gains", 1, GainSet, _store, _restore)

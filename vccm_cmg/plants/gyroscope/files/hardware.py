@@ -7,6 +7,7 @@ from vccm_cmg.files.shipped import find
 from vccm_cmg.plants.gyroscope.hardware.settings import DRIVERS, Hardware
 from vccm_cmg.schema import choose
 
+# The help texts of the two options, for the commands, the nodes and the launch files.
 DRIVER = f"{', '.join(DRIVERS)}. The emulated driver is the Quanser one on an emulated card."
 CONFIG = "A hardware configuration file or shipped name. Empty: the shipped one for the driver."
 

@@ -22,10 +22,14 @@ def load_rig(path: PathLike) -> Rig:
 
 def open_with_rig(kind: str, source: Source) -> Document:
     """Open one of the "designs" or "scenarios", with the path under its key `rig` replaced by that rig."""
-    if isinstance(source, Mapping):
-        source = Document(kind.removesuffix("s"), Path(), dict(source))
-    document = source if isinstance(source, Document) else Document.read(find(kind, source))
-    refuse_other_kind(document, kind.removesuffix("s"))
+    singular = kind.removesuffix("s")
+    if isinstance(source, Document):
+        document = source
+    elif isinstance(source, Mapping):
+        document = Document(singular, Path(), dict(source))
+    else:
+        document = Document.read(find(kind, source))
+    refuse_other_kind(document, singular)
     if isinstance(written := document.data.get("rig"), str):
         try:
             document.data["rig"] = load_rig(document.path(written))

@@ -27,9 +27,15 @@ def load_scenario(source: ScenarioSource) -> Scenario:
         return source
     document = open_with_rig("scenarios", source)
     _include_table(document)
-    if isinstance(gains := document.data.get("gains"), str) and document.path(gains).is_file():
-        document.data["gains"] = gains if gains in shipped("gains") else str(document.path(gains).resolve())
+    _resolve_gains(document)
     return document.parse(Scenario)
+
+
+def _resolve_gains(document: Document) -> None:
+    """Make the path of a gain file beside the scenario absolute. A shipped name comes first, and stays."""
+    written = document.data.get("gains")
+    if isinstance(written, str) and document.path(written).is_file() and written not in shipped("gains"):
+        document.data["gains"] = str(document.path(written).resolve())
 
 
 def _include_table(document: Document) -> None:
@@ -37,26 +43,31 @@ def _include_table(document: Document) -> None:
     block = document.data.get("reference")
     if not isinstance(block, Mapping) or str(block.get("type")).strip().lower() != "table":
         return
-    if "file" in block or "t" not in block:
-        written, others = block.get("file"), [key for key in block if key not in ("type", "file")]
-        where = document.locate(("reference", others[0] if others else "file"))
-        if others or not isinstance(written, (str, Path)):
-            found = f", not {others[0]!r}" if others else ""
-            raise InputError(
-                f"{where}reference: a table takes `file: NAME.csv`{found}; or else lists, with t"
-            )
-        try:
-            mode = MODES[choose(document.data.get("mode"), MODES)]
-        except InputError:
-            return  # the scenario reports its mode first
-        path = document.path(str(written))
-        columns = read_table(path, wanted_signals(mode.tracked))
-        try:
-            block = Table.from_columns(columns)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-        document.data["reference"] = block
-        document.data.setdefault("duration", block.span)
+    if "t" in block and "file" not in block:  # the samples are listed already
+        return
+    written = _table_file(document, block)
+    try:
+        mode = MODES[choose(document.data.get("mode"), MODES)]
+    except InputError:
+        return  # the scenario reports its mode first
+    path = document.path(written)
+    columns = read_table(path, wanted_signals(mode.tracked))
+    try:
+        table = Table.from_columns(columns)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    document.data["reference"] = table
+    document.data.setdefault("duration", table.span)
+
+
+def _table_file(document: Document, block: Mapping[str, object]) -> str:
+    """Return the `file` that a table reference names. Raise `InputError` if it has none, or other keys."""
+    other_keys = [key for key in block if key not in ("type", "file")]
+    if not other_keys and isinstance(block.get("file"), (str, Path)):
+        return str(block["file"])
+    where = document.locate(("reference", other_keys[0] if other_keys else "file"))
+    found = f", not {other_keys[0]!r}" if other_keys else ""
+    raise InputError(f"{where}reference: a table takes `file: NAME.csv`{found}; or else lists, with t")
 
 
 def load_experiment(
@@ -72,19 +83,26 @@ def load_experiment(
     """
     settings = load_scenario(scenario)
     embedding = EMBEDDING_OF[choose(controller, EMBEDDING_OF, "controller")] if controller else None
-    name = "" if isinstance(gains, GainSet) else str(gains or "")
+    gains_name = "" if isinstance(gains, GainSet) else str(gains or "")
     if not gains and settings.gains:
         try:
-            named = load_gains(settings.gains)
+            scenarios_own = load_gains(settings.gains)
         except InputError as error:
             raise InputError(f"{_name(scenario) or 'scenario'}: gains: {error}") from None
-        if embedding in (None, named.design.embedding):
-            gains, name = named, settings.gains
+        if embedding in (None, scenarios_own.design.embedding):
+            gains, gains_name = scenarios_own, settings.gains
     if not gains:
-        for_rig = settings.plant == "lab" and embedding != "lpv"
-        gains = name = f"{settings.mode}_rig" if for_rig else f"{settings.mode}_{embedding or 'npv'}_l2"
-    return Experiment(settings, load_gains(gains), controller or "", _name(scenario), name)
+        gains = gains_name = _default_gains(settings, embedding or "npv")
+    return Experiment(settings, load_gains(gains), controller or "", _name(scenario), gains_name)
+
+
+def _default_gains(scenario: Scenario, embedding: str) -> str:
+    """Return the name of the shipped gains for a scenario that names none that fit."""
+    if scenario.plant == "lab" and embedding != "lpv":
+        return f"{scenario.mode}_rig"
+    return f"{scenario.mode}_{embedding}_l2"
 
 
 def _name(source: ScenarioSource) -> str:
+    """Return the name or path by which a scenario was given; empty if it was given as settings."""
     return str(source) if isinstance(source, (str, Path)) else ""

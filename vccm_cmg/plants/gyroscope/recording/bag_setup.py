@@ -15,23 +15,28 @@ from vccm_cmg.plants.gyroscope.sim.scenario import Scenario
 from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
 from vccm_cmg.recording.bags import cdr
 
+_NO_SETUP = -1
+
 Setup = dict[str, Any]
 """A message's fields, with `stamp` in nanoseconds and its topic's `namespace`."""
 
 
 @dataclass
 class SetupMessages:
+    """The setup messages of all plants and controllers in one bag."""
+
     plants: list[Setup] = field(default_factory=list)
     controllers: list[Setup] = field(default_factory=list)
-    _gains: dict[str, GainSet] = field(default_factory=dict)
+    _gains: dict[str, GainSet] = field(default_factory=dict)  # by their text, so that each is parsed once
 
     def add(self, namespace: str, records: np.ndarray) -> None:
+        """Take in messages of either type."""
+        names = records.dtype.names or ()
+        kept = self.controllers if "commander" in names else self.plants
         for record, stamp in zip(records.tolist(), cdr.stamps(records).tolist(), strict=True):
             values = (cdr.text(value) if isinstance(value, bytes) else value for value in record)
-            setup = dict(
-                zip(records.dtype.names or (), values, strict=True), stamp=stamp, namespace=namespace
-            )
-            (self.controllers if "commander" in setup else self.plants).append(setup)
+            fields = dict(zip(names, values, strict=True))
+            kept.append({**fields, "stamp": stamp, "namespace": namespace})
 
     def plant(self, namespace: str, stamp: int) -> Setup | None:
         """Return the last description that the plant in `namespace` sent by `stamp`."""
@@ -39,14 +44,19 @@ class SetupMessages:
         return max(sent, key=lambda each: each["stamp"], default=None)
 
     def spans(self, rows: Indices, commanders: np.ndarray, stamps: Indices) -> list[ControllerSpan]:
-        """Tell which gains made the commands in `rows`. Empty unless the bag says so for all of them."""
-        setups, chosen = sorted(self.controllers, key=lambda each: each["stamp"]), np.full(len(rows), -1)
+        """Tell which gains made the commands in `rows`, which have these senders and stamps.
+
+        The list is empty unless the bag says so for all of them.
+        """
+        setups = sorted(self.controllers, key=lambda each: each["stamp"])
+        # For each command, the last setup that its sender had published by then.
+        setup_of_row = np.full(len(rows), _NO_SETUP)
         for k, setup in enumerate(setups):
-            chosen[(commanders == setup["commander"]) & (stamps >= setup["stamp"])] = k
-        if (chosen < 0).any():
+            setup_of_row[(commanders == setup["commander"]) & (stamps >= setup["stamp"])] = k
+        if (setup_of_row == _NO_SETUP).any():
             return []
-        starts = np.flatnonzero(np.diff(chosen, prepend=-1))
-        return [self._span(int(rows[start]), setups[chosen[start]]) for start in starts]
+        changes = np.flatnonzero(np.diff(setup_of_row, prepend=_NO_SETUP))
+        return [self._span(int(rows[change]), setups[setup_of_row[change]]) for change in changes]
 
     def _span(self, first: int, setup: Setup) -> ControllerSpan:
         if (text := setup["gains"]) not in self._gains:
@@ -61,5 +71,5 @@ def recorded_rig(text: str) -> Rig:
 
 
 def recorded_scenario(text: str) -> Scenario:
-    """No file that the text may name is opened."""
+    """Parse the scenario in a setup message. No file that the text may name is opened."""
     return Document.from_text(text, "the recorded scenario", Path()).parse(Scenario)

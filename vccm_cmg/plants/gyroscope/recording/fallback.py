@@ -15,7 +15,7 @@ _UNKNOWN = "A recording that names no scenario is listed with a placeholder, whi
 
 @dataclass(frozen=True)
 class Fallback:
-    """The user's word on what ran, as for `load_experiment`. What a recording says itself comes first."""
+    """What the user says ran, as arguments of `load_experiment`. What a recording says comes first."""
 
     scenario: str | None = None
     gains: str | None = None
@@ -24,16 +24,20 @@ class Fallback:
     def experiment(
         self, mode: str, scenario: Scenario | None, span: ControllerSpan | None, notes: list[str]
     ) -> Experiment:
-        """Fill in what is not known, and add a note if the gains had to be assumed."""
+        """Return the experiment of a recording, which gave its `mode` and perhaps its scenario and gains.
+
+        If the gains have to be assumed, `notes` gets a sentence on that.
+        """
         mode = choose(mode, MODES, "mode")
-        blank = {
+        placeholder = {
             "description": _UNKNOWN,
             "mode": mode,
             "reference": {"type": "steps", "hold": 1, "dq1": [45]},
         }
-        source = scenario or self.scenario or blank
-        if (found := load_scenario(source).mode) != mode:
-            raise InputError(f"is of mode {mode}, but the scenario is for {found}")
+        source = scenario or self.scenario or placeholder
+        scenario_mode = load_scenario(source).mode
+        if scenario_mode != mode:
+            raise InputError(f"is of mode {mode}, but the scenario is for {scenario_mode}")
         if span:
             return replace(load_experiment(source, span.gains, span.law), gains_name=span.gains_name)
         experiment = load_experiment(source, self.gains, self.controller)

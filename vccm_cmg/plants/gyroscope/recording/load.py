@@ -24,18 +24,19 @@ def load_recording(
 ) -> list[RecordedRun]:
     """Return the runs, at least one, in a bag folder, a single .mcap or .db3 file, or a text or MAT log.
 
-    The next three arguments say what ran, for a recording that does not describe itself. A log whose
-    tracking is not to be `judged` needs neither all its references nor all its currents.
+    `scenario`, `gains` and `controller` say what ran, for a recording that does not describe itself. A log
+    whose tracking is not to be `judged` needs neither all its references nor all its currents.
 
     Raises:
         InputError: naming the path. For a bag with no states it lists the topics that are there.
     """
-    source, fallback = user_path(path), Fallback(scenario, gains, controller)
+    source = user_path(path)
+    fallback = Fallback(scenario, gains, controller)
     if not str(path) or not os.path.exists(source):
         raise InputError(f"{path}: no such file or folder")
     try:
         if not is_bag(source):
-            remarks = list[str]()
+            remarks: list[str] = []
             signals = log_columns(source, columns.columns if columns else {}, remarks)
             return [read_log(signals, source, fallback, remarks, judged)]
         with Bag(source) as bag:
@@ -48,5 +49,5 @@ def load_recording(
     except KeyError as error:
         raise InputError(f"{path}: its messages have no field {error}") from None
     except ValueError as error:
-        named = str(error).startswith((f"{source}:", f"{source}{os.sep}"))
-        raise InputError(str(error) if named else f"{path}: {error}") from None
+        names_the_file = str(error).startswith((f"{source}:", f"{source}{os.sep}"))
+        raise InputError(str(error) if names_the_file else f"{path}: {error}") from None

@@ -18,9 +18,12 @@ TOLERANCE = 1e-9  # A; another machine's rounding leaves far less
 
 @dataclass(frozen=True)
 class Replay:
-    """Times are the experiment's. The loop stays open: the states are the recorded ones throughout.
+    """How replayed commands compare with the recorded ones. The states are the recorded ones throughout.
 
     Attributes:
+        compared: the number of commands, of which so many are `differing`.
+        largest: the largest difference, in A.
+        largest_at: its time in the experiment, and `largest_in` its current; None if none differs.
         stretches: the start and the length of each part in which commands differ.
         curves: for each motor in use, the replayed command less the recorded one, thinned for drawing.
     """
@@ -38,17 +41,34 @@ def replay(recorded: RecordedRun, instead: ControllerSpan | None = None) -> Repl
     """Replay the answered states with the gains of their time, or with `instead`. None for a CSV log."""
     if recorded.run is None or recorded.answered is None:
         return None
-    run, rows = recorded.run, tracking_rows(recorded.states["phase"])
-    answered, spans = recorded.answered[rows], [instead] if instead else recorded.spans
-    starts = np.searchsorted(np.arange(len(recorded.answered))[rows], [span.first for span in spans[1:]])
-    difference = np.zeros((len(run.t), 4))
-    for span, first, stop in zip(spans, [0, *starts], [*starts, len(run.t)], strict=True):
-        law = GyroscopeController(span.gains, span.law, path_points=span.path_points, period=recorded.step)
+    run = recorded.run
+    rows = tracking_rows(recorded.states["phase"])
+    answered = recorded.answered[rows]
+    spans = [instead] if instead else recorded.spans
+    # A span counts its first row among all phases, and the run has only the tracking phase.
+    row_numbers = np.arange(len(recorded.answered))[rows]
+    changes = np.searchsorted(row_numbers, [span.first for span in spans[1:]])
+
+    difference = np.zeros((len(run.t), len(CURRENTS)))
+    for span, first, stop in zip(spans, [0, *changes], [*changes, len(run.t)], strict=True):
+        controller = GyroscopeController(
+            span.gains, span.law, path_points=span.path_points, period=recorded.step
+        )
         part = slice(first, stop)
-        seen = answered[part], run.q[part], run.dq[part], run.reference.packed[part]
-        _differences(law.law, law.filter_state, *seen, run.command[part], difference[part])
-    sizes = np.maximum(difference.max(axis=1), -difference.min(axis=1))
-    differs, worst = ~(sizes <= TOLERANCE), int(sizes.argmax())
+        _differences(
+            controller.law,
+            controller.filter_state,
+            answered[part],
+            run.q[part],
+            run.dq[part],
+            run.reference.packed[part],
+            run.command[part],
+            difference[part],
+        )
+
+    sizes = np.maximum(difference.max(axis=1), -difference.min(axis=1))  # `abs` would copy the whole array
+    differs = ~(sizes <= TOLERANCE)  # NaN differs too
+    worst = int(sizes.argmax())
     return Replay(
         compared=int(answered.sum()),
         differing=int(differs.sum()),
@@ -68,7 +88,7 @@ def replay(recorded: RecordedRun, instead: ControllerSpan | None = None) -> Repl
 @kernel
 def _differences(
     law: laws.PackedLaw,
-    state: Array,
+    filter_state: Array,
     answered: Mask,
     q: Array,
     dq: Array,
@@ -76,8 +96,9 @@ def _differences(
     sent: Array,
     out: Array,
 ) -> None:
+    """Run the law on each answered row in turn, and write its command less the one `sent` to `out`."""
     for k in range(len(q)):
         if answered[k]:
-            again = laws.command(law, q[k].copy(), dq[k].copy(), reference[k].copy(), state)
+            again = laws.command(law, q[k].copy(), dq[k].copy(), reference[k].copy(), filter_state)
             for joint in range(4):
                 out[k, joint] = again[joint] - sent[k, joint]

@@ -12,7 +12,7 @@ from vccm_cmg.plants.gyroscope.recording.recorded_run import RecordedRun
 
 
 class Quantiles(NamedTuple):
-    """Seconds. `curve` is thinned for drawing, against the experiment's time."""
+    """The spread of an interval, in s. `curve` has it against the experiment's time, thinned for drawing."""
 
     median: float
     p99: float
@@ -22,7 +22,7 @@ class Quantiles(NamedTuple):
 
 @dataclass(frozen=True)
 class Timing:
-    """A figure is None if the recording cannot tell it.
+    """The timing of a tracking phase. A figure is None if the recording cannot tell it.
 
     Attributes:
         dropped: the ticks between the first and the last whose state is not in the recording.
@@ -44,17 +44,23 @@ class Timing:
 
 def timing(recorded: RecordedRun) -> Timing:
     rows = tracking_rows(recorded.states["phase"])
-    t, skipped = recorded.states["time"][rows], np.diff(recorded.states["tick"][rows]) - 1
-    counts = len(t), int(skipped.sum()), float((skipped.max() + 1) * recorded.step) if skipped.any() else 0.0
-    if recorded.answered is None or recorded.answer_stamp is None:
-        return Timing(*counts, None, None, None, None)
-    stamps, answered, joined = recorded.states["stamp"][rows], recorded.answered[rows], skipped == 0
-    period = _spread(t[1:][joined], np.diff(stamps)[joined])
-    latency = _spread(t[answered], (recorded.answer_stamp[rows] - stamps)[answered])
-    return Timing(*counts, int((~answered).sum()), recorded.missed, period, latency)
+    t = recorded.states["time"][rows]
+    skipped = np.diff(recorded.states["tick"][rows]) - 1  # the ticks between each row and the next
+    longest_gap = float((skipped.max() + 1) * recorded.step) if skipped.any() else 0.0
+
+    unanswered = missed = period = latency = None
+    if recorded.answered is not None and recorded.answer_stamp is not None:  # a bag, and not a log
+        stamps, answered = recorded.states["stamp"][rows], recorded.answered[rows]
+        unanswered = int((~answered).sum())
+        missed = recorded.missed
+        consecutive = skipped == 0
+        period = _quantiles(t[1:][consecutive], np.diff(stamps)[consecutive])
+        delays = recorded.answer_stamp[rows] - stamps
+        latency = _quantiles(t[answered], delays[answered])
+    return Timing(len(t), int(skipped.sum()), longest_gap, unanswered, missed, period, latency)
 
 
-def _spread(t: Array, nanoseconds: np.ndarray) -> Quantiles | None:
+def _quantiles(t: Array, nanoseconds: np.ndarray) -> Quantiles | None:
     if not len(t):
         return None
     seconds = nanoseconds / 1e9

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from vccm_cmg.arrays import Indices
 from vccm_cmg.control.phase import Phase
 from vccm_cmg.plants.gyroscope.recording.logbook import tracking_rows
-from vccm_cmg.plants.gyroscope.recording.recorded_run import RecordedRun
+from vccm_cmg.plants.gyroscope.recording.recorded_run import ControllerSpan, RecordedRun
 
 
 def window(recorded: RecordedRun, start: float, stop: float) -> RecordedRun | None:
@@ -18,17 +19,26 @@ def window(recorded: RecordedRun, start: float, stop: float) -> RecordedRun | No
         return None
     if run:
         kept = inside[tracking_rows(states["phase"])]
+        reaches_end = kept[-1]
+        ending = {} if reaches_end else {"outcome": "done", "cause": ""}
         parts = {name: getattr(run, name)[kept] for name in ("t", "x", "u", "command", "reference")}
-        run = replace(run, **parts) if kept[-1] else replace(run, **parts, outcome="done", cause="")
-    begun = [span for span in recorded.spans if span.first <= rows[0]][-1:] or recorded.spans[:1]
-    later = [span for span in recorded.spans[1:] if rows[0] < span.first <= rows[-1]]
-    first, last = states["time"][rows[[0, -1]]]
+        run = replace(run, **parts, **ending)
+    first, last = states["time"][rows[0]], states["time"][rows[-1]]
     return replace(
         recorded,
         states={name: column[rows] for name, column in states.items()},
         run=run,
         answered=None if recorded.answered is None else recorded.answered[rows],
         answer_stamp=None if recorded.answer_stamp is None else recorded.answer_stamp[rows],
-        spans=[replace(span, first=int(np.searchsorted(rows, span.first))) for span in (*begun, *later)],
+        spans=_spans_within(recorded.spans, rows),
         notes=[*recorded.notes, f"Only t = {first:g} to {last:g} s is used."],
     )
+
+
+def _spans_within(spans: list[ControllerSpan], rows: Indices) -> list[ControllerSpan]:
+    """Return the spans that answered in these rows, with each one's first row counted among them."""
+    if not spans:
+        return []
+    at_start = next((span for span in reversed(spans) if span.first <= rows[0]), spans[0])
+    later = [span for span in spans[1:] if rows[0] < span.first <= rows[-1]]
+    return [replace(span, first=int(np.searchsorted(rows, span.first))) for span in (at_start, *later)]
