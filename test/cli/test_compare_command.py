@@ -10,7 +10,7 @@ from scipy.io import loadmat
 import vccm_cmg as vc
 from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment, load_scenario
 from vccm_cmg.plants.gyroscope.reports import comparison, figures
-from vccm_cmg.plants.gyroscope.reports.bands import hold_against
+from vccm_cmg.plants.gyroscope.reports.bands import compare_with_tube
 from vccm_cmg.plants.gyroscope.reports.traces import trace
 from vccm_cmg.plants.gyroscope.verification.proof import prove_tube
 
@@ -57,7 +57,7 @@ def test_a_tube_that_does_not_close_does_not_set_the_scale():
         "uncertainty": {"load": 9},
     }
     run, tube = vc.simulate(scenario), vc.verify(scenario)
-    plain, bands = trace(run, "run", "a test"), hold_against(run, tube)
+    plain, bands = trace(run, "run", "a test"), compare_with_tube(run, tube)
     limits = [
         figures.draw([each], [["q2"]], "").axes[0].get_ylim() for each in (plain, replace(plain, bands=bands))
     ]

@@ -176,11 +176,11 @@ def _notes(found: Identification, given: bool) -> list[str]:
 def _draw(found: Identification, arguments: argparse.Namespace, heading: str, shown: list[Any]) -> list[str]:
     if not (arguments.report or arguments.plot):
         return []
-    from vccm_cmg.plants.gyroscope.reports import signals
+    from vccm_cmg.plants.gyroscope.reports.fit_figure import fit_figure
     from vccm_cmg.reports import page
     from vccm_cmg.reports.figures import save
 
-    figure = signals.fit_figure(found.torques, found.held_out_error)
+    figure = fit_figure(found.torques, found.held_out_error)
     if arguments.plot:
         save(arguments.plot, figure)
     if arguments.report:

@@ -10,7 +10,7 @@ from vccm_cmg.cli.tubes import add_tube_argument, bands
 from vccm_cmg.files.disk.paths import user_path
 from vccm_cmg.files.tables.writers import write_csv, write_mat
 from vccm_cmg.plants.gyroscope.reference.check import Coverage
-from vccm_cmg.plants.gyroscope.reports.bands import hold_against
+from vccm_cmg.plants.gyroscope.reports.bands import compare_with_tube
 from vccm_cmg.plants.gyroscope.reports.breaches import Evidence
 from vccm_cmg.plants.gyroscope.reports.traces import Trace, traces, verdict_lines
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
@@ -112,7 +112,7 @@ def _judge(
     """Compare each run with the `tube`, or else with its own. Return none if no option asks for that."""
     drawn = arguments.plot or arguments.report
     if tube:
-        return traces(runs, [hold_against(run, tube) for run in runs]) if drawn else []
+        return traces(runs, [compare_with_tube(run, tube) for run in runs]) if drawn else []
     if not (drawn or arguments.tube):
         return []
     explain = len(runs) == 1  # the causes of several failed proofs would take minutes to find

@@ -32,9 +32,9 @@ from vccm_cmg.plants.gyroscope.reports.recorded_runs import (
     sections,
     timing_table,
 )
-from vccm_cmg.plants.gyroscope.reports.signals import Unjudged
 from vccm_cmg.plants.gyroscope.reports.tables import metrics_table
 from vccm_cmg.plants.gyroscope.reports.traces import verdict_lines
+from vccm_cmg.plants.gyroscope.reports.unjudged_logs import Unjudged
 from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
 from vccm_cmg.plants.gyroscope.verification.proof import PATH_POINTS
 from vccm_cmg.recording.bags.reader import is_bag

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
-from vccm_cmg.plants.gyroscope.reports.bands import Bands, hold_against
+from vccm_cmg.plants.gyroscope.reports.bands import Bands, compare_with_tube
 from vccm_cmg.plants.gyroscope.reports.breaches import Evidence
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
@@ -48,4 +48,4 @@ def bands(
         return Bands(absent="so long a run gets one only with --tube")
     with proving(experiment, until) as report_to:
         tube = prove_tube(experiment, hardware, until, report_to, explain)
-    return hold_against(run, tube, evidence)
+    return compare_with_tube(run, tube, evidence)

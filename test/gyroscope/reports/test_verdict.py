@@ -14,7 +14,7 @@ from vccm_cmg.control.phase import Phase
 from vccm_cmg.plants.gyroscope.recording.load import load_recording
 from vccm_cmg.plants.gyroscope.recording.recorded_run import ControllerSpan
 from vccm_cmg.plants.gyroscope.recording.window import window
-from vccm_cmg.plants.gyroscope.reports.bands import hold_against
+from vccm_cmg.plants.gyroscope.reports.bands import compare_with_tube
 from vccm_cmg.plants.gyroscope.reports.breaches import Evidence
 from vccm_cmg.plants.gyroscope.verification.proof import prove_tube
 
@@ -45,7 +45,7 @@ def recorded(tmp_path_factory):
 
 def judged(recorded, tube, **states):
     recorded = replace(recorded, states={**recorded.states, **states})
-    return hold_against(recorded.run, tube, Evidence.of_recording(recorded))
+    return compare_with_tube(recorded.run, tube, Evidence.of_recording(recorded))
 
 
 def failed(bands):
@@ -68,7 +68,7 @@ def test_missed_ticks_break_the_premise_only_if_one_second_has_too_many(recorded
 
 @pytest.mark.parametrize(("missed", "premises"), [(2, []), (3, ["timing"])])
 def test_a_count_of_missed_ticks_alone_must_be_too_many_for_the_whole_run(recorded, tube, missed, premises):
-    assert failed(hold_against(recorded.run, tube, Evidence.of_missed(recorded.run, missed))) == premises
+    assert failed(compare_with_tube(recorded.run, tube, Evidence.of_missed(recorded.run, missed))) == premises
 
 
 def test_ticks_that_the_bridge_skipped_are_named(recorded, tube):
@@ -83,7 +83,7 @@ def test_states_that_only_the_recording_lacks_break_no_premise(tube, tmp_path):
     del states[60:190], commands[250:330]
     write_bag(tmp_path / "bag", [*stream[:2], *states, *commands, stream[-1]])
     (recorded,) = load_recording(tmp_path / "bag")
-    assert hold_against(recorded.run, tube).failed_at is not None  # the gaps look like faults
+    assert compare_with_tube(recorded.run, tube).failed_at is not None  # the gaps look like faults
     assert judged(recorded, tube).verdict.startswith("The recorded samples stayed inside the tube: under")
 
 
@@ -99,17 +99,20 @@ def test_the_proof_ends_where_the_gains_change_also_for_a_window_after_that(reco
 
 def test_a_fault_ends_the_proof(recorded, tube):
     run = replace(recorded.run, outcome="fault", cause="the cable came off")
-    assert "stopped applying, as it ended in a fault (the cable came off)" in hold_against(run, tube).verdict
+    assert (
+        "stopped applying, as it ended in a fault (the cable came off)"
+        in compare_with_tube(run, tube).verdict
+    )
 
 
 def test_a_live_goal_is_named(tube):
     run = vc.simulate({**LAB, "reference": {**SWAY, "frequency": 1.1}})
-    assert "the reference is not the scenario's (a live goal" in hold_against(run, tube).verdict
+    assert "the reference is not the scenario's (a live goal" in compare_with_tube(run, tube).verdict
 
 
 def test_a_wrong_start_is_named_from_the_readings(tube):
     run = replace(vc.simulate({**LAB, "initial": {"q3": 0.05, "dq1": 45}}), truth=None)
-    bands = hold_against(run, tube)
+    bands = compare_with_tube(run, tube)
     assert bands.verdict.startswith("The proof does not apply to this run, as it started with q3 off by 0.05")
     assert (failed(bands), bands.left_at) == (["start"], 0)
 
@@ -135,7 +138,7 @@ def test_a_late_command_after_the_run_has_left_is_not_the_cause(recorded, tube):
 def test_noise_beyond_the_stated_deviations_is_named():
     keys = {"duration": 0.2, "lab": {"angle_noise": 1e-3}, "uncertainty": {"deviations": 0.01}}
     run = vc.simulate({**LAB, **keys})
-    assert "its noise passed `deviations: 0.01`" in hold_against(run, prove_tube(run.experiment)).verdict
+    assert "its noise passed `deviations: 0.01`" in compare_with_tube(run, prove_tube(run.experiment)).verdict
 
 
 @pytest.mark.parametrize(
@@ -170,7 +173,7 @@ def test_a_skipped_tick_is_not_also_a_late_command(recorded, tube):
 
 def test_a_stop_for_leaving_another_tube_is_explained(recorded, tube):
     run = replace(recorded.run, outcome="stopped", cause="the rig left the tube at t = 1.500 s")
-    assert "the tube that the bridge saw it leave was another" in hold_against(run, tube).verdict
+    assert "the tube that the bridge saw it leave was another" in compare_with_tube(run, tube).verdict
 
 
 def test_gains_that_are_set_again_restart_their_filters(recorded, tube):

@@ -25,19 +25,22 @@ def compare(experiment: Experiment) -> Comparison:
     The other embedding's gains are synthesised from the design of the experiment's.
     """
     experiment = experiment.keeping_reference()
-    design, name = experiment.gains.design, experiment.gains_name
-    twin = "lpv" if design.embedding == "npv" else "npv"
-    gains, missing = {design.embedding: (experiment.gains, name)}, {}
+    design = experiment.gains.design
+    other = "lpv" if design.embedding == "npv" else "npv"
+    named_gains = {design.embedding: (experiment.gains, experiment.gains_name)}
+    missing = {}
     try:
-        made = make_gains(design.changed(embedding=twin, description=""))
-        gains[twin] = made, f"the {twin} twin of {name or 'the gains'}"
+        gains = make_gains(design.changed(embedding=other, description=""))
+        name = f"the {other} twin of {experiment.gains_name or 'the gains'}"
     except JobError as error:
-        missing = {law: str(error) for law, embedding in EMBEDDING_OF.items() if embedding == twin}
-    experiments = [
-        replace(experiment, law=law, gains=gains[embedding][0], gains_name=gains[embedding][1])
-        for law, embedding in EMBEDDING_OF.items()
-        if embedding in gains
-    ]
+        missing = {law: str(error) for law, embedding in EMBEDDING_OF.items() if embedding == other}
+    else:
+        named_gains[other] = (gains, name)
+    experiments = []
+    for law, embedding in EMBEDDING_OF.items():
+        if embedding in named_gains:
+            gains, name = named_gains[embedding]
+            experiments.append(replace(experiment, law=law, gains=gains, gains_name=name))
     try:
         experiments.append(LqrExperiment.beside(experiment))
     except JobError as error:

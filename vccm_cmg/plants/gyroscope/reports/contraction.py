@@ -17,7 +17,7 @@ from vccm_cmg.plants.gyroscope.control.reference import DDQ, DQ
 from vccm_cmg.plants.gyroscope.model.dynamics import torque
 from vccm_cmg.plants.gyroscope.model.rig import MOTOR
 from vccm_cmg.plants.gyroscope.reference.check import UNPROVED
-from vccm_cmg.plants.gyroscope.reports.metrics import jumps, saturated
+from vccm_cmg.plants.gyroscope.reports.metrics import jumps, saturated, time_where
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun, by_blocks
 
 ZERO_RESIDUAL = 1e-9  # N·m; rounding leaves about 1e-15
@@ -33,9 +33,10 @@ _RESIDUAL = (
 
 @dataclass(frozen=True, eq=False)
 class Guarantee:
-    """One value a tick in each array.
+    """What the certificate's rate promises of one run. Each array has one value a tick.
 
     Attributes:
+        distance: the metric distance d from the reference.
         envelope: NaN wherever no guarantee covers the run.
         residual: the torque by which the feed-forward misses condition C2, in N·m.
         rate: the proved contraction rate, if any part of the run is covered.
@@ -51,13 +52,15 @@ class Guarantee:
 
     @property
     def covered(self) -> Mask:
+        """The ticks that have an envelope."""
         return ~np.isnan(self.envelope)
 
     @property
     def excess(self) -> float:
         """The most by which the distance passes the envelope; zero if that is only rounding."""
-        over = float((self.distance - self.envelope)[self.covered].max(initial=0.0))
-        return over if over > 1e-9 else 0.0
+        above = self.distance - self.envelope
+        most = float(above[self.covered].max(initial=0.0))
+        return most if most > 1e-9 else 0.0
 
     @property
     def obstacle(self) -> str:
@@ -89,68 +92,88 @@ class Guarantee:
         return f"{text} The run's metric distance stays under it."
 
     def _part(self) -> str:
-        covered, span = self.covered[:-1] @ np.diff(self.t), self.t[-1] - self.t[0]
+        """Say how many of the run's seconds are covered, and why the rest are not."""
+        covered = time_where(self.covered, self.t)
+        span = self.t[-1] - self.t[0]
         return f"{covered:.4g} s of {span:.4g} s, as in the rest {', or '.join(self.gaps)}"
 
 
 def assess(run: GyroscopeRun, caveat: str = "") -> Guarantee:
     """Find what covers the run. A `caveat` is the caller's reason why nothing does, such as a real rig."""
     residual, distance = c2_residual(run), metric_distance(run)
-    gaps, envelope, rate = _whole_run_gaps(run, residual, caveat), np.full(len(run.t), np.nan), None
-    if not gaps:
-        lapses = {reason: mask for reason, mask in _lapses(run).items() if mask.any()}
-        covered = ~np.any([np.zeros(len(run.t), dtype=bool), *lapses.values()], axis=0)
-        gaps = list(lapses)
-        if covered.any() and (proved := certify(run.experiment.gains).rate) <= 0:
-            gaps.insert(0, UNPROVED)
-        elif covered.any():
-            rate, restart = proved, np.zeros(len(run.t), dtype=np.intp)
-            starts = np.concatenate([jumps(run), np.flatnonzero(covered[1:] & ~covered[:-1]) + 1])
-            restart[starts] = starts
-            since = np.maximum.accumulate(restart)
-            envelope[covered] = (distance[since] * np.exp(-rate * (run.t - run.t[since])))[covered]
-    return Guarantee(run.t, distance, envelope, residual, rate, tuple(gaps))
+
+    def uncovered(reasons: list[str]) -> Guarantee:
+        return Guarantee(run.t, distance, np.full(len(run.t), np.nan), residual, None, tuple(reasons))
+
+    if whole_run_gaps := _whole_run_gaps(run, residual, caveat):
+        return uncovered(whole_run_gaps)
+    gaps = []
+    covered = np.ones(len(run.t), dtype=bool)
+    for reason, ticks in _lapses(run).items():
+        if ticks.any():
+            gaps.append(reason)
+            covered &= ~ticks
+    if not covered.any():
+        return uncovered(gaps)
+    rate = certify(run.experiment.gains).rate
+    if rate <= 0:
+        return uncovered([UNPROVED, *gaps])
+    return Guarantee(run.t, distance, _envelope(run, distance, rate, covered), residual, rate, tuple(gaps))
+
+
+def _envelope(run: GyroscopeRun, distance: Array, rate: float, covered: Mask) -> Array:
+    """Return d(t₀)·exp(-λ(t - t₀)) at the `covered` ticks, and NaN at the others.
+
+    t₀ is the latest of the run's start, the reference's last jump, and the last return to being covered.
+    """
+    returns = np.flatnonzero(covered[1:] & ~covered[:-1]) + 1
+    restarts = np.unique([0, *jumps(run), *returns])
+    ticks = np.arange(len(run.t))
+    latest_restart = restarts[np.searchsorted(restarts, ticks, side="right") - 1]
+    decayed = distance[latest_restart] * np.exp(-rate * (run.t - run.t[latest_restart]))
+    return np.where(covered, decayed, np.nan)
 
 
 def metric_distance(run: GyroscopeRun) -> Array:
     """Return √(eᵀW⁻¹e). The error e has the weighting filters' states too, found by replaying the law."""
-    controller, error = run.experiment.controller(), run.error()
+    controller = run.experiment.controller()
+    error = run.error()
     if len(controller.filter_state):
-        motion = run.q, run.dq, run.reference.packed
-        error = np.hstack([error, _filter_states(controller.law, *motion, controller.filter_state)])
-    whiten = np.linalg.inv(np.linalg.cholesky(run.experiment.gains.W)).T
-    return by_blocks(lambda rows: np.linalg.norm(rows @ whiten, axis=1), error)
+        filters = _filter_states(controller.law, run.q, run.dq, run.reference.packed, controller.filter_state)
+        error = np.hstack([error, filters])
+    # With W = LLᵀ the distance is |L⁻¹e|, and each row of `error` is one eᵀ.
+    inverse_factor = np.linalg.inv(np.linalg.cholesky(run.experiment.gains.W))
+    return by_blocks(lambda rows: np.linalg.norm(rows @ inverse_factor.T, axis=1), error)
 
 
 def c2_residual(run: GyroscopeRun) -> Array:
-    """Return |H(q)·ddq* + (C(q, s) + F_v)·dq* + g(q) - K_m·u_ff|, where s is dq* for NPV-VCCM, else dq."""
-    gains = run.experiment.gains
-    return _residuals(
-        run.experiment.controller().law,
-        run.experiment.law != "npv_vccm",
-        np.array(gains.mode.moving, dtype=np.intp),
-        run.q,
-        run.dq,
-        run.reference.packed,
-    )
+    """Return for each tick the torque, in N·m, by which the feed-forward u_ff misses condition C2.
+
+    That is |H(q)·ddq* + (C(q, s) + F_v)·dq* + g(q) - K_m·u_ff|, where s is dq* for NPV-VCCM, and else dq.
+    """
+    is_lpv = run.experiment.law != "npv_vccm"
+    moving = np.array(run.experiment.gains.mode.moving, dtype=np.intp)
+    return _residuals(run.experiment.controller().law, is_lpv, moving, run.q, run.dq, run.reference.packed)
 
 
 def _whole_run_gaps(run: GyroscopeRun, residual: Array, caveat: str) -> list[str]:
+    """Return the reasons why no part of the run is covered."""
     if run.experiment.law in _NO_THEORY:  # no other reason matters then
         return [_NO_THEORY[run.experiment.law]]
-    checks = {
-        caveat: bool(caveat),
-        **dict.fromkeys(run.experiment.departures(), True),
-        _RESIDUAL: not residual.max() <= ZERO_RESIDUAL,
-        "the currents were saturated; plan the moves, or make them smaller": saturated(run)[:-1].any(),
-    }
-    return [reason for reason, applies in checks.items() if applies]
+    gaps = [caveat] if caveat else []
+    gaps += run.experiment.departures()
+    if not residual.max() <= ZERO_RESIDUAL:  # so that a NaN counts too
+        gaps.append(_RESIDUAL)
+    if saturated(run)[:-1].any():  # the last command acts after the run
+        gaps.append("the currents were saturated; plan the moves, or make them smaller")
+    return gaps
 
 
 def _lapses(run: GyroscopeRun) -> dict[str, Mask]:
     """Return the ticks at which each premise of the proof fails."""
     gains, scenario = run.experiment.gains, run.experiment.scenario
-    outside, loaded = run.outside(), np.zeros(len(run.t), dtype=bool)
+    outside = run.outside()
+    loaded = np.zeros(len(run.t), dtype=bool)
     for disturbance in scenario.disturbances:
         loaded |= disturbance.active(run.t)
     altered = (run.current != run.command).any(axis=1)
@@ -161,9 +184,8 @@ def _lapses(run: GyroscopeRun) -> dict[str, Mask]:
         "the current was not the one commanded": altered,
     }
     if gains.design.embedding == "npv":  # its gain is averaged over the line from dq* to dq
-        lapses["the reference's speeds left the design region"] = ~outside & ~by_blocks(
-            gains.inside, run.q, run.reference.dq
-        )
+        reference_outside = ~by_blocks(gains.inside, run.q, run.reference.dq)
+        lapses["the reference's speeds left the design region"] = reference_outside & ~outside
     return lapses
 
 
@@ -171,18 +193,20 @@ def _lapses(run: GyroscopeRun) -> dict[str, Mask]:
 def _residuals(
     law: laws.PackedLaw, lpv: bool, moving: Indices, q: Array, dq: Array, reference: Array
 ) -> Array:
-    sizes = np.zeros(len(q))
+    """Do the work of `c2_residual`, over the `moving` joints. `reference` is `Reference.packed`."""
+    squares = np.zeros(len(q))
     for k in range(len(q)):
         angles, speeds, wanted = q[k].copy(), dq[k].copy(), reference[k].copy()
         needed = torque(law.rig, angles, speeds if lpv else wanted[DQ], wanted[DQ], wanted[DDQ])
         given = laws.feedforward(law, angles, speeds, wanted)
         for joint in moving:
-            sizes[k] += (needed[joint] - law.rig[MOTOR + joint] * given[joint]) ** 2
-    return np.sqrt(sizes)
+            squares[k] += (needed[joint] - law.rig[MOTOR + joint] * given[joint]) ** 2
+    return np.sqrt(squares)
 
 
 @kernel
 def _filter_states(law: laws.PackedLaw, q: Array, dq: Array, reference: Array, state: Array) -> Array:
+    """Replay the law, which advances its filters' `state` in place. Return that state before each tick."""
     states = np.empty((len(q), len(state)))
     for k in range(len(q)):
         for entry in range(len(state)):

@@ -1,4 +1,7 @@
-"""The figures that sum up a run. All come from every sample, each held until the next."""
+"""The numbers that sum up a run of the gyroscope: those of any run, with its cost, settling and limits.
+
+All come from every sample, and a sample stands for the time until the next.
+"""
 
 import itertools
 from dataclasses import dataclass
@@ -7,22 +10,30 @@ from typing import NamedTuple
 import numpy as np
 
 from vccm_cmg.arrays import Array, Indices, Mask
-from vccm_cmg.plants.gyroscope.model.signals import ANGLES, MOTION
+from vccm_cmg.plants.gyroscope.control.reference import Reference
+from vccm_cmg.plants.gyroscope.model.signals import ANGLES, SPEEDS
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
+from vccm_cmg.reports.metrics import measure_run
 
 ANGLE_BAND, SPEED_BAND = 0.05, 1.0
 """rad and rad/s. A run has settled once every tracked signal stays this near its reference."""
 
+_TAIL_AT_REST, _TAIL_MOVING = 1 / 10, 1 / 3  # shares of a stage
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True)
 class Metrics:
-    """Errors are by tracked signal, in SI units.
+    """The commands give these fields as they are, in JSON. Errors are by tracked signal, in SI units.
+
+    A stage is the time between two jumps of the reference. Its tail is its last tenth, or its last third if
+    the reference is still moving.
 
     Attributes:
         duration: the time at which the run ended, which is early unless `outcome` is "done".
-        settling_time: the longest that any stage between reference jumps took; None if one never settled.
-        final_error: the largest error over the last stage's tail: its last tenth, or its last third if the
-            reference is still moving. A stage has settled only if all its tail is within the bands.
+        final_error: the largest error over the last stage's tail.
+        settling_time: the longest that any stage took; None if one never settled. A stage has settled only
+            if all its tail is within the bands.
     """
 
     outcome: str
@@ -39,7 +50,7 @@ class Metrics:
 
 
 class _Stage(NamedTuple):
-    """The ticks between two jumps of the reference."""
+    """The ticks from `first` up to but not including `stop`. Its tail begins at the tick `tail`."""
 
     first: int
     tail: int
@@ -48,24 +59,27 @@ class _Stage(NamedTuple):
 
 def measure(run: GyroscopeRun) -> Metrics:
     """Sum up a run, as far as it went."""
-    held = np.diff(run.t)
-    errors = {name: np.abs(run.deviation(name)) for name in run.experiment.gains.mode.tracked}
-    span, edges = held.sum(), np.unique([0, *jumps(run), len(held)]).tolist()
-    stages = [_Stage(first, _tail(run, first, stop), stop) for first, stop in itertools.pairwise(edges)]
-    last = slice(stages[-1].tail, stages[-1].stop) if stages else slice(None)
+    stages = _stages(run)
+    final_ticks = slice(stages[-1].tail, stages[-1].stop) if stages else slice(None)
+    general = measure_run(run, run.experiment.gains.mode.tracked, final_ticks)
     return Metrics(
-        outcome=run.outcome,
-        cause=run.cause,
-        duration=float(run.t[-1]),
+        outcome=general.outcome,
+        cause=general.cause,
+        duration=general.duration,
         cost=run.cost,
-        rms_error={n: float(np.sqrt(e[:-1] ** 2 @ held / span) if span else e[0]) for n, e in errors.items()},
-        peak_error={name: float(error.max()) for name, error in errors.items()},
-        final_error={name: float(error[last].max()) for name, error in errors.items()},
-        settling_time=_settling_time(run, errors, stages) if run.outcome == "done" else None,
+        rms_error=general.rms_error,
+        peak_error=general.peak_error,
+        final_error=general.final_error,
+        settling_time=_settling_time(run, stages) if run.outcome == "done" else None,
         peak_current=_peak_current(run),
-        time_saturated=float(saturated(run)[:-1] @ held),
-        time_outside_region=float(run.outside()[:-1] @ held),
+        time_saturated=time_where(saturated(run), run.t),
+        time_outside_region=time_where(run.outside(), run.t),
     )
+
+
+def time_where(mask: Mask, t: Array) -> float:
+    """Return the seconds for which `mask` is true. The last tick has no length, as the run ends there."""
+    return float(mask[:-1] @ np.diff(t))
 
 
 def band(name: str) -> float:
@@ -74,44 +88,78 @@ def band(name: str) -> float:
 
 
 def saturated(run: GyroscopeRun) -> Mask:
-    """Tell for each tick whether the law asked for more than the limit; with none known, than ever flowed."""
+    """Tell for each tick whether the law asked for more current than the limit.
+
+    Where no limit is known, the largest current that ever flowed stands in for it.
+    """
     lab = run.experiment.scenario.effects
     limit = lab.limits.current if lab else _peak_current(run)
     return (run.command.max(axis=1) > limit) | (run.command.min(axis=1) < -limit)
 
 
 def jumps(run: GyroscopeRun) -> Indices:
-    """Return the ticks at which the reference has moved further than its own derivative accounts for."""
-    reference, held = run.reference, np.diff(run.t)
-    jumped = np.zeros(len(held), dtype=bool)
+    """Return the ticks at which the reference has moved further than its own derivative accounts for.
+
+    The trapezoid rule predicts each step from the derivative. It cannot be wrong by more than the step's
+    length times the largest derivative, so a larger miss is a jump.
+    """
+    intervals = np.diff(run.t)
+    jumped = np.zeros(len(intervals), dtype=bool)
     for name in run.experiment.gains.mode.states:
-        order, joint = divmod(MOTION.index(name), 4)
-        value, slope = reference.packed[:, order, joint], reference.packed[:, order + 1, joint]
-        unexplained = np.abs(np.diff(value) - held * (slope[1:] + slope[:-1]) / 2)
-        jumped |= unexplained > held * np.abs(slope).max() + 1e-9
-    return np.flatnonzero(jumped) + 1
+        value, slope = _value_and_slope(run.reference, name)
+        predicted_step = intervals * (slope[1:] + slope[:-1]) / 2
+        miss = np.abs(np.diff(value) - predicted_step)
+        jumped |= miss > intervals * np.abs(slope).max() + _ROUNDING
+    return np.flatnonzero(jumped) + 1  # the tick after the step
+
+
+def _value_and_slope(reference: Reference, name: str) -> tuple[Array, Array]:
+    """Return the reference of an angle or a speed over time, and its derivative."""
+    if name in ANGLES:
+        joint = ANGLES.index(name)
+        return reference.q[:, joint], reference.dq[:, joint]
+    joint = SPEEDS.index(name)
+    return reference.dq[:, joint], reference.ddq[:, joint]
 
 
 def _peak_current(run: GyroscopeRun) -> float:
-    return abs(float(max(run.current.max(), -run.current.min())))
+    """Return the largest |current|, in A, without making a copy of a long run."""
+    return float(max(abs(run.current.max()), abs(run.current.min())))
+
+
+def _stages(run: GyroscopeRun) -> list[_Stage]:
+    """Cut the run at the jumps of its reference. A run of one sample has no stage."""
+    last_tick = len(run.t) - 1
+    edges = np.unique([0, *jumps(run), last_tick]).tolist()
+    return [_Stage(first, _tail(run, first, stop), stop) for first, stop in itertools.pairwise(edges)]
 
 
 def _tail(run: GyroscopeRun, first: int, stop: int) -> int:
-    """A periodic error can lie in the band for a while, so a moving reference gets the longer tail."""
+    """Return the tick at which a stage's tail begins.
 
-    def last(share: float) -> int:
-        return min(int(np.searchsorted(run.t, run.t[stop] - share * (run.t[stop] - run.t[first]))), stop - 1)
+    A moving reference gets the longer tail, as a periodic error can lie in the band for a while.
+    """
 
-    end = run.reference[last(1 / 10) : stop]
-    return last(1 / 3 if max(np.abs(end.ddq).max(), np.abs(end.dq[:, 1:]).max()) > 1e-9 else 1 / 10)
+    def start_of_last(share: float) -> int:
+        time = run.t[stop] - share * (run.t[stop] - run.t[first])
+        return min(int(np.searchsorted(run.t, time)), stop - 1)
+
+    ending = run.reference[start_of_last(_TAIL_AT_REST) : stop]
+    gimbal_speeds = ending.dq[:, 1:]  # the disk, joint 0, spins at rest too
+    moving = max(np.abs(ending.ddq).max(), np.abs(gimbal_speeds).max()) > _ROUNDING
+    return start_of_last(_TAIL_MOVING if moving else _TAIL_AT_REST)
 
 
-def _settling_time(run: GyroscopeRun, errors: dict[str, Array], stages: list[_Stage]) -> float | None:
-    away = np.any([~(error <= band(name)) for name, error in errors.items()], axis=0)
+def _settling_time(run: GyroscopeRun, stages: list[_Stage]) -> float | None:
+    """Return the longest time from a stage's start until it stays within the bands; None if one does not."""
+    tracked = run.experiment.gains.mode.tracked
+    within = np.all([np.abs(run.deviation(name)) <= band(name) for name in tracked], axis=0)
     longest = 0.0
     for first, tail, stop in stages:
-        if away[tail:stop].any():
+        if not within[tail:stop].all():
             return None
-        if len(late := np.flatnonzero(away[first:stop])):
-            longest = max(longest, float(run.t[first + late[-1] + 1] - run.t[first]))
+        ticks_outside = first + np.flatnonzero(~within[first:stop])
+        if len(ticks_outside):
+            settled_tick = ticks_outside[-1] + 1
+            longest = max(longest, float(run.t[settled_tick] - run.t[first]))
     return longest

@@ -1,4 +1,4 @@
-"""The report on one or several runs."""
+"""The page on one or several runs of the gyroscope, side by side."""
 
 import math
 from collections.abc import Sequence
@@ -60,33 +60,35 @@ def headline(traces: Sequence[Trace], rig: str = "") -> str:
 
 def write_report(path: PathLike, traces: Sequence[Trace], title: str, extra: Sequence[Section] = ()) -> None:
     """Write the page for runs of any modes and lengths. The `extra` sections come before the settings."""
-    modes = dict.fromkeys(trace.experiment.gains.mode for trace in traces)
-    groups = [(mode, [trace for trace in traces if trace.experiment.gains.mode is mode]) for mode in modes]
-    tracking, currents, distances = [], [], []
-    for mode, group in groups:
+    tracking, currents, distances = [], [], []  # a figure for each mode
+    for mode in dict.fromkeys(trace.experiment.gains.mode for trace in traces):
+        group = [trace for trace in traces if trace.experiment.gains.mode is mode]
         tracking.append(draw(group, _TRACKING[mode.name]))
         currents.append(draw(group, [[name] for name in mode.inputs], height=1.6))
         distances.append(draw(group, [["distance"], ["residual"]], height=2.3))
     envelopes = remarks({trace.label: trace.envelope for trace in traces})
-    verdicts = (
-        remarks({trace.label: trace.verdict for trace in traces}) if traces[1:] else [traces[0].verdict]
-    )
+    contraction: list[Block] = [*envelopes, *distances, _DISTANCE]
+    contraction += [_bounds_table(traces), _ALPHA, *_output_bounds(traces)]
     sections = [
-        Section("Verdict", verdicts),
-        Section("Summary", summary(traces)),
+        Section("Verdict", _verdicts(traces)),
+        Section("Summary", _summary(traces)),
         *_tubes(traces),
         Section("Tracking", tracking),
         Section("Currents", currents),
-        Section(
-            "Contraction", [*envelopes, *distances, _DISTANCE, _bounds(traces), _ALPHA, *_theorem_2(traces)]
-        ),
+        Section("Contraction", contraction),
         *extra,
         Section("Settings", _settings(traces)),
     ]
     write_page(path, title, sections)
 
 
-def summary(traces: Sequence[Trace]) -> list[Block]:
+def _verdicts(traces: Sequence[Trace]) -> list[str]:
+    if len(traces) == 1:
+        return [traces[0].verdict]
+    return remarks({trace.label: trace.verdict for trace in traces})
+
+
+def _summary(traces: Sequence[Trace]) -> list[Block]:
     """Describe the scenarios, and put the runs' metrics side by side."""
     descriptions = dict.fromkeys(trace.experiment.scenario.description for trace in traces)
     measured = {trace.label: trace.metrics for trace in traces}
@@ -94,6 +96,7 @@ def summary(traces: Sequence[Trace]) -> list[Block]:
 
 
 def _tubes(traces: Sequence[Trace]) -> list[Section]:
+    """Return the section with the tubes' premises, or none if no run has a tube."""
     premises = [
         Listing(f"The tube's premises ({trace.label})", "\n".join(trace.bands.premises))
         for trace in traces
@@ -103,46 +106,49 @@ def _tubes(traces: Sequence[Trace]) -> list[Section]:
 
 
 def _has_bounds(trace: Trace) -> bool:
-    """The design's bounds carry over only to a law that can meet condition C2."""
+    """Tell whether the design's bounds carry over to this run's law, which must be able to meet C2."""
     law = trace.experiment.law
-    return law == "npv_vccm" or (law, trace.experiment.scenario.mode) == ("lpv_vccm", "om1")
+    return law == "npv_vccm" or (law == "lpv_vccm" and trace.experiment.scenario.mode == "om1")
 
 
-def _bounds(traces: Sequence[Trace]) -> TextTable:
+def _bounds_table(traces: Sequence[Trace]) -> TextTable:
+    """Return a column for each run, with a cell for each of `_BOUNDS`."""
     columns = []
     for trace in traces:
-        gains, bounds = trace.experiment.gains, ["none"] * 4
+        gains = trace.experiment.gains
+        proved = claimed = ("none", "none")
         if _has_bounds(trace):
-            bounds = [
-                text
-                for found in (certify(gains), gains)
-                for text in (
-                    at_least(found.rate) if found.rate > 0 else "none",
-                    at_most(found.alpha) if found.alpha < math.inf else "none",
-                )
-            ]
+            proof = certify(gains)
+            proved = _bound_cells(proof.rate, proof.alpha)
+            claimed = _bound_cells(gains.rate, gains.alpha)
         residual = "zero" if trace.peak_residual <= ZERO_RESIDUAL else number(trace.peak_residual)
-        columns.append([*bounds, residual])
-    return TextTable(["", *(trace.label for trace in traces)], list(zip(_BOUNDS, *columns, strict=True)))
+        columns.append([*proved, *claimed, residual])
+    rows = list(zip(_BOUNDS, *columns, strict=True))
+    return TextTable(["", *(trace.label for trace in traces)], rows)
 
 
-def _theorem_2(traces: Sequence[Trace]) -> list[Listing]:
-    named = {t.experiment.gains: t.label for t in traces if _has_bounds(t)}
-    return [
-        Listing(
-            f"Bounds on the whole output ({label})", "\n".join(performance(gains, certify(gains)).lines())
-        )
-        for gains, label in named.items()
-    ]
+def _bound_cells(rate: float, alpha: float) -> tuple[str, str]:
+    return at_least(rate) if rate > 0 else "none", at_most(alpha) if alpha < math.inf else "none"
+
+
+def _output_bounds(traces: Sequence[Trace]) -> list[Listing]:
+    """List the bounds of the paper's Theorem 2, once for each set of gains."""
+    label_by_gains = {trace.experiment.gains: trace.label for trace in traces if _has_bounds(trace)}
+    listings = []
+    for gains, label in label_by_gains.items():
+        lines = performance(gains, certify(gains)).lines()
+        listings.append(Listing(f"Bounds on the whole output ({label})", "\n".join(lines)))
+    return listings
 
 
 def _settings(traces: Sequence[Trace]) -> list[Block]:
-    users: dict[tuple[str, str], list[str]] = {}
+    """List each distinct scenario and design once, with the labels of the runs that used it."""
+    users: dict[tuple[str, str], list[str]] = {}  # by a listing's title and text
     for trace in traces:
         experiment = trace.experiment
-        for kind, settings in (
+        for title, settings in (
             (f"Scenario {experiment.scenario_name}", experiment.scenario),
             (f"Design of {experiment.gains_name or 'the gains'}", experiment.gains.design),
         ):
-            users.setdefault((kind.strip(), settings_text(settings)), []).append(trace.label)
-    return [Listing(f"{kind} ({', '.join(labels)})", text) for (kind, text), labels in users.items()]
+            users.setdefault((title.strip(), settings_text(settings)), []).append(trace.label)
+    return [Listing(f"{title} ({', '.join(labels)})", text) for (title, text), labels in users.items()]

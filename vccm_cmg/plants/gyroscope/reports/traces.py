@@ -1,4 +1,4 @@
-"""A run reduced to what figures and pages show: thinned curves, and figures taken from every sample."""
+"""A run reduced to what figures and pages show: thinned curves, and numbers taken from every sample."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,11 +15,19 @@ from vccm_cmg.reports.text import printable, remarks
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """`curves` has signals by name, with `_ref` and `_error`, and "distance", "envelope" and "residual".
+    """All that is shown of one run. It is small, so the run's samples can be freed.
 
     Attributes:
+        label: the run's name in legends and tables.
+        curves: signals by name, some also with `_ref` and `_error`; and "distance", "envelope" and
+            "residual", as `contraction.py` defines them.
+        outside: (start, length) in s of each stretch outside the design region.
         verdict: the one sentence on what is proved of the run. Nothing else that is shown may judge it.
         envelope: a remark on the envelope of the metric distance.
+        covered: whether any part of the run has an envelope.
+        passes_envelope: whether the distance rises above it.
+        peak_residual: the most torque that the feed-forward lacks, in N·m.
+        bands: what came of comparing the run with its tube; None if that was not tried.
     """
 
     label: str
@@ -36,17 +44,13 @@ class Trace:
 
 
 def trace(run: GyroscopeRun, label: str, caveat: str = "", bands: Bands | None = None) -> Trace:
-    mode, columns, metrics = run.experiment.gains.mode, run.columns(), measure(run)
-    names = {*mode.states, *mode.region, *mode.inputs, *(f"{n}_ref" for n in mode.tracked + mode.inputs)}
-    curves = {name: extremes(run.t, columns[name]) for name in names}
-    curves |= {f"{name}_error": extremes(run.t, run.deviation(name)) for name in mode.tracked}
+    """Reduce one run. A `caveat` is the caller's reason why the certificate does not cover it."""
     guarantee = assess(run, caveat)
-    curves |= {n: extremes(run.t, getattr(guarantee, n)) for n in ("distance", "envelope", "residual")}
     return Trace(
         label=printable(label),
         experiment=run.experiment,
-        metrics=metrics,
-        curves=curves,
+        metrics=measure(run),
+        curves=_curves(run, guarantee),
         outside=spans(run.t, run.outside()),
         verdict=_verdict(guarantee, bands),
         envelope=guarantee.remark(),
@@ -58,8 +62,9 @@ def trace(run: GyroscopeRun, label: str, caveat: str = "", bands: Bands | None =
 
 
 def traces(runs: Sequence[GyroscopeRun], bands: Sequence[Bands | None] = ()) -> list[Trace]:
-    named = zip(runs, run_labels(runs), bands or [None] * len(runs), strict=True)
-    return [trace(run, label, bands=held) for run, label, held in named]
+    """Reduce several runs, each with its `bands` if those are given, and name them apart."""
+    each_run = zip(runs, run_labels(runs), bands or [None] * len(runs), strict=True)
+    return [trace(run, label, bands=its_bands) for run, label, its_bands in each_run]
 
 
 def verdict_lines(shown: Sequence[Trace]) -> list[str]:
@@ -69,8 +74,22 @@ def verdict_lines(shown: Sequence[Trace]) -> list[str]:
     return [f"Verdict on {line}" for line in remarks({each.label: each.verdict for each in shown})]
 
 
+def _curves(run: GyroscopeRun, guarantee: Guarantee) -> dict[str, Curve]:
+    """Thin every signal that a figure of this mode can show."""
+    mode = run.experiment.gains.mode
+    curves = {name: extremes(run.t, run.values(name)) for name in {*mode.states, *mode.region, *mode.inputs}}
+    for name in (*mode.tracked, *mode.inputs):
+        curves[f"{name}_ref"] = extremes(run.t, run.reference_of(name))
+    for name in mode.tracked:
+        curves[f"{name}_error"] = extremes(run.t, run.deviation(name))
+    curves["distance"] = extremes(run.t, guarantee.distance)
+    curves["envelope"] = extremes(run.t, guarantee.envelope)
+    curves["residual"] = extremes(run.t, guarantee.residual)
+    return curves
+
+
 def _verdict(guarantee: Guarantee, bands: Bands | None) -> str:
-    """The tube decides, as it is for the loop as it ran. Without one, the certificate's rate may."""
+    """Return the run's one verdict: the tube's, as that is for the loop as it ran, or else the rate's."""
     if bands and bands.verdict:
         return bands.verdict
     if bands and guarantee.obstacle:

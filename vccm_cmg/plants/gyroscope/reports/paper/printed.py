@@ -12,7 +12,15 @@ LAB_STEP = 0.002  # s; the paper gives no sample rate for its rig
 
 @dataclass(frozen=True)
 class Case:
-    """One of the paper's figures. An experiment of theirs is a simulation on our `lab` plant."""
+    """One of the paper's figures.
+
+    Attributes:
+        figure: its number in the paper.
+        scenario: the shipped scenario that redoes it.
+        objective: of its designs, "rate" or "l2".
+        finding: what the paper concludes from it.
+        experiment: whether they ran it on their rig. We then simulate it on the `lab` plant.
+    """
 
     figure: str
     scenario: str
@@ -53,22 +61,22 @@ class PrintedTable:
 
 TABLES = (
     PrintedTable(
-        2,
-        "om1",
-        {"lpv": 0.4585, "npv": 0.4711},
-        "6a",
-        {"standard_lpv": 446.3, "lpv_vccm": 19.9, "npv_vccm": 19.3},
-        "6b",
-        {"standard_lpv": 32.8, "lpv_vccm": 19.5, "npv_vccm": 7.7},
+        number=2,
+        mode="om1",
+        gain_bound={"lpv": 0.4585, "npv": 0.4711},
+        simulation="6a",
+        simulation_cost={"standard_lpv": 446.3, "lpv_vccm": 19.9, "npv_vccm": 19.3},
+        experiment="6b",
+        experiment_cost={"standard_lpv": 32.8, "lpv_vccm": 19.5, "npv_vccm": 7.7},
     ),
     PrintedTable(
-        3,
-        "om2",
-        {"lpv": 1.2035, "npv": 1.2094},
-        "9a",
-        {"standard_lpv": 21314, "lpv_vccm": 26816, "npv_vccm": 28506},
-        "9b",
-        {"standard_lpv": None, "lpv_vccm": 109010, "npv_vccm": 127530},
+        number=3,
+        mode="om2",
+        gain_bound={"lpv": 1.2035, "npv": 1.2094},
+        simulation="9a",
+        simulation_cost={"standard_lpv": 21314, "lpv_vccm": 26816, "npv_vccm": 28506},
+        experiment="9b",
+        experiment_cost={"standard_lpv": None, "lpv_vccm": 109010, "npv_vccm": 127530},
     ),
 )
 

@@ -35,71 +35,76 @@ class Replica:
 
     def largest_tilts(self) -> dict[str, float]:
         """Return the largest |q2| of each law."""
-        return {law: float(np.abs(trace.curves["q2"][1]).max()) for law, trace in self.traces.items()}
+        return {law: float(np.abs(trace.curves["q2"].values).max()) for law, trace in self.traces.items()}
 
     def table(self) -> TextTable:
+        """Return the usual table of metrics, with a row for the largest tilts."""
         table = metrics_table({trace.label: trace.metrics for trace in self.traces.values()})
-        return TextTable(
-            table.header, [*table.rows, ["Largest |q2| (rad)", *map(number, self.largest_tilts().values())]]
-        )
+        tilts = ["Largest |q2| (rad)", *map(number, self.largest_tilts().values())]
+        return TextTable(table.header, [*table.rows, tilts])
 
 
 def reproduce(cases: Iterable[printed.Case] = printed.CASES) -> dict[str, Replica]:
     """Synthesise and run each case, by figure. No gain file is read."""
-    gains, replicas = {}, {}
+    gains = {}  # by the name of their design, as several figures share one
+    replicas = {}
     for case in cases:
-        scenario, runs = load_scenario(case.scenario), []
+        scenario = load_scenario(case.scenario)
         if case.experiment:
             scenario = scenario.changed(plant="lab", step=printed.LAB_STEP)
+        runs = []
         for law, embedding in EMBEDDING_OF.items():
-            if (name := f"{scenario.mode}_{embedding}_{case.objective}") not in gains:
+            name = f"{scenario.mode}_{embedding}_{case.objective}"
+            if name not in gains:
                 gains[name] = make_gains(load_design(name))
             runs.append(simulate(Experiment(scenario, gains[name], law, case.scenario, name)))
         replicas[case.figure] = Replica(case, dict(zip(EMBEDDING_OF, traces(runs), strict=True)))
     return replicas
 
 
-def table_data(printed: printed.PrintedTable, replicas: Mapping[str, Replica]) -> dict[str, dict[str, Any]]:
+def table_data(table: printed.PrintedTable, replicas: Mapping[str, Replica]) -> dict[str, dict[str, Any]]:
     """Return one of the paper's tables with our values, by law."""
-    ideal, lab = replicas[printed.simulation].traces, replicas[printed.experiment].traces
+    ideal, lab = replicas[table.simulation].traces, replicas[table.experiment].traces
     return {
         law: {
             "alpha": ideal[law].experiment.gains.alpha,
             "sqrt_alpha": math.sqrt(ideal[law].experiment.gains.alpha),
-            "paper_gain_bound": printed.gain_bound[embedding],
+            "paper_gain_bound": table.gain_bound[embedding],
             "cost": ideal[law].metrics.cost,
             "outcome": ideal[law].metrics.outcome,
-            "paper_cost": printed.simulation_cost[law],
+            "paper_cost": table.simulation_cost[law],
             "lab_cost": lab[law].metrics.cost,
             "lab_outcome": lab[law].metrics.outcome,
-            "paper_experiment_cost": printed.experiment_cost[law],
+            "paper_experiment_cost": table.experiment_cost[law],
         }
         for law, embedding in EMBEDDING_OF.items()
     }
 
 
-def table_beside(printed: printed.PrintedTable, replicas: Mapping[str, Replica]) -> TextTable:
-    def costs(figure: str) -> list[str]:
-        measured = (trace.metrics for trace in replicas[figure].traces.values())
-        return [number(m.cost) if m.outcome == "done" else outcome_text(m) for m in measured]
+def table_beside(table: printed.PrintedTable, replicas: Mapping[str, Replica]) -> TextTable:
+    """Return one of the paper's tables as text, with our row above each of theirs."""
 
-    laws = table_data(printed, replicas).values()
+    def our_costs(figure: str) -> list[str]:
+        runs = [trace.metrics for trace in replicas[figure].traces.values()]
+        return [number(run.cost) if run.outcome == "done" else outcome_text(run) for run in runs]
+
+    laws = table_data(table, replicas).values()
+    rig_costs = ["unstable" if cost is None else f"{cost:g}" for cost in table.experiment_cost.values()]
     rows = [
         ["sqrt(alpha) at grid points, ours", *(f"{law['sqrt_alpha']:.4f}" for law in laws)],
         ["Gain bound, paper", *(f"{law['paper_gain_bound']:.4f}" for law in laws)],
-        ["J in simulation, ours", *costs(printed.simulation)],
-        ["J in simulation, paper", *(f"{cost:g}" for cost in printed.simulation_cost.values())],
-        ["J on the simulated lab plant, ours", *costs(printed.experiment)],
-        ["J on the rig, paper", *(f"{j:g}" if j else "unstable" for j in printed.experiment_cost.values())],
+        ["J in simulation, ours", *our_costs(table.simulation)],
+        ["J in simulation, paper", *(f"{cost:g}" for cost in table.simulation_cost.values())],
+        ["J on the simulated lab plant, ours", *our_costs(table.experiment)],
+        ["J on the rig, paper", *rig_costs],
     ]
-    return TextTable(
-        [f"Table {printed.number}: {printed.mode}", *map(LAW_NAMES.__getitem__, EMBEDDING_OF)], rows
-    )
+    header = [f"Table {table.number}: {table.mode}", *(LAW_NAMES[law] for law in EMBEDDING_OF)]
+    return TextTable(header, rows)
 
 
 def tilt_finding(replica: Replica) -> str:
     """Say which laws kept q2 within the design region."""
-    edge = replica.traces["npv_vccm"].experiment.gains.design.bounds()["q2"][1]
+    _, edge = replica.traces["npv_vccm"].experiment.gains.design.bounds()["q2"]
     parts = [
         f"{LAW_NAMES[law]} {number(tilt)} rad ({'inside' if tilt <= edge else 'outside'})"
         for law, tilt in replica.largest_tilts().items()
