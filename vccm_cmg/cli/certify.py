@@ -20,21 +20,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Result:
+    """Prove the gains' bounds over their region. It fails if they claim more, or do not contract."""
     path = find("gains", arguments.gains)
     gains = gains_for(load_plant_file(path).design) if is_plant_file(path) else load_any_gains(path)
     sampling = gains.sampling if isinstance(gains, PlantGainSet) else "at grid points"
     proof = certify(gains)
+    claimed = f"Claimed {sampling}:"
     lines = [
         f"{proof.heading}:   {bounds_text(proof.alpha, proof.rate)}",
-        f"{f'Claimed {sampling}:':<26}{bounds_text(gains.alpha, gains.rate)}",
+        f"{claimed:<26}{bounds_text(gains.alpha, gains.rate)}",
         f"Worst point for alpha:    {point_text(proof.worst_alpha_point)}",
         f"Worst point for the rate: {point_text(proof.worst_rate_point)}",
-        *([condition_line(gains)] if isinstance(gains, PlantGainSet) else []),
-        *proof.premises.lines(),
     ]
+    if isinstance(gains, PlantGainSet):
+        lines.append(condition_line(gains))
+    lines += proof.premises.lines()
     failure = false_claim(gains, proof)
     if not failure and proof.rate <= 0:
         where = point_text(proof.worst_rate_point)
         failure = f"contraction cannot be proved near {where}; design with `certified: true`"
     data = {**asdict(proof), "at_grid_points": {"alpha": gains.alpha, "rate": gains.rate}}
-    return Result(data, lines, failure and f"{arguments.gains}: {failure}")
+    return Result(data, lines, f"{arguments.gains}: {failure}" if failure else "")

@@ -26,6 +26,7 @@ from vccm_cmg.quantities import parse_quantity
 from vccm_cmg.schema import choose
 
 _GENTLE = 0.5  # A
+_NONE_LOCKED = -1  # in place of a joint's index
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,9 +44,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Result:
+    """Pulse each motor, and say what in the configuration does not match how the rig answered."""
     name, settings = load_hardware(arguments.driver, arguments.config)
-    locked = MODES[choose(arguments.mode, MODES, "mode")].locked if arguments.mode else -1
-    rig, current = load_rig(arguments.rig) if arguments.rig else Rig(), _current(arguments.current, settings)
+    locked = MODES[choose(arguments.mode, MODES, "mode")].locked if arguments.mode else _NONE_LOCKED
+    rig = load_rig(arguments.rig) if arguments.rig else Rig()
+    current = _current(arguments.current, settings)
     if arguments.wiring and name != "emulated":
         raise InputError("--wiring is for --driver emulated; a real rig's wiring is what this command finds")
     if name != "emulated" and not arguments.yes:
@@ -57,19 +60,24 @@ def run(arguments: argparse.Namespace) -> Result:
         verdict = commission(Pulser(driver, settings, current, wait), settings, rig, locked, print)
         if caveat := driver.caveat():
             print(f"Warning: {caveat}")
-    changes = {k: v for k, v in verdict.changes.items() if name != "ros2_control" or "." not in k}
-    lines = verdict.problems or ["Signs and channels agree with the model."]
+    changes = verdict.changes
+    if name == "ros2_control":  # a key with a dot is in the card's block, which this driver does not read
+        changes = {key: value for key, value in changes.items() if "." not in key}
+    lines = list(verdict.problems) or ["Signs and channels agree with the model."]
     if changes:
-        lines = [*lines, "Put this in the configuration, and commission again:"]
+        lines.append("Put this in the configuration, and commission again:")
         lines += [f"  {key.split('.')[-1]}: {value}" for key, value in changes.items()]
-    if locked >= 0:
-        lines = [*lines, f"Not checked, as it is locked: {JOINTS[locked]}"]
+    if locked != _NONE_LOCKED:
+        lines.append(f"Not checked, as it is locked: {JOINTS[locked]}")
     data = {"driver": name, "problems": verdict.problems, "changes": changes, "response": verdict.response}
     return Result(data, lines, "do not close the loop on this wiring" if verdict.problems else "")
 
 
 def _interruptible_sleep(stack: ExitStack) -> Callable[[float], None]:
-    """Signals act between ticks, so that none can cut the turning off of the motors short."""
+    """Return a `sleep` that raises KeyboardInterrupt if a signal has come.
+
+    Signals then act only between ticks, so none can interrupt the turning off of the motors.
+    """
     signals: list[str] = []
     stack.enter_context(caught(ENDING + ABRUPT, signals.append))
 
@@ -82,6 +90,7 @@ def _interruptible_sleep(stack: ExitStack) -> Callable[[float], None]:
 
 
 def _current(text: str | None, settings: Hardware) -> float:
+    """Return the value of --current, in A, which must be within the configuration's limit."""
     try:
         current = min(_GENTLE, settings.limits.current) if text is None else parse_quantity(text, "current")
     except ValueError as error:
@@ -109,6 +118,7 @@ def _open(
 
 
 def _confirm(current: float) -> None:
+    """Ask before moving a real rig. Any answer but yes ends the command, as Ctrl-C would."""
     if not sys.stdin.isatty():
         raise InputError("this moves the rig; level the gimbals, stand clear, and add --yes")
     print(

@@ -24,16 +24,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Result:
+    """Run every law on one scenario, and put their metrics and verdicts side by side."""
     experiment = load_experiment(arguments.scenario, arguments.gains)
     comparison = compare(experiment)
-    (coverage,) = (each.coverage() for each in comparison.runs if each.experiment.law == experiment.law)
-    measured = {each.experiment.law: measure(each) for each in comparison.runs}
+    runs = {each.experiment.law: each for each in comparison.runs}
+    coverage = runs[experiment.law].coverage()
+    measured = {law: measure(each) for law, each in runs.items()}
     named = {LAW_NAMES[law]: metrics for law, metrics in measured.items()}
     absent = [f"{LAW_NAMES[law]} was not run: {reason}." for law, reason in comparison.missing.items()]
     outputs = write_outputs(comparison.runs, arguments, notes=absent)
     if outputs.judged:
-        guarantees, verdicts = [each.envelope for each in outputs.judged], outputs.verdict_lines()
-    else:
+        guarantees = [trace.envelope for trace in outputs.judged]
+        verdicts = outputs.verdict_lines()
+    else:  # no tube was tried, so the certificate's rate gives the verdicts
         guarantees = [assess(each).verdict() for each in comparison.runs]
         verdicts = remarks(dict(zip(named, guarantees, strict=True)))
     data = {
@@ -41,8 +44,8 @@ def run(arguments: argparse.Namespace) -> Result:
         "gains": experiment.gains_name,
         "plant": experiment.scenario.plant,
         "controllers": {
-            law: {**asdict(measured[law]), "guarantee": guarantees[k], **outputs.verdict_data(k)}
-            for k, law in enumerate(measured)
+            law: {**asdict(measured[law]), "guarantee": guarantees[index], **outputs.verdict_data(index)}
+            for index, law in enumerate(measured)
         },
         "reference": asdict(coverage),
         "not_run": comparison.missing,

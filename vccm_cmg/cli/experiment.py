@@ -9,6 +9,7 @@ from vccm_cmg.cli.outputs import write_outputs
 from vccm_cmg.cli.result import Result
 from vccm_cmg.files.shipped import shipped
 from vccm_cmg.plants.gyroscope.control.controller import EMBEDDING_OF
+from vccm_cmg.plants.gyroscope.reports.metrics import time_where
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
 
 
@@ -28,9 +29,16 @@ def add_experiment_arguments(parser: argparse.ArgumentParser, controller: bool =
 
 
 def finish(run: GyroscopeRun, arguments: argparse.Namespace, missed: int = 0) -> Result:
-    """Write the files that were asked for, also for a run that ended early, and sum the run up."""
-    experiment, mode, coverage = run.experiment, run.experiment.gains.mode, run.coverage()
-    final = dict(zip(mode.states, run.error()[-1], strict=True))
+    """Write the files that were asked for, also for a run that ended early, and sum the run up.
+
+    `missed` counts the late commands of a run in real time.
+    """
+    experiment, mode = run.experiment, run.experiment.gains.mode
+    coverage = run.coverage()
+    final_error = {name: run.deviation(name)[-1] for name in mode.states}
+    peak_current = np.abs(run.current).max()
+    outside = run.outside()
+    time_outside = time_where(outside, run.t)
     outputs = write_outputs([run], arguments, missed=missed)
     data = {
         "scenario": experiment.scenario_name,
@@ -40,28 +48,24 @@ def finish(run: GyroscopeRun, arguments: argparse.Namespace, missed: int = 0) ->
         "outcome": run.outcome,
         "duration": run.t[-1],
         "cost": run.cost,
-        "peak_current": np.abs(run.current).max(),
-        "time_outside_region": run.outside()[:-1] @ np.diff(run.t),
-        "final_error": final,
+        "peak_current": peak_current,
+        "time_outside_region": time_outside,
+        "final_error": final_error,
         "reference": asdict(coverage),
         **outputs.verdict_data(),
     }
-    outside = (
-        f"{data['time_outside_region']:.3g} s, where the certificate gives no bound"
-        if run.outside().any()
-        else "never"
-    )
+    error_text = ", ".join(f"{name} {final_error[name]:.2g}" for name in mode.tracked)
+    outside_text = f"{time_outside:.3g} s, where the certificate gives no bound" if outside.any() else "never"
     lines = [
         f"{experiment.scenario_name}: {experiment.law} with {experiment.gains_name} "
         f"on the {experiment.scenario.plant} plant, {run.t[-1]:g} s",
         f"Cost J:              {run.cost:.6g}",
-        f"Peak current:        {data['peak_current']:.3g} A",
-        f"Final error:         {', '.join(f'{name} {final[name]:.2g}' for name in mode.tracked)}",
-        f"Outside the region:  {outside}",
+        f"Peak current:        {peak_current:.3g} A",
+        f"Final error:         {error_text}",
+        f"Outside the region:  {outside_text}",
         f"Reference:           {outputs.reference_text(coverage)}",
         *outputs.verdict_lines(),
         *outputs.written,
     ]
-    return Result(
-        data, lines, "" if run.outcome == "done" else f"{run.outcome} at t = {run.t[-1]:.3f} s: {run.cause}"
-    )
+    failure = "" if run.outcome == "done" else f"{run.outcome} at t = {run.t[-1]:.3f} s: {run.cause}"
+    return Result(data, lines, failure)

@@ -13,28 +13,22 @@ from vccm_cmg.files.disk import inputs
 from vccm_cmg.files.settings import write_settings
 from vccm_cmg.plants.gyroscope.files.rigs import load_rig
 from vccm_cmg.plants.gyroscope.identification.estimate import (
-    Estimate,
     Identification,
     RefusedFitError,
     identify,
 )
 from vccm_cmg.plants.gyroscope.identification.log import Log
 from vccm_cmg.plants.gyroscope.identification.parameters import SCALES
-from vccm_cmg.plants.gyroscope.model.parameters import FORMULAS, UNITS
 from vccm_cmg.plants.gyroscope.model.rig import Rig
 from vccm_cmg.plants.gyroscope.model.signals import JOINTS
+from vccm_cmg.plants.gyroscope.reports.estimates import estimate_notes, estimate_tables
 from vccm_cmg.quantities import parse_quantity
-from vccm_cmg.reports.text import TextTable, printable
+from vccm_cmg.reports.text import printable
 from vccm_cmg.schema import choose
-
-_KEPT = {
-    "weak": "Too faint in this data, so kept at the prior",
-    "unseen": "Not seen in this data, so kept at the prior",
-}
-_UNITS = {**UNITS, "unbalance2": "N·m", "phase2": "rad", "unbalance3": "N·m", "phase3": "rad"}
 
 
 def _known(text: str) -> tuple[str, float | None]:
+    """Read --known, which is NAME or NAME=VALUE."""
     name, given, value = text.partition("=")
     try:
         return choose(name, SCALES, "parameter"), parse_quantity(value) if given else None
@@ -72,30 +66,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Result:
-    output, (known, value) = arguments.output, arguments.known
+    """Fit a rig to the recordings, and write its file. A fit that is refused is shown, but not written."""
+    known, known_value = arguments.known
     prior = None if arguments.rig is None else load_rig(arguments.rig)
     logs, designed_for, remarks = _read(arguments)
-    outputs = [name for name in (output, arguments.report, arguments.plot) if name]
-    if len(set(map(os.path.realpath, outputs))) < len(outputs):
-        raise InputError("-o, --report and --plot must name different files")
-    for name in outputs:
-        inputs.spare(name)  # before the fit, not after it
+    _check_outputs(arguments)
+    refusal = ""
     try:
-        found, refusal = identify(logs, prior or designed_for, known, value), ""
+        found = identify(logs, prior or designed_for, known, known_value)
     except RefusedFitError as error:
-        found, refusal = error.found, str(error)
+        found = error.found
+        refusal = str(error)
 
     modes = sorted({log.mode.name for log in logs})
     what = "Refused estimates" if refusal else "Identified"
     heading = f"{what} from {found.seconds:.0f} s of motion in {' and '.join(modes)}"
     load = [found.load.get(joint, 0.0) for joint in JOINTS]
-    notes = [*found.corrections, *remarks, *found.notes, *_notes(found, value is not None)]
+    notes = [*found.corrections, *remarks, *found.notes, *estimate_notes(found, known_value is not None)]
     if not refusal:
         notes.append(f"Suggested for a scenario: uncertainty: {{parameters: identified, load: {load}}}")
         comment = [*notes, "Only sums of the moments below are identified. `intervals` has 95% half-widths."]
-        write_settings(output, found.rig.changed(description=f"{heading}."), "\n".join(comment))
+        write_settings(arguments.output, found.rig.changed(description=f"{heading}."), "\n".join(comment))
+
+    shown: list[Any] = [*estimate_tables(found), *notes]
+    written = _draw(found, arguments, heading, [f"Refused: {refusal}.", *shown] if refusal else shown)
+    if not refusal:
+        written.append(f"Wrote {arguments.output}")
+        written.append(f"Next: vccm-cmg synthesize {modes[0]}_wide --rig {arguments.output}")
     data = {
-        "file": None if refusal else output,
+        "file": None if refusal else arguments.output,
         "modes": modes,
         "seconds": found.seconds,
         "known": known,
@@ -107,73 +106,36 @@ def run(arguments: argparse.Namespace) -> Result:
         "corrections": found.corrections,
         "notes": [*remarks, *found.notes],
     }
-    shown: list[Any] = [*_tables(found), *notes]
-    written = _draw(found, arguments, heading, [f"Refused: {refusal}."] * bool(refusal) + shown)
-    if not refusal:
-        written += [f"Wrote {output}", f"Next: vccm-cmg synthesize {modes[0]}_wide --rig {output}"]
     return Result(data, [heading, *shown, *written], refusal)
 
 
 def _read(arguments: argparse.Namespace) -> tuple[list[Log], Rig, list[str]]:
     """Return the logs, the rig that the first one's gains were made for, and how they were read."""
+    paths = {os.path.realpath(path): path for path in arguments.recordings}  # a repeat is read only once
     logs, rigs, remarks = [], [], []
-    for path in {
-        os.path.realpath(path): path for path in arguments.recordings
-    }.values():  # a repeat adds none
+    for path in paths.values():
         recorded_runs = read(path, arguments, judged=False)
-        if len(names := sorted({recorded.name for recorded in recorded_runs})) > 1:
+        names = sorted({recorded.name for recorded in recorded_runs})
+        if len(names) > 1:
             raise InputError(f"{path}: holds several rigs ({printable(', '.join(names))}); record one alone")
+        first = recorded_runs[0]
         logs += [log for log in map(Log.of, recorded_runs) if len(log.t)]
-        rigs.append(recorded_runs[0].experiment.gains.design.rig)
-        remarks += [printable(f"{names[0]}: {remark}") for remark in recorded_runs[0].remarks]
+        rigs.append(first.experiment.gains.design.rig)
+        remarks += [printable(f"{first.name}: {remark}") for remark in first.remarks]
     return logs, rigs[0], remarks
 
 
-def _shown(found: Identification) -> dict[str, Estimate]:
-    """An unbalance is shown by size and phase, not by its two parts."""
-    return {name: each for name, each in found.parameters.items() if not name.endswith(("_sin", "_cos"))}
-
-
-def _tables(found: Identification) -> list[TextTable]:
-    fitted = [_row(name, each) for name, each in _shown(found).items() if each.source not in _KEPT]
-    errors = [
-        [joint, f"{found.prior_error[joint]:.1%}", f"{error:.1%}", f"{found.load[joint]:g}"]
-        for joint, error in found.held_out_error.items()
-    ]
-    return [
-        TextTable(["Parameter", "Unit", "Prior", "Value", "95% interval"], fitted),
-        TextTable(["Torque unexplained", "Prior", "Identified, on held-out data", "Largest (N·m)"], errors),
-    ]
-
-
-def _row(name: str, each: Estimate) -> list[str]:
-    interval = "fixes the scale"
-    if each.uncertainty is not None:
-        small = each.uncertainty < abs(each.value) and _UNITS[name] != "rad"
-        interval = (
-            f"± {100 * each.uncertainty / abs(each.value):.2g}%" if small else f"± {each.uncertainty:.2g}"
-        )
-    label = f"{name} = {FORMULAS[name].replace(' ', '')}" if name in FORMULAS else name
-    return [label, _UNITS[name], f"{each.prior:.4g}", f"{each.value:.4g}", interval]
-
-
-def _notes(found: Identification, given: bool) -> list[str]:
-    source = "as given" if given else "taken from the prior; give your own with --known"
-    known = next(name for name, each in found.parameters.items() if each.source == "known")
-    notes = [
-        f"Scale: {known} = {found.parameters[known].value:g} {UNITS[known]}, {source}.",
-        "An error in it scales every fitted value alike, and changes no current.",
-    ]
-    for kind, text in _KEPT.items():
-        if names := [
-            name for name, each in _shown(found).items() if each.source == kind and _UNITS[name] != "rad"
-        ]:
-            notes.append(f"{text}: {', '.join(names)}.")
-    milliseconds = round(1e3 * found.delay.value, 2) + 0.0, 1e3 * (found.delay.uncertainty or 0.0)
-    return [*notes, "Delay from logged current to torque: {:.2f} ± {:.2f} ms.".format(*milliseconds)]
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    """Refuse, before the fit, an output that would overwrite an input or another output."""
+    outputs = [name for name in (arguments.output, arguments.report, arguments.plot) if name]
+    if len({os.path.realpath(name) for name in outputs}) < len(outputs):
+        raise InputError("-o, --report and --plot must name different files")
+    for name in outputs:
+        inputs.spare(name)
 
 
 def _draw(found: Identification, arguments: argparse.Namespace, heading: str, shown: list[Any]) -> list[str]:
+    """Write --plot and --report, and return a line for each. `shown` has the page's tables and notes."""
     if not (arguments.report or arguments.plot):
         return []
     from vccm_cmg.plants.gyroscope.reports.fit_figure import fit_figure

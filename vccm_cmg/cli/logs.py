@@ -16,6 +16,7 @@ from vccm_cmg.recording.bags.reader import is_bag
 
 
 def _seconds(text: str) -> float:
+    """Read an option's time, which may have a unit."""
     try:
         return parse_quantity(text, "time")
     except ValueError as error:
@@ -39,7 +40,12 @@ def _is_bag(path: str) -> bool:
 def read(
     path: str, arguments: argparse.Namespace, *told: str | None, judged: bool = True
 ) -> list[RecordedRun]:
-    """Return the runs of one recording, cut to the window. `told` are `load_recording`'s arguments."""
+    """Return the runs of one recording, cut to the window of --from and --to.
+
+    Args:
+        told: the scenario, gains and law that the user says ran, as `load_recording` takes them.
+        judged: as for `load_recording`.
+    """
     start = 0.0 if arguments.start is None else arguments.start
     stop = math.inf if arguments.stop is None else arguments.stop
     if not 0 <= start < stop:
@@ -52,7 +58,9 @@ def read(
     runs = load_recording(path, *told, columns=columns, judged=judged)
     if (start, stop) == (0, math.inf):
         return runs
-    if not (cut := [part for recorded in runs if (part := window(recorded, start, stop))]):
+    windows = [window(recorded, start, stop) for recorded in runs]
+    cut = [part for part in windows if part]
+    if not cut:
         end = max(recorded.states["time"].max() for recorded in runs)
         raise InputError(
             f"{path}: has no samples in that window; counted from its start, it ends at {end:g} s"

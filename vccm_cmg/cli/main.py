@@ -14,7 +14,7 @@ import sys
 from collections.abc import Sequence
 
 from vccm_cmg.cli.parser import Parser
-from vccm_cmg.cli.result import Result
+from vccm_cmg.cli.result import INTERRUPTED, Result
 from vccm_cmg.errors import InputError, VccmError
 from vccm_cmg.files.disk import inputs
 from vccm_cmg.version import __version__
@@ -38,6 +38,7 @@ COMMANDS = {
 
 
 def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
+    """Return the parser for these words. Only the command that they name is imported, as that is slow."""
     parser = Parser(
         prog="vccm-cmg",
         description="Tracking control of a control moment gyroscope, with proved bounds.",
@@ -48,7 +49,8 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     chosen = next((word for word in words if not word.startswith("-")), None)
     for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        as_sentence = f"{summary[0].upper()}{summary[1:]}."
+        command = commands.add_parser(name, help=summary, description=as_sentence)
         if name == chosen:
             module = importlib.import_module(f"vccm_cmg.cli.{name}")
             module.add_arguments(command)
@@ -73,7 +75,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except VccmError as error:
         result = Result({}, failure=str(error), status=2 if isinstance(error, InputError) else 1)
     except KeyboardInterrupt:
-        result = Result({}, failure="interrupted", status=130)
+        result = Result({}, failure="interrupted", status=INTERRUPTED)
     with contextlib.suppress(BrokenPipeError):
         result.show(as_json="--json" in words)
-    return result.status or (1 if result.failure else 0)
+    return result.exit_status

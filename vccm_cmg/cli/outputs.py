@@ -1,4 +1,7 @@
-"""The files that commands write about runs. Plotting is imported only when it is asked for."""
+"""The options --csv, --mat, --plot and --report, and what they write about the gyroscope's runs.
+
+Plotting is imported only when it is asked for.
+"""
 
 import argparse
 from collections.abc import Sequence
@@ -23,17 +26,18 @@ def output_file(name: str) -> str:
     """Refuse, before anything runs, a name that plainly cannot be written."""
     path = user_path(name)
     try:
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
-        fit = not path.is_dir() and folder.is_dir()
+        nearest_existing = next(parent for parent in path.absolute().parents if parent.exists())
+        writable = not path.is_dir() and nearest_existing.is_dir()
     except (OSError, StopIteration):
-        fit = False
-    if not fit:
+        writable = False
+    if not writable:
         raise argparse.ArgumentTypeError(f"{name!r:.200} cannot be written: it must name a file in a folder")
     return str(path)
 
 
 def figure_file(name: str) -> str:
-    if Path(name).suffix[1:].lower() not in FIGURE_FORMATS:
+    """Do as `output_file`, and refuse a name whose ending is no format of figure."""
+    if Path(name).suffix.removeprefix(".").lower() not in FIGURE_FORMATS:
         raise argparse.ArgumentTypeError(f"{name!r:.200} must end in .{', .'.join(FIGURE_FORMATS)}")
     return output_file(name)
 
@@ -41,6 +45,7 @@ def figure_file(name: str) -> str:
 def add_output_arguments(
     parser: argparse.ArgumentParser, data: str = "every sample", optional_tube: bool = True
 ) -> None:
+    """Add the options that name output files. `data` tells the help what the CSV and MAT files contain."""
     add = parser.add_argument
     add("--csv", metavar="FILE", type=output_file, help=f"write {data} to this file")
     add("--mat", metavar="FILE", type=output_file, help=f"write {data} for MATLAB")
@@ -64,7 +69,7 @@ class Outputs(NamedTuple):
         if not self.judged:
             return {"verdict": None, "tube": None}
         trace = self.judged[index]
-        return {"verdict": trace.verdict, "tube": trace.bands and trace.bands.data}
+        return {"verdict": trace.verdict, "tube": trace.bands.data if trace.bands else None}
 
     def reference_text(self, coverage: Coverage) -> str:
         """Say what the check of the reference found. What is proved is left to a verdict, if there is one."""
@@ -83,7 +88,7 @@ def write_outputs(
     """Write the files that were asked for. A figure, a page or --tube has each run judged.
 
     Several runs get a data file each, named after its law. `notes` go on the page. With a `tube`, that
-    is what the data files hold. `missed` counts the late commands of a run in real time.
+    is what the data files contain. `missed` counts the late commands of a run in real time.
 
     Raises:
         InputError: if a file cannot be written, once all the others have been.

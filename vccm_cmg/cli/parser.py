@@ -47,7 +47,7 @@ class _Switch(argparse.BooleanOptionalAction):
 
 
 def _warn_of_a_second(action: argparse.Action, namespace: argparse.Namespace, value: object) -> None:
-    """Say so if a value replaces another. A plain repeat asks for nothing new."""
+    """Warn if an option's value replaces another that was given before it. The same value twice is fine."""
     given = vars(namespace).setdefault("_given", {})
     if action.dest in given and given[action.dest] != value:
         both = f"{given[action.dest]!s:.80} and as {value!s:.80}"

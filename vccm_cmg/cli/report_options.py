@@ -23,22 +23,29 @@ def read_each(arguments: argparse.Namespace) -> Iterator[list[RecordedRun]]:
     """Yield the runs of one recording after another.
 
     Raises:
-        InputError: in place of the last one, if an option applies to no run of any.
+        InputError: once the last has been read, if an option applies to no run of any recording.
     """
     obstacles: list[dict[str, str]] = []  # one for each run
     for count, name in enumerate(arguments.recordings, 1):
         runs = read(name, arguments, arguments.scenario, arguments.gains, arguments.controller)
         obstacles += [_obstacles(recorded, arguments) for recorded in runs]
         if count == len(arguments.recordings):
-            for option, reason in obstacles[0].items():
-                if all(option in each for each in obstacles):
-                    raise InputError(f"{option}: {reason}")
+            _refuse_unused_options(obstacles)
         yield runs
+
+
+def _refuse_unused_options(obstacles: list[dict[str, str]]) -> None:
+    """Refuse an option that is among every run's `obstacles`, with the first run's reason."""
+    for option, reason in obstacles[0].items():
+        if all(option in of_run for of_run in obstacles):
+            raise InputError(f"{option}: {reason}")
 
 
 def _obstacles(recorded: RecordedRun, arguments: argparse.Namespace) -> dict[str, str]:
     """Return why this run cannot obey an option, for each such option that was given."""
-    name, is_log, found = recorded.name, recorded.answered is None, {}
+    name = recorded.name
+    is_log = recorded.answered is None
+    found = {}
     if is_log:
         no_commands = f"{name} is a log, which holds no commands to compute again; only a bag does"
         if arguments.replay:
@@ -59,8 +66,9 @@ def _obstacles(recorded: RecordedRun, arguments: argparse.Namespace) -> dict[str
 
 
 def _contradictions(bag: RecordedRun, arguments: argparse.Namespace) -> dict[str, str]:
-    """A bag's own word on what ran comes first, so an option that says otherwise would be dropped."""
-    experiment, ran = bag.experiment, {}
+    """Return, by option, how it contradicts the bag on what ran. The bag is believed, and not the option."""
+    experiment = bag.experiment
+    ran = {}
     if arguments.scenario and not _ran_scenario(bag, load_scenario(arguments.scenario)):
         ran["--scenario"] = f"another scenario ran ({experiment.scenario_name or 'with no name'})"
     if arguments.gains and gains_text(load_gains(arguments.gains)) != gains_text(experiment.gains):
@@ -71,7 +79,7 @@ def _contradictions(bag: RecordedRun, arguments: argparse.Namespace) -> dict[str
 
 
 def _ran_scenario(bag: RecordedRun, named: Scenario) -> bool:
-    """Compare all but the keys that the gains, the plant node or the bridge fill in for a run."""
+    """Tell whether the bag's scenario is the one named, but for the keys that are filled in for a run."""
     filled_in = {"description", "gains", "step", "rig"}
     if bag.driver:
         filled_in |= {"plant", "lab"}

@@ -3,12 +3,12 @@
 import argparse
 import sys
 from contextlib import ExitStack
-from dataclasses import replace
+from pathlib import Path
 
 from vccm_cmg import interfaces
 from vccm_cmg.cli.experiment import add_experiment_arguments, finish
 from vccm_cmg.cli.outputs import add_output_arguments
-from vccm_cmg.cli.result import Result
+from vccm_cmg.cli.result import INTERRUPTED, Result
 from vccm_cmg.cli.status import Status
 from vccm_cmg.errors import InputError
 from vccm_cmg.plants.gyroscope.files.hardware import load_hardware
@@ -47,19 +47,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Result:
+    """Run the scenario through the nodes: on the simulated plant, or with --emulated through the bridge."""
     experiment = load_experiment(arguments.scenario, arguments.gains, arguments.controller)
-    scenario, namespace = experiment.scenario, checked_namespace(arguments.namespace)
+    namespace = checked_namespace(arguments.namespace)
     if arguments.emulated is not None:
         return _on_the_card(experiment, arguments, namespace)
     if arguments.config:
         raise InputError("--config is for --emulated; run a real rig with hardware.launch.py")
+    return _on_the_simulator(experiment, arguments, namespace)
+
+
+def _bag_folder(arguments: argparse.Namespace) -> Path | None:
+    """Return the folder of --record, which must be new."""
+    if arguments.record is None:
+        return None
+    from vccm_cmg.recording.bags.writer import new_bag_folder
+
+    return new_bag_folder(arguments.record)
+
+
+def _on_the_simulator(experiment: Experiment, arguments: argparse.Namespace, namespace: str) -> Result:
+    """Run the nodes round the simulated plant, and sum the run up as `simulate` does."""
+    scenario = experiment.scenario
     if not experiment.coverage.within_limits:
         print(f"The reference is {experiment.coverage.text()}.")
-    if (folder := arguments.record) is not None:
-        from vccm_cmg.recording.bags.writer import new_bag_folder
-
-        folder = new_bag_folder(folder)
-    interfaces.ensure()
+    folder = _bag_folder(arguments)
+    interfaces.ensure()  # the modules below import the generated messages
     from vccm_cmg.composition.loop import NodeLoop, private_session
 
     with private_session(namespace) as session, ExitStack() as stack:
@@ -76,27 +89,25 @@ def run(arguments: argparse.Namespace) -> Result:
         else:
             line = stack.enter_context(shown("Running", scenario.ticks))
             record = loop.run(lambda t: line.count(round(t / scenario.step)))
+
     missed = loop.plant.link.state.missed
     result = finish(record, arguments, missed)
-    timing = [f"Missed ticks:        {missed} of {len(record.t)}"] if arguments.realtime else []
     if warning := loop.plant.real_time.warning:
         print(f"vccm-cmg run: {warning}", file=sys.stderr)
+    data, lines, failures = dict(result.data), list(result.lines), [result.failure]
+    if arguments.realtime:
+        lines.append(f"Missed ticks:        {missed} of {len(record.t)}")
     if folder:
-        result = replace(
-            result,
-            data={**result.data, "bag": folder},
-            failure="; ".join(filter(None, [result.failure, bag.failure])),
-        )
-        timing.append(f"Wrote {arguments.record}")
-    return replace(
-        result,
-        data={**result.data, "missed_ticks": missed},
-        lines=[*result.lines, *timing],
-        status=130 if session.interrupted else result.status,
-    )
+        data["bag"] = folder
+        lines.append(f"Wrote {arguments.record}")
+        failures.append(bag.failure)
+    data["missed_ticks"] = missed
+    failure = "; ".join(text for text in failures if text)
+    return Result(data, lines, failure, INTERRUPTED if session.interrupted else result.status)
 
 
 def _on_the_card(experiment: Experiment, arguments: argparse.Namespace, namespace: str) -> Result:
+    """Run in real time through the bridge and an emulated card, as on a rig."""
     for option in ("csv", "mat", "plot", "report", "tube"):
         if getattr(arguments, option):
             raise InputError(
@@ -104,10 +115,9 @@ def _on_the_card(experiment: Experiment, arguments: argparse.Namespace, namespac
                 f"use --record, and give --{option} to `report` on the bag"
             )
     experiment = experiment.with_scenario(rig=load_rig(arguments.emulated))
-    on_rig(experiment, load_hardware("emulated", arguments.config)[1]).trajectory()  # refuse before any start
-    from vccm_cmg.recording.bags.writer import new_bag_folder
-
-    folder = None if arguments.record is None else new_bag_folder(arguments.record)
+    _, hardware = load_hardware("emulated", arguments.config)
+    on_rig(experiment, hardware).trajectory()  # refuses a run that the bridge would, before any node starts
+    folder = _bag_folder(arguments)
     interfaces.ensure()
     from vccm_cmg.composition.rehearsal import rehearse
 

@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Result:
+    """Simulate a plant file, or else one of the gyroscope's scenarios."""
     if is_plant_file(arguments.scenario):
         from vccm_cmg.cli import plant_file as plant
 

@@ -40,8 +40,15 @@ def bands(
     hardware: Hardware | None = None,
     explain: bool = True,
 ) -> Bands:
-    """Hold the run against its scenario's tube, as far as the run went. `asked` is the option's value."""
-    experiment, until = run.experiment, float(run.t[-1])
+    """Prove the tube of the run's scenario, as far as the run went, and compare the run with it.
+
+    Args:
+        asked: True for --tube, False for --no-tube, and None for neither.
+        hardware: the bridge's configuration, for a run on a rig.
+        explain: whether to search for the cause if the proof ends early, which takes more proofs.
+    """
+    experiment = run.experiment
+    until = float(run.t[-1])
     if asked is False:
         return Bands(absent="--no-tube was given")
     if asked is None and until > _UNASKED_TICKS * experiment.scenario.step:

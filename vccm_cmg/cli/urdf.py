@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Result:
+    """Write the URDF, and say where it cannot match the rig."""
     rig = Rig() if arguments.rig is None else load_rig(arguments.rig)
     write_text(arguments.output, urdf_text(rig, arguments.rigid))
     shares = excess(rig)

@@ -32,10 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Result:
+    """Prove the scenario's tube. A figure or a page shows one simulated run inside it."""
     experiment = load_experiment(arguments.scenario, arguments.gains, arguments.controller)
     hardware = None if arguments.config is None else load_config(arguments.config)
+    draws_a_run = arguments.plot or arguments.report
     if hardware:
-        if arguments.plot or arguments.report:
+        if draws_a_run:
             raise InputError("--plot and --report draw a simulated run; use `report` on the rig's recording")
         experiment = on_rig(experiment, hardware, arguments.loop or "topics")
     elif arguments.loop:
@@ -44,42 +46,38 @@ def run(arguments: argparse.Namespace) -> Result:
         )
     with proving(experiment) as report_to:
         tube = prove_after_spin_up(experiment, hardware, report_to)
-    runs = [simulate(experiment)] if arguments.plot or arguments.report else []
-    outputs = write_outputs(runs, arguments, tube=tube)
-    drawn = outputs.judged[0].bands if runs else None
+    outputs = write_outputs([simulate(experiment)] if draws_a_run else [], arguments, tube=tube)
+    drawn = outputs.judged[0].bands if draws_a_run else None
+
     where = f"the rig of {arguments.config}" if hardware else f"the {experiment.scenario.plant} plant"
-    lines = [
+    lines: list[str | TextTable] = [
         f"{experiment.scenario_name}: {experiment.law} with {experiment.gains_name} on {where}, "
         f"{experiment.scenario.duration:g} s",
         tube.verdict,
-        *(
-            [f"But not for the run that is drawn. {drawn.verdict}"]
-            if drawn and drawn.failed_at is not None
-            else []
-        ),
-        *([_ranges(tube)] if len(tube.t) else []),
-        *tube.premises.lines(),
-        *outputs.written,
     ]
-    names = {
+    if drawn and drawn.failed_at is not None:
+        lines.append(f"But not for the run that is drawn. {drawn.verdict}")
+    if len(tube.t):
+        lines.append(_ranges(tube))
+    lines += [*tube.premises.lines(), *outputs.written]
+    data = {
         "scenario": experiment.scenario_name,
         "gains": experiment.gains_name,
         "controller": experiment.law,
+        "plant": experiment.scenario.plant,
+        **tube.summary(),
+        "drawn_run": {"verdict": drawn.verdict, "left_at": drawn.left_at} if drawn else None,
     }
-    data = {**names, "plant": experiment.scenario.plant, **tube.summary()}
-    data["drawn_run"] = drawn and {"verdict": drawn.verdict, "left_at": drawn.left_at}
     return Result(data, lines, status=0 if tube.proved else 1)  # a `failure` would take the key "error"
 
 
 def _ranges(tube: GyroscopeTube) -> TextTable:
-    rows = [
-        [
-            f"{name} ({UNIT[name]})",
-            at_least(tube.low[:, k].min()),
-            at_most(tube.high[:, k].max(), 4),
-            at_most(tube.error[name], 3) if name in tube.error else "",
-        ]
-        for k, name in enumerate(SIGNALS)
-        if k and (tube.low[:, k].any() or tube.high[:, k].any())
-    ]
+    """Return a table of each signal's bounds over the whole tube."""
+    rows = []
+    for name, low, high in zip(SIGNALS, tube.low.T, tube.high.T, strict=True):
+        is_locked_or_off = not (low.any() or high.any())
+        if name == "q1" or is_locked_or_off:  # the disk's angle only grows
+            continue
+        error = at_most(tube.error[name], 3) if name in tube.error else ""
+        rows.append([f"{name} ({UNIT[name]})", at_least(low.min()), at_most(high.max(), 4), error])
     return TextTable([f"Up to {tube.until:g} s", "At least", "At most", "Off its reference by at most"], rows)

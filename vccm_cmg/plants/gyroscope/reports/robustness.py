@@ -18,7 +18,7 @@ _NO_QUANTILES = ("outcome", "cause", "success", "duration")
 
 
 def judge(run: GyroscopeRun) -> Verdict:
-    """Return a run's metrics as one flat row. It is a success if it reaches its end, and has settled there."""
+    """Return a run's metrics as one flat row. A success reaches its end, and has settled there."""
     metrics = measure(run)
     on_target = all(error <= band(name) for name, error in metrics.final_error.items())
     verdict: Verdict = {"success": metrics.outcome == "done" and on_target}
