@@ -1,5 +1,6 @@
 """A plant file through the commands."""
 
+import html
 import re
 from pathlib import Path
 
@@ -41,6 +42,16 @@ def test_the_manuals_file_is_designed_proved_run_and_drawn(cli, plant_file, tmp_
     plant_file("m: 0.2", "m: 0.3")
     status, _, err = cli("simulate pendulum.yaml --gains pendulum.json")
     assert (status, "is for another plant" in err) == (2, True)
+
+
+def test_the_page_of_a_run_has_its_figure_metrics_and_premises(cli, plant_file, tmp_path):
+    plant_file("duration: 4 s", "duration: 0.1 s")
+    status, printed, _ = cli("simulate pendulum.yaml --report run.html")
+    page = html.unescape((tmp_path / "run.html").read_text(encoding="utf-8"))
+    premises = [line for line in printed.splitlines() if line.startswith("Assumes")]
+    assert (status, bool(premises), printed.splitlines()[-1]) == (0, True, "Wrote run.html")
+    for part in (*premises, "stayed inside the tube", "RMS error angle</th>", "data:image/svg+xml"):
+        assert part in page
 
 
 def test_the_rate_on_the_command_line_is_obeyed_or_refused(cli, plant_file):

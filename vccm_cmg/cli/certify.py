@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from vccm_cmg.api.any_gains import load_any_gains
 from vccm_cmg.api.equations import gains_for
-from vccm_cmg.cli.plant_file import condition_line
+from vccm_cmg.cli.plant_bounds import condition_line
 from vccm_cmg.cli.result import Result
 from vccm_cmg.files.shipped import find
 from vccm_cmg.formatting import bounds_text, point_text

@@ -44,7 +44,7 @@ def read(
 
     Args:
         told: the scenario, gains and law that the user says ran, as `load_recording` takes them.
-        judged: as for `load_recording`.
+        judged: whether its tracking is to be judged, for which a log needs its references and currents.
     """
     start = 0.0 if arguments.start is None else arguments.start
     stop = math.inf if arguments.stop is None else arguments.stop

@@ -252,7 +252,7 @@ def _export(run: GyroscopeRun, arguments: argparse.Namespace, number: int) -> li
 
 
 def _other_controller(recorded: RecordedRun, gains: GainSet, name: str) -> ControllerSpan:
-    """Return the controller of --replay-gains, for the whole run. The recorded law stays if the gains fit it."""
+    """Return the controller of --replay-gains. The recorded law stays if the gains fit it."""
     experiment = recorded.experiment
     if gains.mode is not experiment.gains.mode:
         raise InputError(

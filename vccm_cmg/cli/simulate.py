@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Result:
     """Simulate a plant file, or else one of the gyroscope's scenarios."""
     if is_plant_file(arguments.scenario):
-        from vccm_cmg.cli import plant_file as plant
+        from vccm_cmg.cli.simulate_plant import simulate_plant
 
-        return plant.simulate(arguments)
+        return simulate_plant(arguments)
     return finish(simulate(arguments.scenario, arguments.gains, arguments.controller), arguments)

@@ -28,12 +28,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Result:
+    """Make a gain file from a plant file, or else from one of the gyroscope's designs."""
     source = find("designs", arguments.design)
     output = Path(arguments.output or f"{source.stem}.json")
     if is_plant_file(source):
-        from vccm_cmg.cli import plant_file as plant
+        from vccm_cmg.cli.synthesize_plant import synthesize_plant
 
-        return plant.synthesize(source, output, arguments)
+        return synthesize_plant(source, output, arguments)
+    return _synthesize_gyroscope(source, output, arguments)
+
+
+def _synthesize_gyroscope(source: Path, output: Path, arguments: argparse.Namespace) -> Result:
+    """Make and save the gains of the design file `source`, and say what is known of them."""
     design = load_design(source)
     if arguments.rig is not None:
         design = design.changed(rig=load_rig(arguments.rig))
@@ -42,6 +48,7 @@ def run(arguments: argparse.Namespace) -> Result:
     inputs.spare(output)  # before the solve, not after it
     gains = synthesize(design)
     gains.save(output)
+
     proof = gains.certificate
     grid = [len(axis) for axis in gains.feedback.schedule.axes]
     proved = bounds_text(proof.alpha, proof.rate) if proof else "not asked for; see `vccm-cmg certify`"
@@ -54,17 +61,20 @@ def run(arguments: argparse.Namespace) -> Result:
     if design.rate == "max":
         lines.append(f"Best feasible rate:      {gains.design.rate:g} /s")
     data = {
+        "mode": design.mode,
+        "embedding": design.embedding,
         "design_rate": gains.design.rate,
         "alpha": gains.alpha,
         "rate": gains.rate,
-        "proved": proof and asdict(proof),
+        "proved": asdict(proof) if proof else None,
         "grid": grid,
         "file": output,
     }
     if design.sampling:
-        data["sampled_rate"] = rate = sampled_rate(gains, design.sampling)[0]
+        rate, _ = sampled_rate(gains, design.sampling)
+        data["sampled_rate"] = rate
         lines.append(f"Sampled loop, checked:   stable at frozen points, slowest decay {rate:.3g} /s")
     tracking = performance(gains, proof)
     data["performance"] = asdict(tracking)
     lines += tracking.lines()  # they end with the premises, which are the certificate's too
-    return Result({"mode": design.mode, "embedding": design.embedding, **data}, [*lines, f"Wrote {output}"])
+    return Result(data, [*lines, f"Wrote {output}"])

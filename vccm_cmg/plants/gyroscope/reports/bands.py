@@ -86,7 +86,7 @@ def _leaving(run: GyroscopeRun, tube: GyroscopeTube, unknown_current: Mask | Non
         # Put the tube's own lower bound in their place, which is surely inside.
         measured_low, _ = tube.measured
         rows = np.minimum(tube.rows(run.t[unknown_current]), len(tube.t) - 1)
-        columns = [SIGNALS.index(name) for name in CURRENTS]
+        columns = np.array([SIGNALS.index(name) for name in CURRENTS])
         current = run.current.copy()
         current[unknown_current] = measured_low[np.ix_(rows, columns)]
         run = replace(run, u=current)

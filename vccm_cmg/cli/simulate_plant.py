@@ -1,86 +1,31 @@
-"""What `synthesize`, `certify` and `simulate` do with a plant file."""
+"""`vccm-cmg simulate` for a plant file."""
 
 import argparse
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from vccm_cmg.api.any_gains import load_any_gains
 from vccm_cmg.api.equations import gains_for
 from vccm_cmg.cli.output_files import OutputFiles
+from vccm_cmg.cli.plant_bounds import premise_lines
 from vccm_cmg.cli.result import Result
 from vccm_cmg.errors import InputError
-from vccm_cmg.files.disk import inputs
 from vccm_cmg.files.shipped import find
 from vccm_cmg.files.tables.writers import write_csv, write_mat
-from vccm_cmg.formatting import at_most, bounds_text
+from vccm_cmg.formatting import bounds_text
 from vccm_cmg.plants.equations.control.controller import LAWS
 from vccm_cmg.plants.equations.files.plant_file import load_plant_file
 from vccm_cmg.plants.equations.sim.run import GeodesicRun
-from vccm_cmg.plants.equations.synthesis.continuous_tube import has_tube, tube
+from vccm_cmg.plants.equations.synthesis.continuous_tube import tube
 from vccm_cmg.plants.equations.synthesis.design import Options, PlantDesign
 from vccm_cmg.plants.equations.synthesis.gains import PlantGainSet
 from vccm_cmg.plants.equations.synthesis.make_gains import CAP
-from vccm_cmg.plants.equations.synthesis.sampled import FrozenLoops
 from vccm_cmg.reports.metrics import measure_run
 from vccm_cmg.schema import choose
 
 
-def condition_line(gains: PlantGainSet) -> str:
-    where = "over the region:" if gains.certificate else "at samples:"
-    size = f"<= {at_most(gains.condition, 4)}" if gains.condition < np.inf else "no bound"
-    return f"cond(W) {where:<18}{size}"
-
-
-def synthesize(source: Path, output: Path, arguments: argparse.Namespace) -> Result:
-    if arguments.rig is not None:
-        raise InputError("--rig is for the gyroscope, not for a plant file")
-    design = load_plant_file(source).design
-    if arguments.rate is not None:
-        design = PlantDesign(design.plant, design.options.changed(rate=arguments.rate))
-    inputs.spare(output)  # before the solve, not after it
-    gains = gains_for(design)
-    gains.save(output)
-    plant, options, proof = gains.plant, gains.design.options, gains.certificate
-    walls, loops = tube(gains) if has_tube(gains) else None, FrozenLoops(gains)
-    used = frozenset().union(*(function.variables for function in gains.design.embedding.basis))
-    names = [x for x, chi in zip(plant.states, plant.virtual_states, strict=True) if used & {x, chi}]
-    terms, fastest = len(gains.feedback.metric), loops.fastest
-    proved = bounds_text(proof.alpha, proof.rate) if proof else "not asked for; see `vccm-cmg certify`"
-    if gains.design.obstacle:
-        proved = f"nothing can be: {gains.design.obstacle}"
-    lines = [
-        f"States {', '.join(plant.states)}; W "
-        + (f"has {terms} terms in {', '.join(names)}" if names else "is constant"),
-        f"{gains.sampling.capitalize() + ':':<26}{bounds_text(gains.alpha, gains.rate)}",
-        f"{(proof.heading if proof else 'Proved over the region') + ':':<26}{proved}",
-        condition_line(gains),
-        f"Fastest pole, sampled:    {fastest:.3g} rad/s",
-    ]
-    if design.options.rate == "max":
-        lines.append(f"Best feasible rate:       {options.rate:g} /s")
-    if options.period:
-        lines.append(f"Sampled loop, checked:    {loops.stability(options.period)}")
-    if options.input_limit:
-        lines.append(f"Input limit:              {'proved' if proof else 'sampled'} for the stated errors")
-    lines += walls.lines() if walls else _premise_lines(gains)
-    data = {
-        "design_rate": options.rate,
-        "alpha": gains.alpha,
-        "rate": gains.rate,
-        "proved": proof and asdict(proof),
-        "condition": gains.condition,
-        "metric_terms": terms,
-        "fastest_pole": fastest,
-        "tube": walls and asdict(walls),
-        "file": output,
-    }
-    return Result(data, [*lines, f"Wrote {output}"])
-
-
-def simulate(arguments: argparse.Namespace) -> Result:
+def simulate_plant(arguments: argparse.Namespace) -> Result:
     """Run the file's block `simulation:`, and write the outputs that were asked for."""
     design, scenario = load_plant_file(arguments.scenario)
     if scenario is None:
@@ -144,7 +89,11 @@ def _require_tube(gains: PlantGainSet) -> None:
 
 def _guarantee_lines(gains: PlantGainSet, law: str, run: GeodesicRun) -> list[str]:
     """Return the tube or the bounds' premises, and then whether they covered this run."""
-    lines = [*run.tube.lines()] if run.tube else _premise_lines(gains, law)
+    lines = []
+    if run.tube:
+        lines += run.tube.lines()
+    elif law == "vccm":  # standard LPV has no bounds
+        lines += premise_lines(gains)
     if run.tube and not run.tube.says_nothing and not run.left_tube:
         held = ", with the disturbance read only at the ticks and held in between" if run.disturbed else ""
         lines.append(f"The run stayed inside the tube at every sample{held}")
@@ -199,23 +148,29 @@ def _gains(design: PlantDesign, arguments: argparse.Namespace) -> PlantGainSet:
 
 def _differences(made: Options, asked: Options) -> dict[str, str]:
     """Describe, by key, where the gains' design is not the file's. Skip what synthesis filled in."""
-    ours, theirs = made.model_dump(mode="json"), asked.model_dump(mode="json")
+    in_gains, in_file = made.model_dump(mode="json"), asked.model_dump(mode="json")
     if asked.rate == "max":
-        del ours["rate"]
+        del in_gains["rate"]
     if made.period and not asked.max_rate and made.max_rate == CAP / made.period:
-        del ours["max_rate"]
+        del in_gains["max_rate"]
+    return {
+        key: _difference_text(key, used, in_file[key])
+        for key, used in in_gains.items()
+        if used != in_file[key]
+    }
 
-    def text(key: str) -> str:
-        pair = ours[key], theirs[key]
-        if any(isinstance(value, list | dict) for value in pair):
-            return f"other {key}"
-        used, stated = (f"{value:g}" if isinstance(value, float) else str(value).lower() for value in pair)
-        return f"{key} {used}, where the file has {stated}"
 
-    return {key: text(key) for key in ours if ours[key] != theirs[key]}
+def _difference_text(key: str, used: object, stated: object) -> str:
+    def as_in_yaml(value: object) -> str:
+        return f"{value:g}" if isinstance(value, float) else str(value).lower()
+
+    if isinstance(used, list | dict) or isinstance(stated, list | dict):
+        return f"other {key}"
+    return f"{key} {as_in_yaml(used)}, where the file has {as_in_yaml(stated)}"
 
 
 def _law_text(gains: PlantGainSet, law: str, period: float) -> str:
+    """Name the law and its period, with the bounds that it has in continuous time."""
     if law != "vccm":
         return f"standard LPV, for which no bound is known, at a period of {period:g} s"
     if proof := gains.certificate:
@@ -223,12 +178,3 @@ def _law_text(gains: PlantGainSet, law: str, period: float) -> str:
     else:
         bounds = f"{gains.sampling} only: {bounds_text(gains.alpha, gains.rate)}"
     return f"the VCCM law, at a period of {period:g} s. For continuous time, {bounds}"
-
-
-def _premise_lines(gains: PlantGainSet, law: str = "vccm") -> list[str]:
-    """Return all the premises of proved bounds, and of sampled ones those that fail."""
-    if law != "vccm":
-        return []
-    if proof := gains.certificate:
-        return proof.premises.lines()
-    return [f"Fails: {statement}" for statement in gains.premises().having("failed")]
