@@ -10,8 +10,9 @@ from vccm_cmg.plants.gyroscope.reports.bands import Bands, compare_with_tube
 from vccm_cmg.plants.gyroscope.reports.breaches import Evidence
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
-from vccm_cmg.plants.gyroscope.verification.proof import Progress, prove_tube
+from vccm_cmg.plants.gyroscope.verification.proof import prove_tube
 from vccm_cmg.progress import shown
+from vccm_cmg.verification.induction import Progress
 
 _UNASKED_TICKS = 60_000
 

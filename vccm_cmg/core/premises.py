@@ -1,5 +1,6 @@
 """What a bound rests on, as data. Every sentence and JSON key about a bound is made from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -32,12 +33,23 @@ class Premises(tuple[Premise, ...]):
         return [premise.statement for premise in self if premise.status == status]
 
     def without(self, *names: str) -> "Premises":
+        """Return all but the premises with these names."""
         return Premises(premise for premise in self if premise.name not in names)
+
+    def failing(self, failures: Sequence[tuple[str, str]]) -> "Premises":
+        """Mark premises as failed. Each failure has a premise's name, and a clause that says how it fails."""
+        marked = []
+        for premise in self:
+            clauses = [clause for name, clause in failures if name == premise.name]
+            marked.append(Premise(premise.name, ", and ".join(clauses), "failed") if clauses else premise)
+        return Premises(marked)
 
     @property
     def status(self) -> Status:
         """That of the bound: the weakest premise decides. "proved" is under the assumed ones."""
-        return "failed" if self.having("failed") else "sampled" if self.having("sampled") else "proved"
+        if self.having("failed"):
+            return "failed"
+        return "sampled" if self.having("sampled") else "proved"
 
     @property
     def proved(self) -> bool:

@@ -1,4 +1,10 @@
-"""The set of the loop's deviations from the tube's centre: a zonotope, and the effect of missed ticks."""
+"""The set of a loop's deviations from the tube's centre: a zonotope, and the effect of missed ticks.
+
+A generator is one column of the matrices G, P and M_k of docs/proof.md. Here the generators of G and of the
+M_k are kept as rows, so that new ones can be appended.
+"""
+
+import math
 
 import numpy as np
 
@@ -7,144 +13,211 @@ from vccm_cmg.jit import kernel
 from vccm_cmg.numerics.affine import ROUNDING, UNDERFLOW
 
 SOURCES = ("start", "parameters", "readings", "friction", "load", "missed", "linearisation")
+"""What a band's width can come from. This book-keeping explains a failed proof; no bound reads it."""
 START, PARAMETERS, READINGS, FRICTION, LOAD, MISSED, LINEARISATION = range(len(SOURCES))
+
 _SUMMED = 1 + 2.0**-30  # covers the rounding of a sum of a million sizes
-_GENERATORS = 3000
-_SECONDS_OF_MISSES = 3
+_GENERATORS = 3000  # past this many, the smallest quarter is merged
+_WINDOWS_OF_MISSES = 3  # that are kept apart; older ones are merged
 _BLOCK = 256  # generators at a time, which stay in the processor's cache
 
 
 class Zonotope:
-    """{G·ε + P·θ + Σ_k M_k·μ_k}, where no entry of ε, θ or μ is above 1 in size.
+    """The set of z = G·ε + P·θ + Σ_k M_k·μ_k, where no entry of ε, θ or μ is above 1 in size.
 
-    θ are the plant's parameters: constants, so that each keeps its one column. M_k has a column for each
-    motor, and μ_k is zero but for `missed` ticks k in any `window` of ticks.
+    θ scales the plant's parameters. They are constants, so each keeps its one column of P. M_k is the effect
+    of a late command at tick k, and μ_k is zero but for `missed` ticks in any `window` of ticks.
+
+    Args:
+        parameters: P at the start, with a row for each coordinate of z. G and the M_k start empty.
+        inputs: the number of columns of each M_k.
 
     Attributes:
         radii: for each coordinate, a bound on its size.
     """
 
-    def __init__(self, parameters: Array, missed: int, window: int, motors: int) -> None:
+    def __init__(self, parameters: Array, missed: int, window: int, inputs: int) -> None:
         size = len(parameters)
-        self.parameters, self._missed, self._window, self._motors = parameters, missed, window, motors
-        self._generators = np.zeros((size, _GENERATORS + 5 * size + 16)).T
-        self._shares = np.zeros((len(self._generators), len(SOURCES)))  # for blame only; no bound reads them
-        self._misses, self._count = np.zeros((0, size)), 0  # as G, one generator a row; the newest first
+        self.parameters = parameters
         self.radii = np.abs(parameters).sum(axis=1) * _SUMMED
+        self._missed, self._window, self._inputs = missed, window, inputs
+
+        capacity = _GENERATORS + 5 * size + 16  # with room for what one tick adds before the next merge
+        self._generators = np.zeros((size, capacity)).T  # in memory as G, which `_image` reads row by row
+        self._shares = np.zeros((capacity, len(SOURCES)))
+        self._count = 0
+        self._misses = np.zeros((0, size))  # the generators of the M_k, the newest tick's first
 
     def add(self, generators: Array, shares: Array) -> None:
-        """Add generators, one a row. `shares` says how much of each comes from each of `SOURCES`."""
-        first, self._count = self._count, self._count + len(generators)
-        self._generators[first : self._count], self._shares[first : self._count] = generators, shares
+        """Add generators to G, one a row. `shares` says how much of each comes from each of `SOURCES`."""
+        new = slice(self._count, self._count + len(generators))
+        self._generators[new] = generators
+        self._shares[new] = shares
+        self._count = new.stop
         self.radii = (self.radii + np.abs(generators).sum(axis=0)) * _SUMMED
 
     def reach(self, rows: Array, by_parameter: Array) -> Array:
-        """Bound |rows·z + by_parameter·θ| for all z in the set."""
-        total, rounding = self._image(rows, by_parameter, False)
+        """Bound each entry of |rows·z + by_parameter·θ| for all z in the set."""
+        total, rounding = self._image(rows, by_parameter, replace=False)
         if self._missed:
             total += self._worst_misses(rows @ self._misses.T)
         return (total + rounding) * _SUMMED
 
-    def blame(self, row: Array, by_parameter: Array) -> Array:
-        """Split the reach of one row among `SOURCES`."""
-        parts = np.abs(self._generators[: self._count] @ row) @ self._shares[: self._count]
-        parts[PARAMETERS] += np.abs(row @ self.parameters + by_parameter).sum()
+    def widths_by_source(self, row: Array, by_parameter: Array) -> Array:
+        """Split the `reach` of one row among `SOURCES`."""
+        widths = np.abs(self._generators[: self._count] @ row) @ self._shares[: self._count]
+        widths[PARAMETERS] += np.abs(row @ self.parameters + by_parameter).sum()
         if self._missed:
-            parts[MISSED] += self._worst_misses((self._misses @ row)[None])[0]
-        return parts
+            effects = self._misses @ row
+            widths[MISSED] += self._worst_misses(effects[np.newaxis]).item()
+        return widths
 
     def advance(self, matrix: Array, by_parameter: Array, by_miss: Array) -> Array:
-        """Replace z by matrix·z + by_parameter·θ + by_miss·μ. Return a box of rounding errors to add."""
+        """Replace z by matrix·z + by_parameter·θ + by_miss·μ, where μ is that of a new tick.
+
+        Returns:
+            For each coordinate, a bound on the rounding error. The caller must add it to the set.
+        """
         if self._count > _GENERATORS:
             self._merge_smallest()
-        if len(self._misses) >= (_SECONDS_OF_MISSES + 1) * self._window * self._motors:
+        if len(self._misses) >= (_WINDOWS_OF_MISSES + 1) * self._window * self._inputs:
             self._merge_oldest_misses()
-        total, rounding = self._image(matrix, by_parameter, True)
+        total, rounding = self._image(matrix, by_parameter, replace=True)
         if self._missed:
             self._misses = np.concatenate([by_miss.T, self._misses @ matrix.T])
             total += self._worst_misses(self._misses.T)
         self.radii = total * _SUMMED
         return rounding
 
-    def _image(self, rows: Array, by_parameter: Array, keep: bool) -> Array:
-        return _image(rows, by_parameter, self._generators.T, self._count, self.parameters, self.radii, keep)
+    def _image(self, rows: Array, by_parameter: Array, replace: bool) -> tuple[Array, Array]:
+        G = self._generators.T
+        return _image(rows, by_parameter, G, self._count, self.parameters, self.radii, replace)
 
     def _worst_misses(self, effects: Array) -> Array:
-        """Sum, for each row, the `missed` largest effects in each window of ticks."""
+        """Bound what late commands can add to each row: the `missed` largest effects in every window.
+
+        Args:
+            effects: a column for each generator of the M_k, so `inputs` columns for each tick.
+        """
+        rows, ticks = len(effects), effects.shape[1] // self._inputs
+        windows = math.ceil(ticks / self._window)
         sizes = np.abs(effects)
-        ticks = sum(sizes[:, motor :: self._motors] for motor in range(self._motors))
-        padded = np.zeros((len(sizes), -(-np.shape(ticks)[1] // self._window), self._window))
-        padded.reshape(len(sizes), -1)[:, : np.shape(ticks)[1]] = ticks
-        return np.partition(padded, -self._missed, axis=2)[..., -self._missed :].sum(axis=(1, 2))
+        by_tick = np.zeros((rows, windows * self._window))  # the last window is filled up with zeros
+        for first in range(self._inputs):
+            by_tick[:, :ticks] += sizes[:, first :: self._inputs]
+        by_window = by_tick.reshape(rows, windows, self._window)
+        largest_last = np.partition(by_window, -self._missed, axis=2)
+        return largest_last[..., -self._missed :].sum(axis=(1, 2))
 
     def _merge_smallest(self) -> None:
+        """Replace the smallest quarter of G by two generators for each coordinate. The set only grows."""
         generators, shares = self._generators[: self._count], self._shares[: self._count]
         sizes = np.linalg.norm(generators / (self.radii + UNDERFLOW), axis=1)
-        merged, kept = np.split(np.argsort(sizes), [self._count - 3 * _GENERATORS // 4])
+        kept_count = 3 * _GENERATORS // 4
+        merged, kept = np.split(np.argsort(sizes), [self._count - kept_count])
+
         axes, weights, error = self._principal_axes(generators[merged])
-        along = np.abs(weights).sum(axis=0)
-        blame = np.abs(weights).T @ shares[merged] / (along[:, None] + UNDERFLOW)
-        generators[: len(kept)], shares[: len(kept)] = generators[kept], shares[kept]
-        self._count = len(kept)
-        self._enclose(axes, along, error, blame)
+        lengths = np.abs(weights).sum(axis=0)
+        axis_shares = np.abs(weights).T @ shares[merged] / (lengths[:, np.newaxis] + UNDERFLOW)
+
+        generators[:kept_count] = generators[kept]
+        shares[:kept_count] = shares[kept]
+        self._count = kept_count
+        self._add_along_axes(axes, lengths, error, axis_shares)
 
     def _merge_oldest_misses(self) -> None:
-        self._misses, oldest = np.split(self._misses, [len(self._misses) - self._window * self._motors])
+        """Replace the M_k of the oldest window by generators of G. The set only grows."""
+        self._misses, oldest = np.split(self._misses, [len(self._misses) - self._window * self._inputs])
         axes, weights, error = self._principal_axes(oldest)
-        self._enclose(axes, self._worst_misses(weights.T), error, np.eye(len(SOURCES))[MISSED])
+        self._add_along_axes(axes, self._worst_misses(weights.T), error, _all_from(MISSED))
 
     def _principal_axes(self, generators: Array) -> tuple[Array, Array, Array]:
-        """Return axes, weights and a box, such that the rows of generators - weights·axes sum to inside it.
+        """Write generators in their principal axes, with each coordinate scaled by the set's radius.
 
-        The box is computed, so nothing rests on the axes being good or orthogonal.
+        Returns:
+            The axes, one a row; weights, such that the generators are nearly weights·axes; and for each
+            coordinate, a bound on the sum of the errors' sizes. That bound is computed, so nothing rests on
+            the axes being good or orthogonal.
         """
         scale = self.radii + UNDERFLOW
         scaled = generators / scale
-        weighed = scaled / (np.linalg.norm(scaled, axis=1, keepdims=True) + UNDERFLOW)
-        turn = np.linalg.eigh(weighed.T @ scaled)[1]
-        axes, weights = turn.T * scale, scaled @ turn
+        directions = scaled / (np.linalg.norm(scaled, axis=1, keepdims=True) + UNDERFLOW)
+        _, eigenvectors = np.linalg.eigh(directions.T @ scaled)
+        axes = eigenvectors.T * scale
+        weights = scaled @ eigenvectors
         error = np.abs(generators - weights @ axes).sum(axis=0)
-        return axes, weights, error + ROUNDING * (np.abs(weights).sum(axis=0) @ np.abs(axes)) + UNDERFLOW
+        rounding = ROUNDING * (np.abs(weights).sum(axis=0) @ np.abs(axes))
+        return axes, weights, error + rounding + UNDERFLOW
 
-    def _enclose(self, axes: Array, along: Array, error: Array, shares: Array) -> None:
-        generators = axes * (along * _SUMMED)[:, None]
+    def _add_along_axes(self, axes: Array, lengths: Array, error: Array, shares: Array) -> None:
+        """Add a generator of each length along its axis, and a box for `error` and for their rounding."""
+        generators = axes * (lengths * _SUMMED)[:, np.newaxis]
         self.add(generators, shares)
         box = error * _SUMMED + ROUNDING * np.abs(generators).sum(axis=0)
-        self.add(np.diag(box), np.eye(len(SOURCES))[LINEARISATION])
+        self.add(np.diag(box), _all_from(LINEARISATION))
+
+
+def _all_from(source: int) -> Array:
+    """Return the shares of a generator that has this one source."""
+    return np.eye(len(SOURCES))[source]
 
 
 @kernel
 def _image(
-    rows: Array, by_parameter: Array, G: Array, count: int, P: Array, radii: Array, keep: bool
-) -> Array:
-    """Return the row sums of |rows·G| and |rows·P + by_parameter|, and a bound on those products' rounding.
+    rows: Array, by_parameter: Array, G: Array, count: int, P: Array, radii: Array, replace: bool
+) -> tuple[Array, Array]:
+    """Multiply the first `count` columns of G, and P, by `rows`. A proof spends most of its time here.
 
-    With `keep`, the products replace G and P.
+    Args:
+        radii: bounds on the row sums of |G| and |P| together.
+        replace: whether rows·G and rows·P + by_parameter then take the places of G and P.
+
+    Returns:
+        The row sums of |rows·G| and |rows·P + by_parameter| together, and a bound on the products' rounding.
     """
-    bounds, block = np.zeros((2, len(rows))), np.empty((len(rows), max(_BLOCK, P.shape[1])))
-    sizes = np.zeros_like(block)
-    for first in range(-_BLOCK, count, _BLOCK):  # P goes first
-        source, start = (P, 0) if first < 0 else (G, first)
-        width = P.shape[1] if first < 0 else min(_BLOCK, count - first)
-        for row in range(len(rows)):
-            product, size = block[row], sizes[row]
-            for j in range(width):
-                product[j] = 0.0
-            for j in range(width if first < 0 else 0):
-                product[j] = by_parameter[row, j]
-                bounds[1, row] += abs(product[j])
-            for k in range(len(G)):
-                factor, part = rows[row, k], source[k, start:]
-                for j in range(width if factor != 0 else 0):
-                    product[j] += factor * part[j]
-            for j in range(width):
-                size[j] += abs(product[j])
-        for row in range(len(rows) if keep else 0):
-            product, part = block[row], source[row, start:]
-            for j in range(width):
-                part[j] = product[j]
+    parameters = P.shape[1]
+    products = np.zeros((len(rows), max(_BLOCK, parameters)))
+    sizes = np.zeros_like(products)  # summed over the blocks, column by column
     for row in range(len(rows)):
+        for j in range(parameters):
+            products[row, j] = by_parameter[row, j]
+    _multiply_block(rows, P, 0, parameters, products, sizes, replace)
+    for first in range(0, count, _BLOCK):
+        products[:] = 0.0
+        _multiply_block(rows, G, first, min(_BLOCK, count - first), products, sizes, replace)
+
+    total, rounding = np.empty(len(rows)), np.empty(len(rows))
+    for row in range(len(rows)):
+        terms = 0.0  # the sum of the sizes of all that was added up for this row
+        for j in range(parameters):
+            terms += abs(by_parameter[row, j])
         for k in range(len(G)):
-            bounds[1, row] += abs(rows[row, k]) * radii[k]
-        bounds[0, row], bounds[1, row] = sizes[row].sum(), ROUNDING * bounds[1, row] + UNDERFLOW
-    return bounds
+            terms += abs(rows[row, k]) * radii[k]
+        total[row] = sizes[row].sum()
+        rounding[row] = ROUNDING * terms + UNDERFLOW
+    return total, rounding
+
+
+@kernel
+def _multiply_block(
+    rows: Array, matrix: Array, first: int, width: int, products: Array, sizes: Array, replace: bool
+) -> None:
+    """Add rows·block to `products`, and their sizes to `sizes`. With `replace`, they then replace the block.
+
+    The block is the `width` columns of `matrix` from `first` on. Each innermost loop runs along one row in
+    memory, so that the compiler can vectorise it.
+    """
+    for row in range(len(rows)):
+        product, size = products[row], sizes[row]
+        for k in range(len(matrix)):
+            factor, block_row = rows[row, k], matrix[k, first:]
+            if factor != 0:
+                for j in range(width):
+                    product[j] += factor * block_row[j]
+        for j in range(width):
+            size[j] += abs(product[j])
+    if replace:
+        for row in range(len(rows)):
+            product, block_row = products[row], matrix[row, first:]
+            for j in range(width):
+                block_row[j] = product[j]

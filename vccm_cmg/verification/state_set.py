@@ -1,113 +1,175 @@
-"""The set of the loop's states at one tick, as affine forms whose variables lie in a zonotope."""
+"""The set of the loop's states at one tick, as affine forms whose variables lie in a zonotope.
+
+Within a tick, every quantity is a form in the same variables δ (`numerics/affine.py`), and each variable has
+a radius of its own. That is a box round the set, which is enough to bound the remainders. How the states go
+together, and with the parameters, is kept from tick to tick by the zonotope (`numerics/zonotope.py`).
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from vccm_cmg.arrays import Array
+from vccm_cmg.arrays import Array, Indices
 from vccm_cmg.numerics.affine import CENTRE, REMAINDER, ROUNDING, SLOPES, boxes, substitute, variables
 from vccm_cmg.numerics.zonotope import FRICTION, LINEARISATION, LOAD, READINGS, SOURCES, START, Zonotope
-from vccm_cmg.verification.flow import INPUTS
-
-_SOURCE = np.eye(len(SOURCES))
+from vccm_cmg.verification.box import RADIUS, as_forms
 
 
-def _slices(*sizes: int) -> list[slice]:
-    return [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes).tolist(), strict=True)]
+class LoopSizes(NamedTuple):
+    """How many variables of each kind a loop has. The first four kinds are its states z.
+
+    Attributes:
+        plant: the plant's states.
+        memory: those of the filter that estimates speeds.
+        filters: those of the law's weighting filters.
+        waiting: those of the `CommandQueue`.
+        theta: the entries of θ, which scale the uncertain parameters.
+        errors: this tick's errors of the readings.
+        disturbances: the inputs w of this tick's flow, which stand for all that is not affine in it.
+        misses: one for each of the plant's inputs, by which an older command differs from a late one.
+        extra: any that the plant needs for itself. Like the three kinds before, they are new at each tick.
+    """
+
+    plant: int
+    memory: int
+    filters: int
+    waiting: int
+    theta: int
+    errors: int
+    disturbances: int
+    misses: int
+    extra: int
 
 
 class StateSet:
-    """`forms` has one form for each variable. Those of the states also have their centre and a remainder.
+    """The variables δ of one tick, in the order of `LoopSizes`. A slice of the same name selects each kind.
 
-    The variables are, in this order: the states (`plant`, `memory`, `filters`, `waiting`); the parameters
-    `theta`; this tick's reading `errors` and plant `inputs`; the `misses`, by which a held command differs
-    from the one that is late; and one for OM-2's tilt. All but the first two kinds are new at each tick.
+    Args:
+        reading_errors: a bound for each of the variables `errors`.
+        missed: how many commands may come late in any `window` of ticks.
+
+    Attributes:
+        radii: for each variable, a bound on its size. Users set those of `disturbances`, `misses` and
+            `extra` anew at each tick.
+        forms: one for each variable. A state's variable is its deviation, so its form also has the centre.
+            Those of `waiting` have a remainder too, which they carry until they reach the plant.
     """
 
-    def __init__(
-        self, sizes: tuple[int, ...], parameters: int, errors: Array, motors: int, missed: int, window: int
-    ) -> None:
-        self.plant, self.memory, self.filters, self.waiting = _slices(*sizes)
-        kinds = _slices(sum(sizes), parameters, 6, INPUTS, motors)
-        self.states, self.theta, self.errors, self.inputs, self.misses = kinds
-        self.radii = np.zeros(self.misses.stop + 1)
-        self.forms, self._errors = variables(len(self.radii)), errors + ROUNDING
-        self.radii[self.theta], self.radii[self.errors] = 1.0, self._errors
-        self._zonotope = Zonotope(np.zeros((sum(sizes), parameters)), missed, window, motors)
-        # An error that is only rounding goes into the box, and spares the zonotope a generator.
-        self._exact = self.errors.start + np.flatnonzero(errors == 0)
-        self._new = np.r_[self.errors.start + np.flatnonzero(errors), len(self.radii) - 1, self.inputs]
-        self._shares = np.tile(_SOURCE[LINEARISATION], (len(self._new) + self.waiting.start, 1))
-        self._shares[: np.count_nonzero(errors)] = _SOURCE[READINGS]
-        self._diagonal = np.eye(self.waiting.start, sum(sizes))
+    def __init__(self, sizes: LoopSizes, reading_errors: Array, missed: int, window: int) -> None:
+        self.plant = slice(0, sizes.plant)
+        self.memory = _after(self.plant, sizes.memory)
+        self.filters = _after(self.memory, sizes.filters)
+        self.waiting = _after(self.filters, sizes.waiting)
+        self.theta = _after(self.waiting, sizes.theta)
+        self.errors = _after(self.theta, sizes.errors)
+        self.disturbances = _after(self.errors, sizes.disturbances)
+        self.misses = _after(self.disturbances, sizes.misses)
+        self.extra = _after(self.misses, sizes.extra)
+        self.states = slice(0, self.waiting.stop)
 
-    def uncertain_start(self, start: Array) -> Array:
-        """Return forms for these six boxes. Until `begin`, they borrow the inputs' variables."""
-        forms, self.radii[self.inputs] = self.forms[self.inputs].copy(), start[:, 1]
-        forms[:, CENTRE] = start[:, 0]
+        self.forms = variables(sum(sizes))
+        self.radii = np.zeros(sum(sizes))
+        self.radii[self.theta] = 1.0
+        self.radii[self.errors] = reading_errors + ROUNDING
+        self._zonotope = Zonotope(np.zeros((self.states.stop, sizes.theta)), missed, window, sizes.misses)
+
+        # At each tick the zonotope gets a generator for each of the variables `_new`, and then one for the
+        # remainder of each state but those that wait. An error that is only rounding joins the remainders.
+        errors = _indices(self.errors)
+        noisy = errors[reading_errors > 0]
+        self._only_rounding = errors[reading_errors == 0]
+        self._new = np.concatenate([noisy, _indices(self.extra), _indices(self.disturbances)])
+        self._remainder_directions = np.eye(self.waiting.start, self.states.stop)
+
+        # For each of those generators, the share that comes from each source. No bound reads these.
+        self._shares = np.zeros((len(self._new) + len(self._remainder_directions), len(SOURCES)))
+        self._shares[: len(noisy), READINGS] = 1.0
+        self._shares[len(noisy) :, LINEARISATION] = 1.0
+        self._disturbance_rows = slice(len(self._new) - sizes.disturbances, len(self._new))
+
+    def uncertain_start(self, box: Array) -> Array:
+        """Return a form for each row of the box. Until `begin`, they borrow variables of `disturbances`."""
+        borrowed = _indices(self.disturbances)[np.arange(len(box))]
+        self.radii[borrowed] = box[:, RADIUS]
+        forms = self.forms[borrowed]
+        forms[:, CENTRE] = box[:, CENTRE]
         return forms
 
-    def as_constants(self, forms: Array) -> Array:
-        """Return the forms with all variables but the parameters in their remainders."""
-        rest, constant = forms.copy(), np.zeros_like(forms)
-        columns = slice(SLOPES + self.theta.start, SLOPES + self.theta.stop)
-        constant[:, columns], rest[:, columns] = forms[:, columns], 0.0
-        constant[:, :SLOPES] = boxes(rest, self.radii)
-        return constant
-
-    def begin(self, first: Array, gain: float) -> None:
-        """Start from these forms of the first states, and zero for the rest."""
-        start = np.zeros((self.states.stop, self.forms.shape[1]))
+    def begin(self, first: Array) -> None:
+        """Start at t = 0 from these forms of the first states. The other states start at zero."""
+        start = np.zeros_like(self.forms[self.states])
         start[: len(first)] = first
-        past = self._errors[: self.memory.stop - self.memory.start]
-        start[self.memory, SLOPES:][:, self.errors][:, : len(past)] = (
-            gain * (1 + ROUNDING) * np.eye(len(past))
-        )
         shares = self._shares.copy()
-        self._shares[len(self._new) - INPUTS : len(self._new)] = _SOURCE[START]
-        self._take(start)
-        self._shares = shares
+        shares[self._disturbance_rows] = np.eye(len(SOURCES))[START]
+        self._become(start, shares)
 
-    def allow_for_disk(self, angle: Array) -> None:
-        """The disk's angle grows large, and the difference of two readings is rounded with it."""
-        self.radii[self.errors.start] = self._errors[0] + 2.0**-50 * (abs(angle[0]) + angle[1])
+    def advance(self, following: Array, torques: Array) -> None:
+        """Go on to the next tick, whose states have the forms `following` in this tick's variables.
 
-    def tight(self, forms: Array) -> Array:
-        """Return boxes that allow for how the states go together."""
-        slopes, rest = forms[:, SLOPES:], forms.copy()
-        rest[:, SLOPES : SLOPES + self.theta.stop] = 0.0
-        rest[:, REMAINDER] += self._zonotope.reach(slopes[:, self.states], slopes[:, self.theta])
+        Args:
+            torques: only for `widths_by_source`. It has a row for each of the last `disturbances`: the part
+                of its radius that is dry friction, and the part that is load.
+        """
+        radii = self.radii[self.disturbances.stop - len(torques) : self.disturbances.stop]
+        shares = self._shares[self._disturbance_rows.stop - len(torques) : self._disturbance_rows.stop]
+        friction, load = np.minimum(torques.T / radii, 1)
+        shares[:, FRICTION], shares[:, LOAD] = friction, load
+        shares[:, LINEARISATION] = np.maximum(1 - friction - load, 0)
+        self._become(following, self._shares)
+
+    def tight_box(self, forms: Array) -> Array:
+        """Return a box for the forms that allows for how the states and the parameters go together."""
+        slopes = forms[:, SLOPES:]
+        reach = self._zonotope.reach(slopes[:, self.states], slopes[:, self.theta])
+        rest = forms.copy()
+        rest[:, SLOPES : SLOPES + self.theta.stop] = 0.0  # the slopes in the states and in θ
+        rest[:, REMAINDER] += reach
         return boxes(rest, self.radii)
 
-    def mix(self, a: float, first: Array, b: float, second: Array) -> Array:
+    def in_parameters_only(self, forms: Array) -> Array:
+        """Return forms that stay valid at later ticks: all variables but θ go into their remainders."""
+        theta = slice(SLOPES + self.theta.start, SLOPES + self.theta.stop)
+        rest = forms.copy()
+        rest[:, theta] = 0.0
+        lasting = as_forms(boxes(rest, self.radii), len(self.radii))
+        lasting[:, theta] = forms[:, theta]
+        return lasting
+
+    def combine(self, a: float, first: Array, b: float, second: Array) -> Array:
         """Return the forms of a·first + b·second."""
         unit = np.eye(len(first))
-        outer = np.hstack([np.zeros((len(first), SLOPES)), a * unit, b * unit])
-        return substitute(outer, np.concatenate([first, second]), np.zeros(2 * len(first)), self.radii)
+        weighted_sum = np.hstack([np.zeros((len(first), SLOPES)), a * unit, b * unit])
+        return substitute(weighted_sum, np.concatenate([first, second]), np.zeros(2 * len(first)), self.radii)
 
-    def advance(self, following: Array, disturbances: Array) -> None:
-        """Go on to the states with these forms. `disturbances` has each torque's friction and load."""
-        torques = self._shares[len(self._new) - 3 : len(self._new)]
-        torques[:, FRICTION : LOAD + 1] = np.minimum(disturbances / self.radii[self.inputs][3:, None], 1)
-        torques[:, LINEARISATION] = np.maximum(1 - torques[:, FRICTION] - torques[:, LOAD], 0)
-        self._take(following)
-
-    def blame(self, form: Array) -> Array:
-        """Split the radius of a form among `SOURCES`."""
+    def widths_by_source(self, form: Array) -> Array:
+        """Split the radius of one form among `SOURCES`."""
         slopes = form[SLOPES:]
-        parts = self._zonotope.blame(slopes[self.states], slopes[self.theta])
-        parts[READINGS] += np.abs(slopes[self.errors]) @ self.radii[self.errors]
-        parts[LINEARISATION] += form[REMAINDER] + abs(slopes[-1]) * self.radii[-1]
-        return parts
+        widths = self._zonotope.widths_by_source(slopes[self.states], slopes[self.theta])
+        widths[READINGS] += np.abs(slopes[self.errors]) @ self.radii[self.errors]
+        widths[LINEARISATION] += form[REMAINDER] + np.abs(slopes[self.extra]) @ self.radii[self.extra]
+        return widths
 
-    def _take(self, following: Array) -> None:
+    def _become(self, following: Array, shares: Array) -> None:
+        """Replace the set by its image under the forms `following`, one for each state."""
         slopes = following[:, SLOPES:]
-        scaled = slopes * self.radii  # each form's remainder has room for the rounding of this
+        effects = slopes * self.radii  # each form's remainder has room for the rounding of this product
         rounding = self._zonotope.advance(
-            slopes[:, self.states], slopes[:, self.theta], scaled[:, self.misses]
+            slopes[:, self.states], slopes[:, self.theta], effects[:, self.misses]
         )
-        left = (following[:, REMAINDER] + rounding + np.abs(scaled[:, self._exact]).sum(axis=1)) * (
-            1 + ROUNDING
-        )
-        self._zonotope.add(np.concatenate([scaled.T[self._new], self._diagonal * left]), self._shares)
-        left[: self.waiting.start] = 0.0
-        self.forms[self.states, CENTRE], self.forms[self.states, REMAINDER] = following[:, CENTRE], left
+        of_exact_readings = np.abs(effects[:, self._only_rounding]).sum(axis=1)
+        remainders = (following[:, REMAINDER] + rounding + of_exact_readings) * (1 + ROUNDING)
+        generators = np.concatenate([effects.T[self._new], self._remainder_directions * remainders])
+        self._zonotope.add(generators, shares)
+
+        # The remainders that became generators are now part of the variables; those that wait are not.
+        self.forms[self.states, CENTRE] = following[:, CENTRE]
+        self.forms[self.waiting, REMAINDER] = remainders[self.waiting]
         self.radii[self.states] = self._zonotope.radii
+
+
+def _after(kind: slice, size: int) -> slice:
+    return slice(kind.stop, kind.stop + size)
+
+
+def _indices(kind: slice) -> Indices:
+    return np.arange(kind.start, kind.stop, dtype=np.intp)

@@ -1,5 +1,8 @@
 """The cause that a failed proof names, against proofs of scenarios that were written without it."""
 
+import pickle
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,7 +10,8 @@ import vccm_cmg as vc
 from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
 from vccm_cmg.plants.gyroscope.model.parameters import NAMES
 from vccm_cmg.plants.gyroscope.verification import proof
-from vccm_cmg.plants.gyroscope.verification.causes import without_each
+from vccm_cmg.plants.gyroscope.verification.problem import TubeProblem
+from vccm_cmg.plants.gyroscope.verification.uncertainties import without_each
 
 HOLD = {"mode": "om1", "duration": 0.4, "gains": "om1_wide", "plant": "lab", "reference": {"type": "steps"}}
 PERFECT = {"encoder_counts": 0, "angle_noise": 0}
@@ -36,21 +40,41 @@ def test_two_uncertainties_that_each_end_the_proof_are_not_passed_off_as_one():
     assert "no one uncertainty is the whole cause" in tube.verdict
 
 
-def test_each_trial_lacks_one_uncertainty_and_keeps_the_planned_reference():
+def test_each_trial_lacks_one_uncertainty_and_keeps_the_planned_reference(monkeypatch):
     uncertainty = {"parameters": 0.02, "load": 0.001, "missed": 1}
-    move = {"type": "planned", "q2": [0.1]}
-    experiment = load_experiment({**HOLD, "reference": move, "uncertainty": uncertainty})
-    t = np.linspace(0, 0.4, 9)
-    planned, trials = experiment.trajectory().sample(t).packed, dict(without_each(experiment))
+    trials = without_each(TubeProblem.of(load_experiment({**HOLD, "uncertainty": uncertainty})))
     assert list(trials) == ["start", "parameters", "readings", "friction", "load", "missed"]
-    for trial in trials.values():
-        np.testing.assert_array_equal(trial.trajectory().sample(t).packed, planned)
     for source, trial in trials.items():
-        assert set(trials) - set(dict(without_each(trial))) == {source}
+        assert set(trials) - set(without_each(trial)) == {source}
+
+    references, prove = [], proof.prove_problem
+
+    def recording(problem, reference, *rest):
+        references.append(reference)
+        return prove(problem, reference, *rest)
+
+    monkeypatch.setattr(proof, "prove_problem", recording)
+    move = {"type": "planned", "q2": [0.1]}
+    assert not vc.verify({**HOLD, "reference": move, "uncertainty": {"parameters": 0.14}}).proved
+    assert len(references) > 4
+    assert all(reference is references[0] for reference in references)
+
+
+def test_a_problem_can_be_sent_to_another_process_and_given_other_parameters():
+    keys = {"reference": {"type": "planned", "q2": [0.1]}, "uncertainty": {"parameters": 0.02}}
+    experiment = load_experiment({**HOLD, **keys})
+    problem, reference = pickle.loads(pickle.dumps((TubeProblem.of(experiment), experiment.trajectory())))
+    whole = pickle.loads(pickle.dumps(proof.prove_problem(problem, reference)))
+    np.testing.assert_array_equal(whole.high, proof.prove_tube(experiment).high)
+
+    half = replace(problem.parameters, spread=problem.parameters.spread / 2)
+    narrower = proof.prove_problem(replace(problem, parameters=half), reference)
+    assert narrower.proved
+    assert narrower.error["q2"] < whole.error["q2"]
 
 
 def test_a_proof_that_holds_is_made_once(monkeypatch):
-    made, loop = [], proof.SampledLoop
-    monkeypatch.setattr(proof, "SampledLoop", lambda *arguments: made.append(1) or loop(*arguments))
+    made, loop = [], proof.GyroscopeLoopSet
+    monkeypatch.setattr(proof, "GyroscopeLoopSet", lambda *arguments: made.append(1) or loop(*arguments))
     assert vc.verify({**HOLD, "duration": 0.02}).proved
     assert len(made) == 1

@@ -97,7 +97,7 @@ def test_without_its_remainder_the_tube_is_left(monkeypatch):
     assert worst(tube).excess < 0
 
     def linearised(state, following, disturbances):
-        following[:, REMAINDER], state.radii[state.inputs] = 0.0, 1e-30
+        following[:, REMAINDER], state.radii[state.disturbances] = 0.0, 1e-30
         advance(state, following, disturbances)
 
     monkeypatch.setattr(StateSet, "advance", linearised)

@@ -11,7 +11,6 @@ from vccm_cmg.formatting import at_most
 from vccm_cmg.plants.gyroscope.model.signals import CURRENTS, MOTION, SIGNALS
 from vccm_cmg.plants.gyroscope.reports.breaches import Breach, Evidence, breaches, suspects
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
-from vccm_cmg.plants.gyroscope.verification.premises import failing
 from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
 from vccm_cmg.verification.live.tube_watch import LEFT
 
@@ -66,7 +65,7 @@ def compare_with_tube(run: GyroscopeRun, tube: GyroscopeTube, evidence: Evidence
     failed = [breach for breach in failed if breach.time <= end]
 
     left_at = left.time if left else None
-    premises = failing(tube.premises, [(breach.premise, breach.text) for breach in failed])
+    premises = tube.premises.failing([(breach.premise, breach.text) for breach in failed])
     data = {**replace(tube, premises=premises).summary(), "left_at": left_at}
     if left or failed:
         data["verdict"] += "; but not for this run, in which a premise failed"

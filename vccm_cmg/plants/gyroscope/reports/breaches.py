@@ -13,7 +13,7 @@ from vccm_cmg.plants.gyroscope.recording.logbook import tracking_rows
 from vccm_cmg.plants.gyroscope.recording.recorded_run import RecordedRun
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
-from vccm_cmg.plants.gyroscope.verification.premises import outside_intervals
+from vccm_cmg.plants.gyroscope.verification.problem import outside_intervals
 from vccm_cmg.plants.gyroscope.verification.start import spin_up_failure, start_miss
 from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
 

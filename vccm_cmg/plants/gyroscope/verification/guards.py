@@ -1,7 +1,7 @@
 """The guards that a run may trip although it keeps inside its tube: the watchdog, and the frozen encoder.
 
 The bridge calls an encoder frozen if it stands still while, by the gains' model, its joint cannot
-(`hardware/encoders.py`). At each joint it forgives a torque that the model does not explain, up to
+(`hardware/freeze_watch.py`). At each joint it forgives a torque that the model does not explain, up to
 
     K·(friction_current + 0.35·|i|),    where K is the model's motor constant and i the current.
 
@@ -17,16 +17,17 @@ from typing import NamedTuple
 import numpy as np
 
 from vccm_cmg.arrays import Array
-from vccm_cmg.control.command_filter import simulated_watchdog, timeout
+from vccm_cmg.control.command_filter import timeout
 from vccm_cmg.plants.gyroscope.hardware.freeze_watch import MODEL_ERROR
-from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
 from vccm_cmg.plants.gyroscope.model.parameters import SUMS
 from vccm_cmg.plants.gyroscope.model.rig import DRY, MOTOR, STEADY, UNBALANCE, VISCOUS
-from vccm_cmg.plants.gyroscope.model.signals import JOINTS
-from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.plants.gyroscope.model.signals import CURRENTS, JOINTS, MOTION, SIGNALS
+from vccm_cmg.plants.gyroscope.verification.problem import TubeProblem
+from vccm_cmg.verification.parameter_set import ParameterSet
 
 FROZEN = "which the bridge may take for a frozen encoder"
-_NOTABLE = 0.1  # the share of a holding current from which its source is named
+_NOTABLE = 0.1  # the share of a joint's unexplained current from which a source is named
+_DISK, _GIMBAL_C, _GIMBAL_B = (JOINTS.index(name) for name in ("disk", "gimbal_c", "gimbal_b"))
 
 
 class Trip(NamedTuple):
@@ -36,75 +37,84 @@ class Trip(NamedTuple):
     reason: str
 
 
-def guards_at_start(experiment: Experiment, hardware: Hardware | None) -> list[str]:
+def guards_at_start(problem: TubeProblem) -> list[str]:
     """Name the guards that the stated plant and uncertainty may trip, whatever the run does."""
-    missed, step, reasons = experiment.uncertainty.missed, experiment.scenario.step, []
-    watchdog = hardware.watchdog if hardware else simulated_watchdog(step)
-    if missed and (missed + 2) * step > timeout(watchdog):
-        reasons.append(f"`missed: {missed}` in a row may trip the watchdog of {1000 * watchdog:g} ms")
-    if hardware:
-        start = np.concatenate([np.abs(experiment.start()), np.zeros(4)])
-        reasons += [trip.reason for trip in frozen_encoders(experiment, hardware, start[None])]
-    return reasons
+    reasons = []
+    longest_silence = (problem.missed + 2) * problem.period
+    if problem.missed and longest_silence > timeout(problem.watchdog):
+        watchdog = f"{1000 * problem.watchdog:g} ms"
+        reasons.append(f"`missed: {problem.missed}` in a row may trip the watchdog of {watchdog}")
+    at_start = np.concatenate([np.abs(problem.start), np.zeros(len(CURRENTS))])
+    return reasons + [trip.reason for trip in frozen_encoders(problem, at_start[np.newaxis])]
 
 
-def frozen_encoders(experiment: Experiment, hardware: Hardware, sizes: Array) -> list[Trip]:
+def frozen_encoders(problem: TubeProblem, sizes: Array) -> list[Trip]:
     """Find the joints that may stand still against a current which the bridge does not forgive.
 
     Args:
         sizes: bounds on the absolute values of the twelve signals, one row a tick.
 
     Returns:
-        One entry for each such joint, the earliest first.
+        One entry for each such joint, the earliest first. None off a rig, where nothing checks the encoders.
     """
-    currents, trips = _holding_currents(experiment, sizes), []
-    total = np.sum(list(currents.values()), axis=0)
-    for joint in experiment.gains.mode.moving:
-        if len(rows := np.flatnonzero(total[:, joint] > hardware.friction_current)):
-            first, worst = int(rows[0]), total[:, joint].argmax()
-            most = total[worst, joint]
-            sources = [name for name, part in currents.items() if part[worst, joint] > _NOTABLE * most]
-            reason = (
-                f"{' and '.join(sources)} can hold {JOINTS[joint]} against {most:.2g} A, {FROZEN}; "
-                "raise friction_current"
-            )
-            if set(sources) - {"friction", "loads"}:
-                reason += ", or make the gains for this rig"
-            trips.append(Trip(first, reason))
+    if problem.friction_current is None:
+        return []
+    by_source = _unexplained_currents(problem, sizes)
+    total = np.sum(list(by_source.values()), axis=0)
+    trips = []
+    for joint in problem.mode.moving:
+        rows = np.flatnonzero(total[:, joint] > problem.friction_current)
+        if len(rows):
+            worst = total[:, joint].argmax()
+            at_worst = {source: currents[worst, joint] for source, currents in by_source.items()}
+            trips.append(Trip(int(rows[0]), _frozen_reason(joint, total[worst, joint], at_worst)))
     return sorted(trips)
 
 
-def _holding_currents(experiment: Experiment, sizes: Array) -> dict[str, Array]:
+def _frozen_reason(joint: int, total: float, by_source: dict[str, float]) -> str:
+    """Say what can stop a joint against the current `total`, and what to do about it."""
+    sources = [source for source, current in by_source.items() if current > _NOTABLE * total]
+    remedy = "raise friction_current"
+    if set(sources) - {"friction", "loads"}:
+        remedy += ", or make the gains for this rig"
+    return f"{' and '.join(sources)} can hold {JOINTS[joint]} against {total:.2g} A, {FROZEN}; {remedy}"
+
+
+def _unexplained_currents(problem: TubeProblem, sizes: Array) -> dict[str, Array]:
     """Return by source the current that the model cannot explain, in A: a row a tick, a column a joint."""
-    model, (plant, spread) = experiment.gains.design.rig.packed(), experiment.parameter_set()
-    radius = np.abs(spread).sum(axis=1)
-    unknown = np.abs(plant - model) + radius  # the most by which each parameter differs from the model's
+    model, plants = problem.model, problem.parameters
+    unknown = np.abs(plants.nominal - model) + plants.radius  # how far each parameter can be from the model's
     friction = np.tile(unknown[DRY:UNBALANCE], (len(sizes), 1))
-    friction[:, 0] += unknown[VISCOUS] * sizes[:, 4]
+    friction[:, _DISK] += unknown[VISCOUS + _DISK] * sizes[:, SIGNALS.index("dq1")]
     torques = {
         "friction": friction,
-        "loads": np.array(experiment.uncertainty.load),
+        "loads": problem.loads,
         "a steady torque that the gains do not know": unknown[STEADY:],
         "an unbalance that the gains do not know": _gravity(unknown[UNBALANCE:STEADY], sizes),
     }
-    weakest = np.minimum(model, plant - radius)[MOTOR:DRY].clip(min=1e-9)
-    currents = {name: np.broadcast_to(torque / weakest, friction.shape) for name, torque in torques.items()}
-    unforgiven = np.maximum(_response_error(model, plant, spread) - MODEL_ERROR, 0.0)
-    return {**currents, "a motor constant or inertia far from the gains'": unforgiven * sizes[:, 8:]}
+    least = np.minimum(model, plants.nominal - plants.radius)
+    weakest_motors = least[MOTOR:DRY].clip(min=1e-9)
+    currents = {
+        source: np.broadcast_to(torque / weakest_motors, friction.shape) for source, torque in torques.items()
+    }
+    unforgiven_share = np.maximum(_response_error(model, plants) - MODEL_ERROR, 0.0)
+    motor_currents = sizes[:, len(MOTION) :]
+    return {**currents, "a motor constant or inertia far from the gains'": unforgiven_share * motor_currents}
 
 
 def _gravity(unbalance: Array, sizes: Array) -> Array:
     """Bound gravity's torques of `dynamics.static_terms`, given the sizes of its factors and the angles."""
     a2, b2, a3, b3 = unbalance
-    sin2, sin3 = np.sin(np.minimum(sizes[:, 1:3], np.pi / 2)).T
-    cos2 = np.cos(np.minimum(sizes[:, 1], np.pi))
-    torques = np.zeros((len(sizes), 4))
-    torques[:, 1] = a2 * sin2 + b2
-    torques[:, 2] = (a3 + a2 * (1 - cos2) + b2 * sin2) * sin3 + b3
+    q2, q3 = sizes[:, SIGNALS.index("q2")], sizes[:, SIGNALS.index("q3")]
+    sin2, sin3 = np.sin(np.minimum(q2, np.pi / 2)), np.sin(np.minimum(q3, np.pi / 2))
+    cos2 = np.cos(np.minimum(q2, np.pi))
+    torques = np.zeros((len(sizes), len(JOINTS)))
+    torques[:, _GIMBAL_C] = a2 * sin2 + b2
+    torques[:, _GIMBAL_B] = (a3 + a2 * (1 - cos2) + b2 * sin2) * sin3 + b3
     return torques
 
 
-def _response_error(model: Array, plant: Array, spread: Array) -> Array:
+def _response_error(model: Array, plants: ParameterSet) -> Array:
     """Return for each motor the largest share of its modelled torque that can be left unexplained.
 
     Let k and j be the plant's motor constant and inertia, each as a multiple of the model's. The share is
@@ -113,12 +123,13 @@ def _response_error(model: Array, plant: Array, spread: Array) -> Array:
     """
 
     def multiples(rows: Array) -> Array:
-        """The least and the greatest, for the parameters that `rows` makes of a packed rig."""
-        radius = np.abs(rows @ spread).sum(axis=1)
-        return (rows @ plant + np.outer([-1, 1], radius)) / (rows @ model)
+        """Return the least and the greatest multiples, for the quantities rows·p of a packed rig p."""
+        centre, radius = rows @ plants.nominal, np.abs(rows @ plants.spread).sum(axis=1)
+        return np.array([centre - radius, centre + radius]) / (rows @ model)
 
     unit = np.eye(len(model))
     motors = multiples(unit[MOTOR:DRY])
-    own = multiples(SUMS[:4] @ unit[:VISCOUS]).clip(min=1e-9)
-    inertias = np.vstack([np.ones(4), own, np.tile(own[:, :1], 4)])
-    return np.abs(1 - motors[:, None] / inertias).max(axis=(0, 1))
+    joint_inertias = SUMS[: len(JOINTS)] @ unit[:VISCOUS]  # each is a sum of the moments of inertia
+    own = multiples(joint_inertias).clip(min=1e-9)
+    inertias = [1.0, *own, *own[:, _DISK]]
+    return np.max([np.abs(1 - k / j) for k in motors for j in inertias], axis=0)

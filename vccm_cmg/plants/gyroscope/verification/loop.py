@@ -1,11 +1,12 @@
-"""One tick of the whole sampled loop, for every case that the scenario's uncertainty allows.
+"""One tick of the gyroscope's whole sampled loop, for every case that a problem's uncertainty allows.
 
-The loop's state is the tracked angles, the coordinates u of `equations`, the velocity filter's memory, the
-weighting filters, the delayed currents and, where ticks may be missed, the last command. It is held as a
-centre, a zonotope, and a remainder that the delayed currents carry until they reach the plant.
+The loop's state z is the tracked angles, the coordinates u, the velocity filter's memory, the weighting
+filters, the delayed currents and, where ticks may be missed, the last command. Two angles are kept apart from
+it, as nothing pulls them back. The disk's enters no equation, and is only summed. OM-2's q₂ is in `tilt.py`.
 """
 
 import math
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -14,148 +15,212 @@ import numpy as np
 from vccm_cmg.arrays import Array
 from vccm_cmg.control.estimator import filter_memory
 from vccm_cmg.jit import uncompiled
-from vccm_cmg.numerics.affine import CENTRE, REMAINDER, ROUNDING, boxes, substitute
+from vccm_cmg.numerics.affine import CENTRE, ROUNDING, boxes
 from vccm_cmg.numerics.affine_tape import AffineTape
-from vccm_cmg.numerics.zonotope import FRICTION, LINEARISATION, LOAD, SOURCES
-from vccm_cmg.plants.gyroscope.model.dynamics import SLIP_SPEED
-from vccm_cmg.plants.gyroscope.model.rig import DRY, MOTOR
-from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.numerics.zonotope import SOURCES
 from vccm_cmg.plants.gyroscope.verification import equations
-from vccm_cmg.plants.gyroscope.verification.delivery import CONTROLLER_ROUNDING, Delivery
-from vccm_cmg.plants.gyroscope.verification.uncertain_plant import Tilt, UncertainPlant
-from vccm_cmg.verification.gain_table import AffineGainTable
-from vccm_cmg.verification.state_set import StateSet
+from vccm_cmg.plants.gyroscope.verification.coordinates import (
+    ANGLES,
+    DISK,
+    FREE_JOINTS,
+    POINT_SIZE,
+    SPEEDS,
+    TILT,
+    coordinates,
+)
+from vccm_cmg.plants.gyroscope.verification.delivery import Delivery
+from vccm_cmg.plants.gyroscope.verification.exogenous import ExogenousInputs
+from vccm_cmg.plants.gyroscope.verification.laws import EnclosedLaw
+from vccm_cmg.plants.gyroscope.verification.problem import TubeProblem, free_motion
+from vccm_cmg.plants.gyroscope.verification.tilt import TiltFromMomentum
+from vccm_cmg.plants.gyroscope.verification.uncertain_plant import STATES, GyroscopeStep, UncertainPlant
+from vccm_cmg.verification.box import FEW_ROUNDINGS, RADIUS
+from vccm_cmg.verification.command_queue import EnclosedInput, waiting_states
+from vccm_cmg.verification.state_set import LoopSizes, StateSet
+from vccm_cmg.verification.tick import Tick
 
 
-class Tick(NamedTuple):
-    """(centre, radius) rows at one tick: the free joints' angles and speeds, and the motors that are on.
+class _Bounded(NamedTuple):
+    """What `bound_tick` leaves for `advance`. All but the last two are forms."""
 
-    Attributes:
-        seen: the readings of `motion`.
-        asked: the command, before any limit or delay.
-        current: what flows until the next tick, if no limit cuts it.
-        bulge: how far `motion` can be from the line to the next tick; NaN if that cannot be bounded.
+    plant: Array  # q and u
+    sensed: Array  # the results of `equations.readings`
+    command: Array
+    currents: Array
+    next_filters: Array
+    next_waiting: Array
+    plant_box: Array
+    step: GyroscopeStep | None
+
+
+class GyroscopeLoopSet:
+    """The gyroscope's `LoopSet`, for the free joints' angles and speeds and the motors that are on.
+
+    Args:
+        exogenous: one entry for each tick that is to be bounded.
     """
 
-    motion: Array
-    seen: Array
-    asked: Array
-    current: Array
-    bulge: Array
+    def __init__(self, problem: TubeProblem, exogenous: Iterator[ExogenousInputs]) -> None:
+        mode, free = problem.mode, free_motion(problem.mode)
+        self.signals = problem.limited
+        self._exogenous = exogenous
+        self._in_state = [k for k, index in enumerate(free) if index in mode.state_index]  # of q and u
+        self._has_filter = problem.cutoff > 0
 
+        self._state = state = self._new_state_set(problem)
+        self._parameters = problem.parameters.forms(len(state.radii), state.theta)
+        self._plant = UncertainPlant(problem)
+        self._law = EnclosedLaw(problem)
+        self._delivery = Delivery(problem, state)
 
-class SampledLoop:
-    """`on_rig` is for the bridge's loop, and otherwise it is the simulator's."""
-
-    def __init__(self, experiment: Experiment, on_rig: bool) -> None:
-        mode, known, self._step = experiment.gains.mode, experiment.uncertainty, experiment.scenario.step
-        machine, law = experiment.plant().machine, experiment.controller().law
-        free = [*mode.moving, *(4 + joint for joint in mode.moving)]  # where `motion` lies in (q, dq)
-        start = np.column_stack([experiment.start(), known.start.array()])[free]
-        nominal, spread = experiment.parameter_set()
-        self._plant = UncertainPlant(mode, nominal, spread * (1 + ROUNDING), self._step, start[:, 0].copy())
-        self._kept = [k for k, index in enumerate(free) if index in mode.state_index]
-        self._motors, memory = len(mode.inputs), 3 * bool(machine.cutoff)
-        waiting = self._motors * (len(machine.waiting) - 1 + bool(known.missed))
-        window = max(math.floor(1 / self._step + 1e-9), 1)
-        self._set = state = StateSet(
-            (len(self._kept), memory, len(law.filter_step), waiting),
-            spread.shape[1],
-            experiment.reading_errors()[free],
-            self._motors,
-            min(known.missed, window),
-            window,
+        # The velocity filter's memory m and gain g, as docs/proof.md defines them.
+        m = uncompiled(filter_memory)(problem.cutoff, problem.period) if self._has_filter else 0.0
+        g = (1 - m) / problem.period
+        rig, joints = len(self._parameters), FREE_JOINTS
+        memory = len(state.forms[state.memory])
+        self._readings = AffineTape(
+            partial(equations.readings, mode, g), [rig, joints, joints, memory, joints, joints], [POINT_SIZE]
         )
-        self._parameters = self._plant.parameters(len(state.radii), state.theta.start)
-        self._delivery = Delivery(experiment, on_rig, state)
-        self._law, self._table = (
-            law,
-            AffineGainTable(experiment.gains.feedback.schedule, max(law.path_points, 1)),
-        )
-        self._offset = law.rig[DRY : DRY + 4] / law.rig[MOTOR : MOTOR + 4]
-        self._scheduled = np.array([free.index(index) for index in mode.schedule_index])
-        self._on_path = 1.0 * (mode.schedule_index >= 4) * bool(law.path_points)
-
-        kept = uncompiled(filter_memory)(machine.cutoff, self._step) if machine.cutoff else 0.0
-        gain, count, frame = (1 - kept) / self._step, len(machine.rig), equations.FRAME_SIZE
-        self._read = AffineTape(partial(equations.readings, mode, gain), [count, 3, 3, memory, 3, 3], [frame])
-        inputs = [6, law.schedule.table.shape[1], len(law.filter_step)]
-        self._command = AffineTape(partial(equations.command, mode, law), inputs, [20, len(law.rig)])
-        self._advance = AffineTape(
-            partial(equations.advanced, mode, gain, kept), [count, 6, 6, 3, 3], [frame] * 2
+        self._next_state = AffineTape(
+            partial(equations.next_state, mode, g, m), [rig, STATES, STATES, joints, joints], [POINT_SIZE] * 2
         )
 
-        # The speed estimate starts settled: at the true speed, but for past errors of the readings.
-        motion, initial = (
-            state.uncertain_start(start),
-            AffineTape(partial(equations.coordinates, mode), [count, 3, 3], [frame]),
-        )
-        first = np.concatenate(
-            [motion[:3], initial(state.radii, self._parameters, motion, numbers=[self._plant.frame])]
-        )
-        self._disk, self._tilt = start[0].copy(), None
-        if "q2" not in mode.tracked:
-            self._tilt = Tilt(
-                mode, self._parameters, state.as_constants(first), self._plant.frame, state.radii
-            )
-        state.begin(np.concatenate([first[self._kept], motion[3 : 3 + memory]]), gain)
+        start_box = np.column_stack([problem.start, problem.start_errors])[free]
+        self._disk_angle = start_box[DISK].copy()  # its (centre, radius)
+        self._disk_reading_error = state.radii[state.errors.start + DISK]
+        self._tilt: TiltFromMomentum | None = None
+        self._begin(problem, start_box, filter_gain=g)
 
-    def tick(self, reference: Array, outside: Array) -> Tick:
-        """Bound this tick, and make ready to `advance`. `outside` has the boxes of loads and pushes."""
-        state, m, frame = self._set, self._motors, [self._plant.frame]
-        radii, forms = state.radii, state.forms
-        state.allow_for_disk(self._disk)
-        plant = np.zeros((6, forms.shape[1]))  # the disk's angle counts from where it is now
-        plant[self._kept] = forms[state.plant]
+    def _new_state_set(self, problem: TubeProblem) -> StateSet:
+        motors = len(problem.mode.inputs)
+        sizes = LoopSizes(
+            plant=len(self._in_state),
+            memory=FREE_JOINTS if self._has_filter else 0,
+            filters=len(problem.law.filter_step),
+            waiting=waiting_states(motors, problem.delay, problem.missed),
+            theta=problem.parameters.dimension,
+            errors=STATES,
+            disturbances=STATES,
+            misses=motors,
+            extra=1,  # for OM-2's tilt; in OM-1 its radius stays zero
+        )
+        ticks_per_second = max(math.floor(1 / problem.period + 1e-9), 1)
+        errors = problem.reading_errors[free_motion(problem.mode)]
+        return StateSet(sizes, errors, min(problem.missed, ticks_per_second), ticks_per_second)
+
+    def _begin(self, problem: TubeProblem, start_box: Array, filter_gain: float) -> None:
+        """Fill the state set for t = 0, from the box of the free joints' angles and speeds."""
+        state, point = self._state, self._plant.point
+        motion = state.uncertain_start(start_box)
+        to_coordinates = AffineTape(
+            partial(coordinates, problem.mode),
+            [len(self._parameters), FREE_JOINTS, FREE_JOINTS],
+            [POINT_SIZE],
+        )
+        u = to_coordinates(state.radii, self._parameters, motion, numbers=[point])
+        plant = np.concatenate([motion[ANGLES], u])
+        if "q2" not in problem.mode.tracked:
+            self._tilt = TiltFromMomentum(problem, state, self._parameters, plant, point)
+
+        first = [plant[self._in_state]]
+        if self._has_filter:
+            # The filter starts settled: at the true speed, but for the errors of all past readings. Their
+            # weights in its memory sum to its gain, so one error of that weight stands for them.
+            angle_errors = state.forms[state.errors][ANGLES]
+            first.append(motion[SPEEDS] + filter_gain * (1 + ROUNDING) * angle_errors)
+        state.begin(np.concatenate(first))
+
+    def bound_tick(self) -> Tick:
+        """Follow the signals round the loop: the sensors, the law, the delivery, and the plant's motion."""
+        reference, loads = next(self._exogenous)
+        state, radii = self._state, self._state.radii
+        self._allow_for_rounding_of_disk_angle()
+
+        plant = self._plant_forms()
+        memory, errors = state.forms[state.memory], state.forms[state.errors]
+        sensed = self._readings(radii, self._parameters, plant, memory, errors, numbers=[self._plant.point])
+        measured = sensed[equations.MEASURED]
+        command, next_filters = self._law(measured, state.forms[state.filters], reference, radii)
+
+        plant_box, command_box = self._boxes(plant, command)
+        currents, next_waiting = self._delivery.deliver(EnclosedInput(command, command_box), measured)
+        step = self._plant.step(plant_box, currents.box, loads)
+        self._bounded = _Bounded(
+            plant, sensed, command, currents.forms, next_filters, next_waiting, plant_box, step
+        )
+
+        states, readings = self._motion_boxes(plant_box, sensed)
+        bulge = step.bulge if step else np.full(STATES, np.nan)
+        return Tick(states, readings, command_box, currents.box, bulge)
+
+    def _allow_for_rounding_of_disk_angle(self) -> None:
+        """Widen the error of the disk's reading: its angle grows large, and a reading is rounded with it."""
+        centre, radius = self._disk_angle
+        rounding = FEW_ROUNDINGS * (abs(centre) + radius)
+        self._state.radii[self._state.errors.start + DISK] = self._disk_reading_error + rounding
+
+    def _plant_forms(self) -> Array:
+        """Return the forms of all of q and u. The disk's angle counts from where it is now, so it is zero."""
+        state = self._state
+        plant = np.zeros((STATES, state.forms.shape[1]))
+        plant[self._in_state] = state.forms[state.plant]
         if self._tilt:
-            plant[1] = self._tilt.form(plant, frame[0], radii)
-        read = self._read(
-            radii, self._parameters, plant, forms[state.memory], forms[state.errors], numbers=frame
-        )
-        seen = read[:6]
-        K = self._table(seen[self._scheduled], reference[self._law.schedule_index], self._on_path, radii)
-        offset = self._offset * np.tanh(reference[4:8] / SLIP_SPEED)
-        answer = self._command(
-            radii, seen, K, forms[state.filters], numbers=(reference, offset, self._law.rig)
-        )
-        answer[:m, REMAINDER] += CONTROLLER_ROUNDING
-        start, read_boxes = boxes(plant, radii), boxes(read, radii)
-        tight = state.tight(np.concatenate([answer[:m], plant[1:2]]) if self._tilt else answer[:m])
-        if self._tilt:
-            start[1] = tight[m]
-            read_boxes[1] = start[1, 0], (start[1, 1] + radii[state.errors][1]) * (1 + ROUNDING)
-        applied, current, waiting = self._delivery.deliver(answer[:m], tight[:m], seen)
-        step = self._plant.step(start, current, outside)
-        self._pending = plant, read, answer, applied, waiting, start, step
-        motion = np.concatenate([self._disk[None], start[1:3], read_boxes[9:]])
-        read_boxes[0] += self._disk
-        return Tick(motion, read_boxes[:6], tight[:m], current, step.bulge if step else np.full(6, np.nan))
+            plant[TILT] = self._tilt.form(plant, self._plant.point)
+        return plant
+
+    def _boxes(self, plant: Array, command: Array) -> tuple[Array, Array]:
+        """Return the boxes of q and u, and of the command.
+
+        A state's own radius is tight. The command and OM-2's tilt depend on many states, so they need the
+        zonotope, which one pass serves both.
+        """
+        plant_box = boxes(plant, self._state.radii)
+        if not self._tilt:
+            return plant_box, self._state.tight_box(command)
+        tight = self._state.tight_box(np.concatenate([command, plant[TILT : TILT + 1]]))
+        plant_box[TILT] = tight[len(command)]
+        return plant_box, tight[: len(command)]
+
+    def _motion_boxes(self, plant_box: Array, sensed: Array) -> tuple[Array, Array]:
+        """Return the boxes of the true angles and speeds, and of their readings."""
+        state = self._state
+        sensed_box = boxes(sensed, state.radii)
+        states = np.concatenate([plant_box[ANGLES], sensed_box[equations.TRUE_SPEEDS]])
+        readings = sensed_box[equations.MEASURED]
+        states[DISK] = self._disk_angle
+        readings[DISK] += self._disk_angle
+        if self._tilt:  # its tight box, and the reading's error
+            centre, radius = plant_box[TILT]
+            readings[TILT] = centre, (radius + state.radii[state.errors.start + TILT]) * (1 + ROUNDING)
+        return states, readings
 
     def advance(self) -> None:
-        """Move the state on to the next tick. The last `Tick` must have had a finite bulge."""
-        plant, read, answer, applied, waiting, start, step = self._pending
-        assert step
-        state, old = self._set, self._plant.frame
-        radii, forms = state.radii, state.forms
-        radii[state.inputs] = step.inputs
-        inputs = np.concatenate([plant, applied, forms[state.theta], forms[state.inputs]])
-        change = substitute(step.change, inputs, step.origin, radii)
-        self._plant.move_frame(plant[:, CENTRE] + change[:, CENTRE])
-        known = self._parameters, plant, change, read[6:9], forms[state.errors][:3]
-        moved = self._advance(radii, *known, numbers=(old, self._plant.frame))
-        turned = boxes(change[:2], radii)
-        self._disk = self._disk + turned[0]
-        self._disk[1] += 2.0**-50 * (abs(self._disk[0]) + self._disk[1])
-        if self._tilt:
-            self._tilt.advance(step, self._step, start[1], turned[1])
-        memory = moved[6 : 6 + len(forms[state.memory])]
-        following = np.concatenate([moved[self._kept], memory, answer[self._motors :], waiting])
-        state.advance(following, step.disturbances)
+        """Replace the state set by its image under the tick that was last bounded."""
+        state, bounded, step = self._state, self._bounded, self._bounded.step
+        assert step is not None
+        change = self._plant.flow.change_in(state, step.flow, bounded.plant, bounded.currents)
 
-    def blame(self, signal: int) -> dict[str, float]:
-        """Split the width of an angle, a speed or, from 6 on, a command at the last tick among `SOURCES`."""
-        parts = self._set.blame(np.concatenate([self._pending[1][:6], self._pending[2]])[signal])
-        if self._tilt and signal == 1:
-            drifts = self._tilt.drifts * self._tilt.by_momentum
-            parts[[FRICTION, LOAD, LINEARISATION]] += *drifts, -min(drifts.sum(), parts[LINEARISATION])
-        return dict(zip(SOURCES, parts.tolist(), strict=True))
+        old_point = self._plant.point
+        self._plant.move_point(bounded.plant[:, CENTRE] + change[:, CENTRE])
+        estimates, angle_errors = bounded.sensed[equations.ESTIMATES], state.forms[state.errors][ANGLES]
+        arguments = (self._parameters, bounded.plant, change, estimates, angle_errors)
+        moved = self._next_state(state.radii, *arguments, numbers=(old_point, self._plant.point))
+
+        turned = boxes(change[ANGLES], state.radii)
+        self._disk_angle = self._disk_angle + turned[DISK]
+        self._disk_angle[RADIUS] += FEW_ROUNDINGS * (abs(self._disk_angle[CENTRE]) + self._disk_angle[RADIUS])
+        if self._tilt:
+            self._tilt.advance(step, bounded.plant_box[TILT], turned[TILT])
+
+        following = [moved[self._in_state]]
+        if self._has_filter:
+            following.append(moved[equations.NEXT_MEMORY])
+        state.advance(np.concatenate([*following, bounded.next_filters, bounded.next_waiting]), step.torques)
+
+    def widths_by_source(self, name: str) -> dict[str, float]:
+        """Split the radius of one reading or command of the last tick among `SOURCES`."""
+        forms = np.concatenate([self._bounded.sensed[equations.MEASURED], self._bounded.command])
+        widths = self._state.widths_by_source(forms[self.signals.names.index(name)])
+        if self._tilt and name == "q2":
+            self._tilt.book_drifts(widths)
+        return dict(zip(SOURCES, widths.tolist(), strict=True))

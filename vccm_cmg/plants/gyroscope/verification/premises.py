@@ -1,7 +1,5 @@
 """What a tube assumes of the plant and the loop. A size is rounded down, to one that was proved."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from vccm_cmg.arrays import Array
@@ -9,8 +7,7 @@ from vccm_cmg.core.premises import Premise, Premises
 from vccm_cmg.formatting import at_least
 from vccm_cmg.plants.gyroscope.model.rig import DRY, STEADY, UNBALANCE
 from vccm_cmg.plants.gyroscope.model.signals import MOTION, UNIT
-from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
-from vccm_cmg.plants.gyroscope.sim.uncertainty import named
+from vccm_cmg.plants.gyroscope.verification.problem import TubeProblem, free_motion
 
 _ON_RIG = (
     "the amplifier is ideal, a tick's reading and writing take no time, the encoders are zeroed with the "
@@ -18,54 +15,35 @@ _ON_RIG = (
 )
 
 
-def premises(experiment: Experiment, on_rig: bool) -> Premises:
-    scenario, known = experiment.scenario, experiment.uncertainty
-    noisy = scenario.effects or any(each.type == "noise" for each in scenario.disturbances)
-    within = _parameters(experiment)
+def premises(problem: TubeProblem) -> Premises:
+    """Return the premises of the problem's tube. All are the user's to keep."""
+    noisy = problem.lab or any(each.type == "noise" for each in problem.disturbances)
+    within = _parameters(problem)
     stated = {
-        "start": _start(experiment, on_rig),
+        "start": _start(problem),
         "parameters": f"the plant is the rigid model with {within}, and its locked gimbal is at zero",
-        "torques": _torques(experiment),
-        "readings": _readings(experiment),
-        "noise": f"normal noise stays within {known.deviations:g} standard deviations" if noisy else "",
-        "timing": _timing(experiment),
+        "torques": _torques(problem),
+        "readings": _readings(problem),
+        "noise": f"normal noise stays within {problem.deviations:g} standard deviations" if noisy else "",
+        "timing": _timing(problem),
         "law": "every command is computed from its own tick's reference, and no gain or goal changes",
-        "rig": _ON_RIG if on_rig else "",
+        "rig": _ON_RIG if problem.on_rig else "",
     }
     return Premises(Premise(name, statement) for name, statement in stated.items() if statement)
 
 
-def failing(stated: Premises, failures: Sequence[tuple[str, str]]) -> Premises:
-    """Mark premises as failed. Each failure has a premise's name, and a clause that says how it failed."""
-    marked = []
-    for premise in stated:
-        clauses = [clause for name, clause in failures if name == premise.name]
-        marked.append(Premise(premise.name, ", and ".join(clauses), "failed") if clauses else premise)
-    return Premises(marked)
+def _parameters(problem: TubeProblem) -> str:
+    if problem.stated_parameters == "identified":
+        outside = ", ".join(problem.outside_intervals)
+        but = f"; the simulated plant is outside those of {outside}" if outside else ""
+        return f"every parameter inside its identified interval (95% each, so less for all at once{but})"
+    if problem.stated_parameters == 0:
+        return "exactly its parameters"
+    return _within_share(problem.parameters.nominal, problem.stated_parameters)
 
 
-def outside_intervals(experiment: Experiment) -> list[str]:
-    """Name the simulated plant's parameters that are outside the intervals of `identified`."""
-    if experiment.uncertainty.parameters != "identified":
-        return []
-    centre, simulated = named(experiment.parameter_set()[0]), named(experiment.plant().machine.rig)
-    widths = experiment.intervals().items()
-    return [  # a rig file has six digits
-        name for name, width in widths if not np.isclose(simulated[name], centre[name], 1e-5, width or 0)
-    ]
-
-
-def _parameters(experiment: Experiment) -> str:
-    if not isinstance(share := experiment.uncertainty.parameters, str):
-        return _within_share(experiment, share) if share else "exactly its parameters"
-    outside = outside_intervals(experiment)
-    but = f"; the simulated plant is outside those of {', '.join(outside)}" if outside else ""
-    return f"every parameter inside its identified interval (95% each, so less for all at once{but})"
-
-
-def _within_share(experiment: Experiment, share: float) -> str:
-    """Name what `Experiment.parameter_set` varies, and what it holds exact."""
-    rig = experiment.parameter_set()[0]
+def _within_share(rig: Array, share: float) -> str:
+    """Name what `Experiment.parameter_set` varies of a packed rig, and what it keeps exact."""
     groups = {
         "dry friction": rig[DRY:UNBALANCE],
         "unbalance": rig[UNBALANCE:STEADY],
@@ -81,47 +59,46 @@ def _within_share(experiment: Experiment, share: float) -> str:
     return ", with ".join(parts)
 
 
-def _start(experiment: Experiment, on_rig: bool) -> str:
-    start, free = experiment.uncertainty.start.array(), experiment.gains.mode.moving
-    sizes = [
-        f"{name} {_size(size)} {UNIT[name]}"
-        for k, (name, size) in enumerate(zip(MOTION, start, strict=True))
-        if k % 4 in free and (k or size)
-    ]
-    spun_up = ", also in the spin-up's last ticks" if on_rig or experiment.spins_up else ""
-    return f"the start is off by at most {', '.join(sizes)}{spun_up}; q1 counts from there"
+def _start(problem: TubeProblem) -> str:
+    errors = {MOTION[index]: problem.start_errors[index] for index in free_motion(problem.mode)}
+    if errors["q1"] == 0:
+        del errors["q1"]
+    sizes = ", ".join(f"{name} {_size(error)} {UNIT[name]}" for name, error in errors.items())
+    spun_up = ", also in the spin-up's last ticks" if problem.hands_over else ""
+    return f"the start is off by at most {sizes}{spun_up}; q1 counts from there"
 
 
-def _torques(experiment: Experiment) -> str:
-    free, others = experiment.gains.mode.moving, []
-    if (dry := experiment.parameter_set()[0][DRY:][free]).any():
-        exactly = ", ".join(f"{size:.6g}" for size in dry)
-        give = ", give or take its intervals," * (experiment.uncertainty.parameters == "identified")
+def _torques(problem: TubeProblem) -> str:
+    joints = problem.mode.moving
+    dry_friction = problem.parameters.nominal[[DRY + joint for joint in joints]]
+    loads = problem.loads[joints]
+    others = []
+    if dry_friction.any():
+        exactly = ", ".join(f"{size:.6g}" for size in dry_friction)
+        give = ", give or take its intervals," if problem.stated_parameters == "identified" else ""
         others.append(f"dry friction, of ({exactly}) N·m{give} while a joint moves and up to that at rest")
-    if (load := np.array(experiment.uncertainty.load)[free]).any():
-        others.append(f"loads up to {_sizes(load)} N·m")
-    if experiment.scenario.disturbances:
+    if loads.any():
+        others.append(f"loads up to {_sizes(loads)} N·m")
+    if problem.disturbances:
         others.append("the scenario's disturbances")
     return f"the only other torques are {'; '.join(others)}" if others else "no other torque acts"
 
 
-def _readings(experiment: Experiment) -> str:
-    free, (angles, speeds) = experiment.gains.mode.moving, experiment.reading_errors().reshape(2, 4)
-    parts = [
-        f"angles are read to {_sizes(angles[free])} rad" if angles[free].any() else "angles are read exactly"
-    ]
-    if experiment.plant().machine.cutoff:
+def _readings(problem: TubeProblem) -> str:
+    angles, speeds = np.split(problem.reading_errors[free_motion(problem.mode)], 2)
+    parts = [f"angles are read to {_sizes(angles)} rad" if angles.any() else "angles are read exactly"]
+    if problem.cutoff:
         parts.append("the speed estimate starts with no lag")
     if speeds.any():
-        parts.append(f"the speeds' own noise is at most {_sizes(speeds[free])} rad/s")
+        parts.append(f"the speeds' own noise is at most {_sizes(speeds)} rad/s")
     return ", and ".join(parts)
 
 
-def _timing(experiment: Experiment) -> str:
-    step, missed = 1000 * experiment.scenario.step, experiment.uncertainty.missed
-    delay = step * (len(experiment.plant().machine.waiting) - 1)
-    late = f"at most {missed} in any second may come late" if missed else "none comes late"
-    return f"the plant is read every {step:g} ms, each command acts {delay:g} ms later, and {late}"
+def _timing(problem: TubeProblem) -> str:
+    period = 1000 * problem.period
+    delay = period * problem.delay
+    late = f"at most {problem.missed} in any second may come late" if problem.missed else "none comes late"
+    return f"the plant is read every {period:g} ms, each command acts {delay:g} ms later, and {late}"
 
 
 def _size(value: float) -> str:
@@ -129,4 +106,5 @@ def _size(value: float) -> str:
 
 
 def _sizes(values: Array) -> str:
+    """Return one size if all are equal, and otherwise a list."""
     return _size(values[0]) if np.ptp(values) == 0 else f"({', '.join(map(_size, values))})"

@@ -1,4 +1,4 @@
-"""The premise that a run starts within `uncertainty.start`, held against a simulated spin-up.
+"""The premise that a run starts within `uncertainty.start`, checked against a simulated spin-up.
 
 One simulation can show that the premise fails, but never that it holds. The bridge has the real state to
 look at, so it calls `prove_tube` itself.
@@ -13,15 +13,16 @@ from vccm_cmg.control.phase import Phase
 from vccm_cmg.core.premises import Premises
 from vccm_cmg.errors import JobError
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
-from vccm_cmg.plants.gyroscope.model.signals import MOTION, UNIT
+from vccm_cmg.plants.gyroscope.model.signals import JOINTS, MOTION, UNIT
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.spin_up import spin_up
-from vccm_cmg.plants.gyroscope.verification.premises import failing
-from vccm_cmg.plants.gyroscope.verification.proof import Progress, prove_tube, refuse
+from vccm_cmg.plants.gyroscope.verification.problem import free_motion
+from vccm_cmg.plants.gyroscope.verification.proof import prove_tube, refuse
 from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
+from vccm_cmg.verification.induction import Progress
 
 _ROUNDING = 1e-9
-_FRAME = 3
+_FRAME = JOINTS.index("gimbal_a")
 
 
 def prove_after_spin_up(
@@ -32,7 +33,7 @@ def prove_after_spin_up(
         return prove_tube(experiment, progress=progress)
     if failure := spin_up_failure(experiment, hardware):
         tube = refuse(experiment, hardware, f"{failure}; {_remedy(experiment, hardware)}")
-        return replace(tube, premises=failing(tube.premises, [("start", failure)]))
+        return replace(tube, premises=tube.premises.failing([("start", failure)]))
     tube = prove_tube(experiment, hardware, progress=progress)
     tried = " (one simulated spin-up ended there, which proves nothing of others)"
     stated = (
@@ -67,6 +68,7 @@ def spin_up_failure(experiment: Experiment, hardware: Hardware | None = None) ->
 
 
 def _remedy(experiment: Experiment, hardware: Hardware | None) -> str:
+    """Say what to change so that the spin-up ends at the start."""
     if hardware and _FRAME in experiment.gains.mode.moving:
         off = abs(hardware.offsets[_FRAME] - experiment.start()[_FRAME])
         if off > experiment.uncertainty.start.array()[_FRAME]:
@@ -81,10 +83,11 @@ def start_miss(experiment: Experiment, states: Array, doubt: Array | float = 0.0
         states: rows of (q, dq).
         doubt: by how much each of the eight may differ from the truth, if they are readings.
     """
-    allowed, moving = experiment.uncertainty.start.array(), experiment.gains.mode.moving
+    allowed = experiment.uncertainty.start.array()
     off = np.abs(states - experiment.start()).max(axis=0)
     outside = off > allowed + doubt + _ROUNDING
-    wrong = [k for k in range(1, 8) if outside[k] and k % 4 in moving]  # q1 counts from wherever it is
+    outside[MOTION.index("q1")] = False  # it counts from wherever it is
+    wrong = [k for k in free_motion(experiment.gains.mode) if outside[k]]
     if not wrong:
         return ""
     found = _joined([f"{MOTION[k]} off by {off[k]:.3g} {UNIT[MOTION[k]]}" for k in wrong])
@@ -92,4 +95,6 @@ def start_miss(experiment: Experiment, states: Array, doubt: Array | float = 0.0
 
 
 def _joined(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    """Return "a", "a and b", "a, b and c", and so on."""
+    *others, last = parts
+    return f"{', '.join(others)} and {last}" if others else last

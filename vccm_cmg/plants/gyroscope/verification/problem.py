@@ -1,0 +1,179 @@
+"""All that a proof needs to know of an experiment's loop, as plain data.
+
+This is the one place where the proof reads an `Experiment`. A problem can be pickled, and
+`dataclasses.replace` gives one with another set of parameters or with less uncertainty.
+
+The reference is handed to the proof beside the problem. Planning it takes time and can fail, and a problem
+that is refused at its start needs none.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from vccm_cmg.arrays import Array
+from vccm_cmg.control.command_filter import simulated_watchdog
+from vccm_cmg.core.signals import Signal, Signals
+from vccm_cmg.errors import InputError
+from vccm_cmg.method.schedule import Schedule
+from vccm_cmg.plants.gyroscope.control.hold import GOAL
+from vccm_cmg.plants.gyroscope.control.laws import PackedLaw
+from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
+from vccm_cmg.plants.gyroscope.model.modes import Mode
+from vccm_cmg.plants.gyroscope.model.signals import CURRENTS, MOTION, UNIT
+from vccm_cmg.plants.gyroscope.sim.disturbances import Disturbance
+from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.plants.gyroscope.sim.uncertainty import named
+from vccm_cmg.verification.parameter_set import ParameterSet
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TubeProblem:
+    """One sampled loop of the gyroscope, and what is not known of it.
+
+    Attributes:
+        period: the time between two ticks, in s.
+        ticks: the number of periods in the whole run.
+        lab: whether the plant has a laboratory's sensors and limits, and is not the ideal one.
+        on_rig: whether the loop is the bridge's. Otherwise it is the simulator's.
+        hands_over: whether the run begins with the hand-over from the supervisor's hold.
+        start: (q, dq) at t = 0, and `start_errors` how far each entry may be off.
+        parameters: the plants, as `Rig.packed()`.
+        stated_parameters: the scenario's `uncertainty.parameters`, from which the premises word that set.
+        outside_intervals: the simulated plant's parameters that lie outside `identified` intervals.
+        reading_errors: a bound on the error of each angle's reading, and on the noise added to each speed's.
+        cutoff: that of the filter that estimates the speeds, in Hz; 0 if they are read directly.
+        loads: a bound on the unknown torque on each of the four joints, in N·m.
+        disturbances: the scenario's own. Those of the type "noise" are uncertain, and the others exact.
+        deviations: how many standard deviations of normal noise the tube allows for.
+        delay: the ticks after which a command acts.
+        missed: how many commands may come late in any second.
+        law: the controller's law, whose gain is the table `schedule`.
+        model: the rig that the gains were made for, as `Rig.packed()`. The supervisor uses it too.
+        hold: the supervisor's hold (`control/hold.py`), with the start as its goal.
+        limited: the free joints' angles and speeds and the motors that are on, each with its limits.
+        watchdog: the time after which a silent controller is a fault, in s.
+        friction_current: the current up to which the bridge lets a joint stand still, in A. None off a rig.
+    """
+
+    mode: Mode
+    period: float
+    ticks: int
+    lab: bool
+    on_rig: bool
+    hands_over: bool
+
+    start: Array
+    start_errors: Array
+    parameters: ParameterSet
+    stated_parameters: float | Literal["identified"]
+    outside_intervals: tuple[str, ...]
+    reading_errors: Array
+    cutoff: float
+    loads: Array
+    disturbances: tuple[Disturbance, ...]
+    deviations: float
+    delay: int
+    missed: int
+
+    law: PackedLaw
+    schedule: Schedule
+    model: Array
+    hold: Array
+    limited: Signals
+    watchdog: float
+    friction_current: float | None
+
+    @classmethod
+    def of(cls, experiment: Experiment, hardware: Hardware | None = None) -> "TubeProblem":
+        """Describe an experiment's loop.
+
+        Args:
+            hardware: the bridge's configuration, if the loop is a rig's. A rig has no `disturbances`.
+
+        Raises:
+            InputError: if the parameters are to be `identified`, and the rig lacks an interval.
+        """
+        _require_intervals(experiment)
+        scenario, gains, uncertainty = experiment.scenario, experiment.gains, experiment.uncertainty
+        lab = scenario.effects
+        start = experiment.start()
+        guard = experiment.supervisor(idle=True).guard
+        hold = guard.hold.copy()
+        hold[GOAL] = [start[MOTION.index(name)] for name in ("dq1", "q2", "q3", "q4")]
+        return cls(
+            mode=gains.mode,
+            period=scenario.step,
+            ticks=scenario.ticks,
+            lab=lab is not None,
+            on_rig=hardware is not None,
+            hands_over=hardware is not None or experiment.spins_up,
+            start=start,
+            start_errors=uncertainty.start.array(),
+            parameters=ParameterSet(*experiment.parameter_set()),
+            stated_parameters=uncertainty.parameters,
+            outside_intervals=tuple(outside_intervals(experiment)),
+            reading_errors=experiment.reading_errors(),
+            cutoff=float(lab.velocity_filter or 0.0) if lab else 0.0,
+            loads=np.array(uncertainty.load),
+            disturbances=() if hardware else scenario.disturbances,
+            deviations=uncertainty.deviations,
+            delay=lab.delay if lab else 0,
+            missed=uncertainty.missed,
+            law=experiment.controller().law,
+            schedule=gains.feedback.schedule,
+            model=gains.design.rig.packed(),
+            hold=hold,
+            limited=_limited_signals(gains.mode, guard.motion, guard.current),
+            watchdog=hardware.watchdog if hardware else simulated_watchdog(scenario.step),
+            friction_current=hardware.friction_current if hardware else None,
+        )
+
+    def times(self, first: int, count: int) -> Array:
+        """Return the times of `count` ticks from tick `first`."""
+        return np.arange(first, first + count, dtype=np.float64) * self.period
+
+
+def free_motion(mode: Mode) -> list[int]:
+    """Return where the three free joints' angles, and then their speeds, lie in (q, dq)."""
+    return [*mode.moving, *(4 + joint for joint in mode.moving)]
+
+
+def outside_intervals(experiment: Experiment) -> list[str]:
+    """Name the simulated plant's parameters that are outside the intervals of `identified`."""
+    if experiment.uncertainty.parameters != "identified":
+        return []
+    nominal, _ = experiment.parameter_set()
+    centre, simulated = named(nominal), named(experiment.plant().machine.rig)
+    return [
+        name
+        for name, width in experiment.intervals().items()
+        if not np.isclose(simulated[name], centre[name], rtol=1e-5, atol=width or 0)  # a file has six digits
+    ]
+
+
+def _limited_signals(mode: Mode, motion_limits: Array, current_limits: Array) -> Signals:
+    def within(name: str, limit: float) -> Signal:
+        return Signal(name, UNIT[name], low=-limit, high=limit)
+
+    return Signals(
+        states=tuple(within(MOTION[index], motion_limits[index]) for index in free_motion(mode)),
+        inputs=tuple(within(CURRENTS[joint], current_limits[joint]) for joint in mode.input_index),
+    )
+
+
+def _require_intervals(experiment: Experiment) -> None:
+    """Refuse `parameters: identified` if an interval is missing, which must never count as zero."""
+    if experiment.uncertainty.parameters != "identified":
+        return
+    if not experiment.identified.intervals:
+        raise InputError(
+            "uncertainty: `parameters: identified` needs gains that were made for a rig file of `identify`, "
+            "as by `vccm-cmg synthesize om1_wide --rig my_rig.yaml`"
+        )
+    if lacking := [name for name, width in experiment.intervals().items() if width is None]:
+        raise InputError(
+            f"uncertainty: the identified rig has no interval for {', '.join(lacking)}, which its logs did "
+            f"not show; record {experiment.scenario.mode}_excite, or add your own under its `intervals`"
+        )

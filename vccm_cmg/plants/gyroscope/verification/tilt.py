@@ -1,0 +1,100 @@
+"""The tilt q₂ of gimbal C in OM-2, which is found from gimbal A's momentum.
+
+No law pulls q₂ back, so as a coordinate of the tube it would keep every remainder for ever. Instead it is
+solved for at each tick. The momentum (`equations.momentum`) is known twice: as its value at the start plus
+the integral of the torques on gimbal A, and as a function of q₂ and the other states.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from vccm_cmg.arrays import Array
+from vccm_cmg.numerics.affine import CENTRE, REMAINDER, ROUNDING, SLOPES, boxes, substitute
+from vccm_cmg.numerics.affine_tape import AffineTape
+from vccm_cmg.numerics.zonotope import FRICTION, LINEARISATION, LOAD
+from vccm_cmg.plants.gyroscope.verification import equations
+from vccm_cmg.plants.gyroscope.verification.coordinates import FREE_JOINTS, OUTER, POINT_SIZE, TILT
+from vccm_cmg.plants.gyroscope.verification.problem import TubeProblem
+from vccm_cmg.plants.gyroscope.verification.uncertain_plant import GyroscopeStep
+from vccm_cmg.verification.box import RADIUS
+from vccm_cmg.verification.state_set import StateSet
+
+
+class TiltFromMomentum:
+    """Gives q₂ a form at each tick. What that form cannot explain is the state set's `extra` variable.
+
+    Args:
+        parameters: the plant's, as forms in the state set's variables.
+        start: the forms of q and u at t = 0, at the flat operating `point`.
+    """
+
+    def __init__(
+        self, problem: TubeProblem, state: StateSet, parameters: Array, start: Array, point: Array
+    ) -> None:
+        self._radii, self._variable = state.radii, state.extra.start
+        self._parameters, self._period = parameters, problem.period
+        self._momentum_of = AffineTape(
+            partial(equations.momentum, problem.mode),
+            [len(parameters), FREE_JOINTS, FREE_JOINTS],
+            [POINT_SIZE],
+        )
+        start = state.in_parameters_only(start)
+        (self._momentum,) = self._momentum_of(self._radii, parameters, start, numbers=[point])
+        self._interval = boxes(start, self._radii)[TILT]  # contains q₂, by the flow over the last tick
+
+        # These two only explain a failed proof.
+        self._drifts = np.zeros(2)  # the radius that dry friction, and loads, have added to the momentum
+        self._tilt_per_momentum = 0.0  # |∂q₂/∂momentum|, if q₂ was solved for at this tick
+
+    def form(self, plant: Array, point: Array) -> Array:
+        """Return the form of q₂, and set the radius of its variable.
+
+        Args:
+            plant: the forms of q and u, with a row of zeros for q₂.
+        """
+        radii, column = self._radii, SLOPES + self._variable
+        centre, radius = self._interval
+
+        # Let the variable be q₂ - centre. Then the momentum is `others` + slope·(q₂ - centre).
+        radii[self._variable] = radius
+        on_interval = plant.copy()
+        on_interval[TILT, CENTRE] = centre
+        on_interval[TILT, column] = 1.0
+        (others,) = self._momentum_of(radii, self._parameters, on_interval, numbers=[point])
+        slope = others[column]
+        others[column] = 0.0
+
+        self._tilt_per_momentum = 0.0
+        if slope == 0:
+            return on_interval[TILT]
+        solution = np.array([[centre, 0.0, 1 / slope, -1 / slope]])  # centre + (momentum - others)/slope
+        solved = substitute(solution, np.array([self._momentum, others]), np.zeros(2), radii)
+        is_narrow = boxes(solved, radii)[0, RADIUS] < 2 * radius
+        if not is_narrow:
+            return on_interval[TILT]
+
+        # From here on the variable stands for the solution's remainder, so that all its uses share it.
+        (tilt,) = solved
+        radii[self._variable] = tilt[REMAINDER]
+        tilt[REMAINDER] = 0.0
+        tilt[column] = 1.0
+        self._tilt_per_momentum = abs(1 / slope)
+        return tilt
+
+    def advance(self, step: GyroscopeStep, now: Array, change: Array) -> None:
+        """Go on to the next tick, given the (centre, radius) of q₂ at this one and of its change."""
+        narrower = self._interval if self._interval[RADIUS] < now[RADIUS] else now
+        self._interval = narrower + change
+        self._interval[RADIUS] += ROUNDING * np.abs(self._interval).sum()
+
+        self._momentum[:SLOPES] += self._period * step.momentum_rate  # its centre and its remainder
+        self._momentum[REMAINDER] += ROUNDING * np.abs(self._momentum[:SLOPES]).sum()
+        self._drifts += self._period * step.torques[OUTER]
+
+    def book_drifts(self, widths: Array) -> None:
+        """In q₂'s `widths` by source, move the momentum's drifts from the linearisation to their sources."""
+        by_friction, by_load = self._drifts * self._tilt_per_momentum
+        widths[FRICTION] += by_friction
+        widths[LOAD] += by_load
+        widths[LINEARISATION] -= min(by_friction + by_load, widths[LINEARISATION])
