@@ -24,6 +24,7 @@ class BaseGainSet(ABC):
             the square of the paper's tables'.
         rate: the contraction rate at the grid points, in 1/s.
         claim: the bounds that are stored as proved, if the design asked for them. See `certificate`.
+        solver: the name of what made them.
     """
 
     design: Any
@@ -60,7 +61,7 @@ class BaseGainSet(ABC):
         return prove(self.design.system(), self.feedback)
 
     def sampled(self) -> tuple[float, float]:
-        """Return what `alpha` and `rate` should be."""
+        """Return `alpha` and `rate`, computed afresh from the gains."""
         system, points = self.design.system(), grid_points(self.feedback.schedule.axes)
         found = bounds(loop_at(system, self.feedback, points), system.Bd)
         return float(found.alpha.max()), float(found.rate.min())
@@ -81,20 +82,23 @@ def own_proof(gains: BaseGainSet, given: object) -> Certificate | None:
         return gains.certificate
     if not isinstance(given, Certificate):
         raise InputError(f"proof must be the result of certify(), not {given!r:.60}")
-    if given != (proof := certify(gains)):
+    proof = certify(gains)
+    if given != proof:
         raise InputError("proof is not the certificate of these gains; pass certify(gains)")
     return proof
 
 
 def false_claim(gains: BaseGainSet, proof: Certificate, at_grid_too: bool = True) -> str:
     """Say which stored bound the gains do not bear out, given their fresh `proof`; empty if all hold."""
-    claims, share = [], gains.repeatability
+    claims = []  # where, the stored α and rate, and the true ones
     if gains.claim:
         claims.append(("as proved", gains.claim.alpha, gains.claim.rate, proof.alpha, proof.rate))
     if at_grid_too:
         claims.append(("at grid points", gains.alpha, gains.rate, *gains.sampled()))
     for where, alpha, rate, true_alpha, true_rate in claims:
-        if not (true_alpha <= alpha * (1 + share) and true_rate >= rate - share * abs(rate)):
+        alpha_holds = true_alpha <= alpha * (1 + gains.repeatability)
+        rate_holds = true_rate >= rate - gains.repeatability * abs(rate)
+        if not (alpha_holds and rate_holds):
             return (
                 f"its claim {where} ({bounds_text(alpha, rate)}) is refused: "
                 f"these gains give {bounds_text(true_alpha, true_rate)}"

@@ -25,28 +25,29 @@ def solve_plain(problem: Problem, solver: str = "CLARABEL") -> Answer | None:
     at = problem.system.matrices(list(points.T))
     n, m = at.B.shape[-2:]
     metric = [cp.Variable((n, n), symmetric=True) for _ in range(at.basis.shape[-1])]
-    group = problem.group(problem.axes)
-    table = [Y for _ in points[::group] for Y in [cp.Variable((m, n))] * group]
-    objective, t = cp.Variable(), cp.Variable((1, 1))
+    sharing = problem.points_per_Y(problem.axes)
+    distinct_Y = [cp.Variable((m, n)) for _ in range(len(points) // sharing)]
+    table = [distinct_Y[k // sharing] for k in range(len(points))]
+    objective = cp.Variable()
+    t = cp.Variable((1, 1))  # that of `InputLimit`
+
     constraints = []
     for k, Y in enumerate(table):
         W: Any = metric[0]
         W_rate: Any = 0
         for j in range(1, len(metric)):
-            W, W_rate = W + at.basis[k, 0, j] * metric[j], W_rate + at.basis_rate[k, 0, j] * metric[j]
-        if k == 0 or len(metric) > 1:
-            constraints.append(W >> (MARGIN if problem.objective == "l2" else 1) * np.eye(n))
-            if problem.input_limit:
-                constraints += [W >> t[0, 0] * np.outer(e, e) for e in problem.input_limit.corners(n)]
+            W = W + at.basis[k, 0, j] * metric[j]
+            W_rate = W_rate + at.basis_rate[k, 0, j] * metric[j]
+        if k == 0 or len(metric) > 1:  # a constant metric needs these only once
+            constraints += _metric_conditions(problem, W, t)
         flow = at.A[k] @ W + at.B[k] @ Y
-        constraints += _conditions(problem, flow + flow.T - W_rate, W, Y, objective, t)
+        constraints += _loop_conditions(problem, flow + flow.T - W_rate, W, Y, objective, t)
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # an inaccurate answer is caught by the recheck
         try:
-            slow = (
-                solver == "SCS"
-            )  # it takes minutes where Clarabel takes seconds, so it shows its iterations
-            cp.Problem(cp.Minimize(objective), constraints).solve(solver=solver, verbose=slow)
+            # SCS takes minutes where Clarabel takes seconds, so it shows its iterations.
+            cp.Problem(cp.Minimize(objective), constraints).solve(solver=solver, verbose=solver == "SCS")
         except cp.SolverError:
             return None
     if objective.value is None:
@@ -55,19 +56,29 @@ def solve_plain(problem: Problem, solver: str = "CLARABEL") -> Answer | None:
     return Answer(np.array([W.value for W in metric]), problem.axes, values, float(objective.value))
 
 
-def _conditions(problem: Problem, S: Any, W: Any, Y: Any, objective: Any, t: Any) -> list[Any]:
+def _metric_conditions(problem: Problem, W: Any, t: Any) -> list[Any]:
+    """Return the LMIs at one point that contain W alone."""
+    n = W.shape[0]
+    conditions = [W >> (MARGIN if problem.objective == "l2" else 1) * np.eye(n)]
+    if problem.input_limit:
+        conditions += [W >> t[0, 0] * np.outer(corner, corner) for corner in problem.input_limit.corners(n)]
+    return conditions
+
+
+def _loop_conditions(problem: Problem, S: Any, W: Any, Y: Any, objective: Any, t: Any) -> list[Any]:
+    """Return the LMIs at one point that contain Y: the objective's, the rates' and the input limit's."""
     Bd, C, D = problem.system.Bd, problem.system.C, problem.system.D
-    d, z = Bd.shape[1], len(C)
+    disturbances, outputs = Bd.shape[1], len(C)
     if problem.objective == "l2":
         Z = C @ W + D @ Y
         block = cp.bmat(
             [
                 [S, Bd, Z.T],
-                [Bd.T, -objective * np.eye(d), np.zeros((d, z))],
-                [Z, np.zeros((z, d)), -objective * np.eye(z)],
+                [Bd.T, -objective * np.eye(disturbances), np.zeros((disturbances, outputs))],
+                [Z, np.zeros((outputs, disturbances)), -objective * np.eye(outputs)],
             ]
         )
-        conditions = [block << -MARGIN * np.eye(len(Bd) + d + z)]
+        conditions = [block << -MARGIN * np.eye(len(Bd) + disturbances + outputs)]
     else:
         conditions = [cp.bmat([[W, Y.T], [Y, objective * np.eye(Y.shape[0])]]) >> 0]
     if problem.rate is not None:
@@ -76,5 +87,6 @@ def _conditions(problem: Problem, S: Any, W: Any, Y: Any, objective: Any, t: Any
         conditions.append(S + 2 * problem.max_rate * W >> 0)
     if problem.input_limit:
         for i, limit in enumerate(problem.input_limit.limit):
-            conditions.append(cp.bmat([[W, Y[i : i + 1].T], [Y[i : i + 1], limit**2 * t]]) >> 0)
+            row = Y[i : i + 1]
+            conditions.append(cp.bmat([[W, row.T], [row, limit**2 * t]]) >> 0)
     return conditions

@@ -26,8 +26,10 @@ class InputLimit:
 
     def corners(self, states: int) -> Array:
         """Return one of each opposite pair of corners, padded with zeros for the filter states."""
-        signs = np.array(list(itertools.product([1.0], *[[1.0, -1.0]] * (len(self.error) - 1))))
-        return np.pad(np.unique(signs * self.error + 0.0, axis=0), ((0, 0), (0, states - len(self.error))))
+        plant_states = len(self.error)
+        signs = [(1.0, *others) for others in itertools.product([1.0, -1.0], repeat=plant_states - 1)]
+        corners = np.unique(np.array(signs) * self.error + 0.0, axis=0)  # the sum turns -0.0 into 0.0
+        return np.pad(corners, ((0, 0), (0, states - plant_states)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,9 @@ class Problem:
 
     The objective "l2" minimises the L2 bound α. The objective "rate" minimises κ in KWKᵀ ⪯ κI with
     W ⪰ I, which bounds |K|² by κ; without it the gains would be whatever the solver met first.
-    Either way S + 2·rate·W ⪯ 0 ⪯ S + 2·max_rate·W, for those of the two that are given.
+    Either way S + 2·rate·W ⪯ 0 ⪯ S + 2·max_rate·W, for those of the two that are given. S is that of
+    `system.ClosedLoop`, and the rates are in 1/s.
+
     Y does not vary along the last `unmeasured` variables, such as an input that A depends on.
     """
 
@@ -48,9 +52,10 @@ class Problem:
     input_limit: InputLimit | None = None
     unmeasured: int = 0
 
-    def group(self, axes: Axes) -> int:
+    def points_per_Y(self, axes: Axes) -> int:
         """Return how many consecutive points of a grid share one Y."""
-        return math.prod(map(len, axes[len(axes) - self.unmeasured :]))
+        measured = len(axes) - self.unmeasured
+        return math.prod(len(axis) for axis in axes[measured:])
 
 
 @dataclass(frozen=True, eq=False)

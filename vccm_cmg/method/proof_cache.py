@@ -22,7 +22,8 @@ from vccm_cmg.schema import Schema
 _PACKAGE = Path(__file__).parents[1]
 _PROVER_FOLDERS = ("numerics", "method", "plants")
 """All the source that a proof runs. A change in any of it makes the stored proofs void."""
-_KEPT = 256
+_IN_MEMORY = 256  # certificates that a process keeps
+_CHECKSUM_BYTES = 32
 _proofs: dict[str, Certificate] = {}
 
 
@@ -33,16 +34,24 @@ def proved_once(
     premises: Callable[[], Premises],
 ) -> Certificate:
     """Call `prove`, unless gains with the same numbers and `settings` have been proved before."""
-    digest = hashlib.sha256(repr([np.__version__, *(s.model_dump() for s in settings.values())]).encode())
+    key = _key(feedback, settings)
+    if key not in _proofs:
+        if len(_proofs) >= _IN_MEMORY:
+            _proofs.clear()
+        stored = _read(key) or _write(key, prove())
+        _proofs[key] = Certificate(**json.loads(stored), premises=premises())
+    return _proofs[key]
+
+
+def _key(feedback: Feedback, settings: Mapping[str, Schema]) -> str:
+    """Return a hash of all that a proof depends on: NumPy's version, settings, source and gains."""
+    dumped = [each.model_dump() for each in settings.values()]
+    digest = hashlib.sha256(repr([np.__version__, *dumped]).encode())
     for folder in _PROVER_FOLDERS:
         digest.update(_folder_hash(_PACKAGE / folder))
     for array in (feedback.metric, feedback.schedule.table, *feedback.schedule.axes):
         digest.update(repr(array.shape).encode() + array.tobytes())
-    if (key := digest.hexdigest()) not in _proofs:
-        if len(_proofs) >= _KEPT:
-            _proofs.clear()
-        _proofs[key] = Certificate(**json.loads(_kept(key, prove)), premises=premises())
-    return _proofs[key]
+    return digest.hexdigest()
 
 
 @functools.cache
@@ -50,15 +59,28 @@ def _folder_hash(folder: Path) -> bytes:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))).digest()
 
 
-def _kept(key: str, prove: Callable[[], Claim]) -> bytes:
-    """Return the bounds as JSON. Their file ends in a checksum, so a damaged one counts as missing."""
-    path = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "vccm_cmg", "proofs", key)
-    with suppress(OSError):
-        content = path.read_bytes()
-        if hashlib.sha256(key.encode() + content[:-32]).digest() == content[-32:]:
-            return content[:-32]
-    text = json.dumps(vars(prove())).encode()
+def _read(key: str) -> bytes | None:
+    """Return the stored bounds as JSON. Their file ends in a checksum, so a damaged one counts as missing."""
+    try:
+        content = _path(key).read_bytes()
+    except OSError:
+        return None
+    text, checksum = content[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:]
+    return text if checksum == _checksum(key, text) else None
+
+
+def _write(key: str, claim: Claim) -> bytes:
+    """Store the bounds as JSON, and return that."""
+    text, path = json.dumps(vars(claim)).encode(), _path(key)
     with suppress(OSError):  # a full or read-only disk costs only time
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(text + hashlib.sha256(key.encode() + text).digest())
+        path.write_bytes(text + _checksum(key, text))
     return text
+
+
+def _path(key: str) -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "vccm_cmg", "proofs", key)
+
+
+def _checksum(key: str, text: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + text).digest()

@@ -13,31 +13,43 @@ from vccm_cmg import limits
 from vccm_cmg.arrays import Array
 from vccm_cmg.errors import InputError
 from vccm_cmg.method.embedding import Dependence
-from vccm_cmg.method.problem import MARGIN, Answer, Problem
-from vccm_cmg.method.schedule import grid_points
+from vccm_cmg.method.problem import MARGIN, Answer, InputLimit, Problem
+from vccm_cmg.method.schedule import Axes, grid_points
 from vccm_cmg.method.system import ClosedLoop, System
 from vccm_cmg.numerics.conic import Program, bordered
 
 
-def deciding_axes(problem: Problem) -> tuple[Array, ...]:
+def deciding_axes(problem: Problem) -> Axes:
     """Return the part of the grid that needs LMIs of its own."""
-    keep = {Dependence.NONE: [0], Dependence.AFFINE: [0, -1], Dependence.CURVED: slice(None)}
-    kinds = problem.system.embedding.variables.values()
-    return tuple(axis[keep[kind]] for axis, kind in zip(problem.axes, kinds, strict=True))  # type: ignore[call-overload]
+    axes = []
+    for axis, dependence in zip(problem.axes, problem.system.embedding.variables.values(), strict=True):
+        if dependence is Dependence.NONE:
+            axes.append(axis[:1])
+        elif dependence is Dependence.AFFINE:
+            axes.append(axis[[0, -1]])
+        else:
+            axes.append(axis)
+    return tuple(axes)
 
 
 def solve_reduced(problem: Problem) -> Answer | None:
     """Return the solver's answer, or None if it has none."""
-    axes = deciding_axes(problem)
     solution = _program(problem).minimise("objective")
     if solution is None:
         return None
     variables, Y = solution
-    Y = Y.reshape(*map(len, axes), *Y.shape[-2:])
-    for k, (axis, deciding) in enumerate(zip(problem.axes, axes, strict=True)):
-        spread = np.array([np.interp(axis, deciding, unit) for unit in np.eye(len(deciding))])
-        Y = np.moveaxis(np.tensordot(Y, spread, (k, 0)), -1, k)
-    return Answer(variables["W"], problem.axes, Y, float(variables["objective"].item()))
+    table = _interpolated(Y, deciding_axes(problem), problem.axes)
+    return Answer(variables["W"], problem.axes, table, float(variables["objective"].item()))
+
+
+def _interpolated(Y: Array, coarse: Axes, fine: Axes) -> Array:
+    """Return the table on the `fine` grid, from one matrix for each point of the `coarse` one."""
+    table = Y.reshape(*map(len, coarse), *Y.shape[-2:])
+    for k, (known, wanted) in enumerate(zip(coarse, fine, strict=True)):
+        # weights[i, j] is the share of the known point i in the wanted point j.
+        weights = np.array([np.interp(wanted, known, unit) for unit in np.eye(len(known))])
+        table = np.moveaxis(np.tensordot(table, weights, (k, 0)), -1, k)
+    return table
 
 
 def shown_infeasible(problem: Problem) -> bool:
@@ -48,55 +60,80 @@ def shown_infeasible(problem: Problem) -> bool:
 
 
 def _program(problem: Problem) -> Program:
+    """Write the problem's LMIs at the deciding points.
+
+    Each matrix here is an affine expression of `Program`, with the axes (coefficient, point, row, column).
+    """
     system, axes = problem.system, deciding_axes(problem)
     points = grid_points(axes)
     if len(points) > limits.LMI_POINTS:
         raise InputError(f"grid: needs LMIs at {len(points)} points, above the limit of {limits.LMI_POINTS}")
     at = system.matrices(list(points.T))
     n, m = at.B.shape[-2:]
-    terms = at.basis.shape[-1]
-    shared = {"W": (terms, n), "objective": (1, 1)}
-    if problem.objective == "l2" and terms == 1:
+    metric_terms = at.basis.shape[-1]
+    shared = {"W": (metric_terms, n), "objective": (1, 1)}  # how many symmetric matrices, and their size
+    if problem.objective == "l2" and metric_terms == 1:
         shared["P"] = (1, n)
     if problem.input_limit:
         shared["t"] = (1, 1)
-    program = Program(shared, len(points), (m, n), problem.group(axes))
+    program = Program(shared, len(points), (m, n), problem.points_per_Y(axes))
     loop = system.loop(at, program.variable["W"], program.Y)
-    W = loop.W if terms > 1 else loop.W[:, :1]
-    objective = program.variable["objective"][:, :, 0]
+    distinct_W = loop.W if metric_terms > 1 else _at_first_point(loop.W)
+    objective = _single(program, "objective")
 
     if problem.objective == "l2":
-        program.require(W - MARGIN * program.one * np.eye(n))
+        program.require(distinct_W - MARGIN * program.one * np.eye(n))
         _require_l2(program, system, loop, objective)
-    else:
-        program.require(W - program.one * np.eye(n))
-        program.require(bordered(W, np.repeat(program.Y, len(points), axis=1), objective * np.eye(m)))
+    else:  # W ⪰ I, and [[W, Yᵀ], [Y, κI]] ⪰ 0
+        program.require(distinct_W - program.one * np.eye(n))
+        Y_at_each_point = np.repeat(program.Y, len(points), axis=1)
+        program.require(bordered(distinct_W, Y_at_each_point, objective * np.eye(m)))
     if problem.rate is not None:
         program.require(-loop.S - 2 * problem.rate * loop.W)
     if problem.max_rate is not None:
         program.require(loop.S + 2 * problem.max_rate * loop.W)
     if problem.input_limit:
-        t = program.variable["t"][:, :, 0]
-        for corner in problem.input_limit.corners(n):
-            program.require(W - t * np.outer(corner, corner))
-        for row, limit in enumerate(problem.input_limit.limit):
-            program.require(bordered(loop.W, program.Y[:, :, row : row + 1] / limit, t))
+        _require_input_limit(program, problem.input_limit, loop.W, distinct_W)
     return program
 
 
 def _require_l2(program: Program, system: System, loop: ClosedLoop, alpha: Array) -> None:
-    """Require [[S, B_d, Zᵀ], [B_dᵀ, -αI, 0], [Z, 0, -αI]] ⪯ -MARGIN·I."""
+    """Require [[S, B_d, Zᵀ], [B_dᵀ, -αI, 0], [Z, 0, -αI]] ⪯ -MARGIN·I.
 
-    def block(corner: Array, border: Array) -> Array:
+    With P that is two LMIs. One has P in the corner and the border's rows that are free of Y, and is the same
+    at all points. The other has -S - P and the remaining rows.
+    """
+
+    def with_border(corner: Array, border: Array) -> Array:
         return bordered(corner, border, (alpha - MARGIN * program.one) * np.eye(border.shape[-2]))
 
-    room = -loop.S - MARGIN * program.one * np.eye(len(system.Bd))
-    Bd = np.broadcast_to(program.one * system.Bd.T, (*loop.Z.shape[:2], *system.Bd.T.shape))
-    border = np.concatenate([Bd, loop.Z], axis=-2)
+    n, disturbances = system.Bd.shape
+    room = -loop.S - MARGIN * program.one * np.eye(n)
+    Bd_transposed = np.broadcast_to(program.one * system.Bd.T, (*loop.Z.shape[:2], disturbances, n))
+    border = np.concatenate([Bd_transposed, loop.Z], axis=-2)
     if "P" not in program.variable:
-        program.require(block(room, border))
+        program.require(with_border(room, border))
         return
-    P = program.variable["P"][:, :, 0]
-    own = np.pad(system.D.any(axis=1), (system.Bd.shape[1], 0))
-    program.require(block(P, border[:, :1, ~own]))
-    program.require(block(room - P, border[:, :, own]))
+    P = _single(program, "P")
+    contains_Y = np.append(np.zeros(disturbances, dtype=bool), system.D.any(axis=1))
+    program.require(with_border(P, _at_first_point(border[:, :, ~contains_Y])))
+    program.require(with_border(room - P, border[:, :, contains_Y]))
+
+
+def _require_input_limit(program: Program, input_limit: InputLimit, W: Array, distinct_W: Array) -> None:
+    """Require W ⪰ t·eeᵀ at each corner e, and [[W, Y_iᵀ/limit_i], [Y_i/limit_i, t]] ⪰ 0 for each input i."""
+    t = _single(program, "t")
+    for corner in input_limit.corners(W.shape[-1]):
+        program.require(distinct_W - t * np.outer(corner, corner))
+    for row, limit in enumerate(input_limit.limit):
+        program.require(bordered(W, program.Y[:, :, row : row + 1] / limit, t))
+
+
+def _single(program: Program, name: str) -> Array:
+    """Return a shared variable that stands for just one matrix."""
+    return program.variable[name][:, :, 0]
+
+
+def _at_first_point(expression: Array) -> Array:
+    """Drop the repeats of an expression that is the same at all points."""
+    return expression[:, :1]

@@ -17,9 +17,9 @@ Axes = tuple[Array, ...]
 class PackedSchedule(NamedTuple):
     """A schedule as kernels take it."""
 
-    knots: Array  # one row a variable, padded
-    counts: Indices
-    table: Array  # one row a grid point
+    knots: Array  # one row for each variable: its axis, padded with zeros
+    counts: Indices  # the length of each axis
+    table: Array  # one row for each grid point: its matrix, flattened
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,23 +48,34 @@ def grid_points(axes: Sequence[Array]) -> Array:
 
 @kernel
 def path_mean(schedule: PackedSchedule, start: Array, end: Array, points: int) -> Array:
-    """Return the flattened mean of the table over the line from `start` to `end`, by the midpoint rule."""
+    """Return the flattened mean of the table over the line from `start` to `end`, by the midpoint rule.
+
+    At each of the `points`, the table's value is a weighted sum over the corners of the grid's cell there.
+    """
     knots, counts, table = schedule
     total = np.zeros(table.shape[1])
-    rows = np.empty(1 << len(counts), dtype=np.intp)
-    weights = np.empty(1 << len(counts))
+    most_corners = 1 << len(counts)
+    rows = np.empty(most_corners, dtype=np.intp)  # of the table, for each corner
+    weights = np.empty(most_corners)
     for point in range(points):
-        rows[0], weights[0], corners = 0, 1.0 / points, 1
+        corners = 1
+        rows[0] = 0
+        weights[0] = 1.0 / points
         for axis in range(len(counts)):
             value = start[axis] + (point + 0.5) / points * (end[axis] - start[axis])
             cell = 0
             while cell < counts[axis] - 2 and value > knots[axis, cell + 1]:
                 cell += 1
             share = (value - knots[axis, cell]) / (knots[axis, cell + 1] - knots[axis, cell])
-            share = 0.0 if share < 0.0 else 1.0 if share > 1.0 else share
+            if share < 0.0:
+                share = 0.0
+            elif share > 1.0:
+                share = 1.0
+            # Each corner so far becomes two: k at the cell's lower knot, and k + corners at its upper one.
             for k in range(corners):
                 rows[k] = rows[k] * counts[axis] + cell
-                rows[k + corners], weights[k + corners] = rows[k] + 1, weights[k] * share
+                rows[k + corners] = rows[k] + 1
+                weights[k + corners] = weights[k] * share
                 weights[k] *= 1.0 - share
             corners *= 2
         for k in range(corners):
@@ -76,6 +87,7 @@ def path_mean(schedule: PackedSchedule, start: Array, end: Array, points: int) -
 
 @kernel
 def _interpolate(schedule: PackedSchedule, points: Array) -> Array:
+    """Return the flattened table at each row of `points`: its mean over a line of no length."""
     values = np.empty((len(points), schedule.table.shape[1]))
     for k in range(len(points)):
         value = path_mean(schedule, points[k], points[k], 1)

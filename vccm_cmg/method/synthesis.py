@@ -1,4 +1,4 @@
-"""Solve a problem, distrust the answer, and explain a failure."""
+"""Solve a problem on a grid, recheck the answer, refine the grid for a proof, and explain a failure."""
 
 import math
 from collections.abc import Iterator
@@ -21,7 +21,8 @@ from vccm_cmg.method.system import ClosedLoop, Feedback, System, combine
 SLACKS = (1e-4, 1e-2)
 RATE_RESERVE = 0.04  # a certified design asks this much more of the grid points, for the stretches between
 ALPHA_GAP = 0.04  # and refines until the proved α is within this share of the grid's
-REFINED_LMI_POINTS = 600
+REFINED_LMI_POINTS = 600  # no grid is refined beyond this many points that need LMIs
+_NEGLIGIBLE_RATE = 0.01  # 1/s
 INFEASIBLE = "the design is infeasible at its grid points, to the solver's tolerance"
 
 
@@ -54,12 +55,13 @@ def solve_certified(problem: Problem, solver: str = "clarabel") -> Solution:
         InfeasibleError: if the design is infeasible, or no grid of a workable size gives a proof.
     """
     best: Solution | None = None
-    reserve = None if problem.rate is None else problem.rate * (1 + RATE_RESERVE)
+    rate_with_reserve = None if problem.rate is None else problem.rate * (1 + RATE_RESERVE)
     for finer in _refinements(problem):
-        solution = _attempt(replace(finer, rate=reserve), solver)
-        if solution is None and best:
-            break
-        solution = solution or solve(finer, solver)
+        solution = _attempt(replace(finer, rate=rate_with_reserve), solver)
+        if solution is None:
+            if best:
+                break
+            solution = solve(finer, solver)  # without the reserve
         proof = prove(problem.system, solution.feedback)
         if math.isfinite(proof.alpha) and proof.rate >= (problem.rate or 0):
             best = replace(solution, claim=proof)
@@ -75,22 +77,24 @@ def solve_certified(problem: Problem, solver: str = "clarabel") -> Solution:
 
 
 def _refinements(problem: Problem) -> Iterator[Problem]:
-    while True:
-        yield problem
+    """Yield the problem, and then ever finer along the curved variables, while its size is workable."""
+    yield problem
+    while problem.system.curved:
         axes = list(problem.axes)
         for k in problem.system.curved:
             axes[k] = np.linspace(axes[k][0], axes[k][-1], 2 * len(axes[k]) - 1)
         problem = replace(problem, axes=tuple(axes))
         if (
-            not problem.system.curved
-            or math.prod(map(len, deciding_axes(problem))) > REFINED_LMI_POINTS
+            math.prod(map(len, deciding_axes(problem))) > REFINED_LMI_POINTS
             or math.prod(map(len, axes)) > limits.GRID_POINTS
             or max(map(len, axes)) > limits.GRID_POINTS_PER_VARIABLE
         ):
             return
+        yield problem
 
 
 def _attempt(problem: Problem, solver: str) -> Solution | None:
+    """Return a solution that has passed the recheck, or None."""
     for slack in SLACKS:
         answer = _answer(_tightened(problem, slack), solver)
         if answer is None:
@@ -101,16 +105,18 @@ def _attempt(problem: Problem, solver: str) -> Solution | None:
 
 
 def _tightened(problem: Problem, slack: float) -> Problem:
-    limit = problem.input_limit
-    return replace(
-        problem,
-        rate=problem.rate and problem.rate * (1 + slack),
-        max_rate=problem.max_rate and problem.max_rate * (1 - slack),
-        input_limit=limit and InputLimit(limit.limit * (1 - slack), limit.error),
-    )
+    """Return the problem with its rates and its input limit made stricter by the share `slack`."""
+    if problem.rate:
+        problem = replace(problem, rate=problem.rate * (1 + slack))
+    if problem.max_rate:
+        problem = replace(problem, max_rate=problem.max_rate * (1 - slack))
+    if stated := problem.input_limit:
+        problem = replace(problem, input_limit=InputLimit(stated.limit * (1 - slack), stated.error))
+    return problem
 
 
 def _answer(problem: Problem, solver: str) -> Answer | None:
+    """Return the named solver's answer, unchecked."""
     if solver == "clarabel":
         return solve_reduced(problem)
     from vccm_cmg.method.plain import solve_plain  # cvxpy takes a second to import
@@ -130,52 +136,52 @@ def recheck(problem: Problem, answer: Answer) -> Solution | None:
     if problem.objective == "rate":
         feedback = _scaled_for_alpha(system, feedback, points)
     reached = bounds(loop_at(system, feedback, points), system.Bd)
-    alpha, rate, limit = float(reached.alpha.max()), float(reached.rate.min()), problem.input_limit
-    if (
-        not math.isfinite(alpha)
-        or rate < (problem.rate or 0)
-        or reached.fastest_rate.max() > (problem.max_rate or math.inf)
-        or (limit and (np.abs(K[..., : len(limit.error)]) @ limit.error > limit.limit).any())
-    ):
+    alpha, rate = float(reached.alpha.max()), float(reached.rate.min())
+    too_slow = rate < (problem.rate or 0)
+    too_fast = reached.fastest_rate.max() > (problem.max_rate or math.inf)
+    if not math.isfinite(alpha) or too_slow or too_fast or _exceeds(problem.input_limit, K):
         return None
     return Solution(feedback, max(alpha, answer.value) if problem.objective == "l2" else alpha, rate)
 
 
+def _exceeds(input_limit: InputLimit | None, K: Array) -> bool:
+    """Tell whether any of a stack of gains gives more feedback than the limit, for the stated errors."""
+    if input_limit is None:
+        return False
+    plant_states = len(input_limit.error)
+    most_feedback = np.abs(K[..., :plant_states]) @ input_limit.error
+    return bool((most_feedback > input_limit.limit).any())
+
+
 def _scaled_for_alpha(system: System, feedback: Feedback, points: Array) -> Feedback:
-    """A rate design leaves the scale of W free. Keep K, and take the scale that shows the best L2 bound."""
+    """Return the same K with W at the scale that shows the best L2 bound. A rate design leaves that free."""
     from scipy.optimize import minimize_scalar
 
     loop = loop_at(system, feedback, points)
 
     def alpha(exponent: float) -> float:
-        return min(
-            float(bounds(ClosedLoop(*(10**exponent * part for part in loop)), system.Bd).alpha.max()), 1e100
-        )
+        scaled = ClosedLoop(*(10**exponent * part for part in loop))  # S, Z and W all scale with W
+        return min(float(bounds(scaled, system.Bd).alpha.max()), 1e100)  # the search needs a finite value
 
     scale = 10 ** minimize_scalar(alpha, bounds=(-12, 6), method="bounded", options={"xatol": 1e-3}).x
-    table = feedback.schedule.table * (1 if feedback.constant_metric else scale)
+    table = feedback.schedule.table * (1 if feedback.constant_metric else scale)  # K stays; Y = KW scales
     return Feedback(feedback.metric * scale, Schedule(feedback.schedule.axes, table))
 
 
 def _diagnosis(problem: Problem, solver: str) -> str:
+    """Say why the problem has no solution and what to change, by solving easier ones."""
     if problem.rate and problem.max_rate and problem.rate > problem.max_rate:
         return f"the design is infeasible: rate {problem.rate:g} is above max_rate {problem.max_rate:g}"
     if solver != "clarabel" and _attempt(problem, "clarabel"):
         return f"the answer of {solver} failed the eigenvalue recheck; `solver: clarabel` solves this design"
-    if problem.objective == "l2" and _attempt(
-        replace(problem, objective="rate", rate=problem.rate or 0.01), solver
-    ):
+    without_l2 = replace(problem, objective="rate", rate=problem.rate or _NEGLIGIBLE_RATE)
+    if problem.objective == "l2" and _attempt(without_l2, solver):
         return "the rates and limits can be met, but the solver lost accuracy: bring the weights nearer to 1"
-    relaxed = {
-        "raise the current limit or shrink its error": problem.input_limit
-        and replace(problem, input_limit=None),
-        "raise max_rate": problem.max_rate and replace(problem, max_rate=None),
-        "lower rate": problem.rate and replace(problem, rate=min(problem.rate / 100, 0.01)),
-    }
-    remedies = [remedy for remedy, easier in relaxed.items() if easier and _attempt(easier, "clarabel")]
-    verdict = INFEASIBLE
+    remedies = [remedy for remedy, easier in _relaxations(problem) if _attempt(easier, "clarabel")]
     # An L2 design must contract too, and without the L2 bound the solver decides more often.
-    if not shown_infeasible(replace(problem, objective="rate", rate=problem.rate or 0.0)):
+    if shown_infeasible(replace(problem, objective="rate", rate=problem.rate or 0.0)):
+        verdict = INFEASIBLE
+    else:
         verdict = "no gains were found, though some may exist, as the solver stalled"
     if remedies:
         return f"{verdict}: {', or '.join(remedies)}. A smaller region may also do"
@@ -183,3 +189,13 @@ def _diagnosis(problem: Problem, solver: str) -> str:
         f"{verdict}, and relaxing any one of its rates and limits did not help: "
         "shrink the region, and keep it away from points where the inputs lose their hold on the state"
     )
+
+
+def _relaxations(problem: Problem) -> Iterator[tuple[str, Problem]]:
+    """Yield, for each requirement, the advice to relax it and the problem that is nearly free of it."""
+    if problem.input_limit:
+        yield "raise the current limit or shrink its error", replace(problem, input_limit=None)
+    if problem.max_rate:
+        yield "raise max_rate", replace(problem, max_rate=None)
+    if problem.rate:
+        yield "lower rate", replace(problem, rate=min(problem.rate / 100, _NEGLIGIBLE_RATE))

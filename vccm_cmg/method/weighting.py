@@ -42,22 +42,29 @@ class Filter(Schema):
         return A, num[1:] - num[0] * den[1:], float(num[0])
 
     def peak(self) -> float:
-        """Bound |num/den| over all frequencies. Floats propose the bound; a root count confirms it."""
+        """Return a proved bound on |num(jω)/den(jω)| over all frequencies ω; `inf` if none is found.
+
+        Floats propose a level just above the largest stationary value. Exact arithmetic accepts it if
+        level²·|den|² - |num|² is positive at ω = 0, and has no root at any other frequency.
+        """
         import sympy  # only Theorem 2 for a filtered input pays for this import
 
         s = sympy.Symbol("s")
 
-        def squared(side: Sequence[float]) -> sympy.Poly:
-            """|side(jω)|², exactly, as a polynomial in s² = -ω²."""
-            exact = sympy.Poly([sympy.Rational(c) for c in side], s)
-            return sympy.Poly((exact * exact.compose(sympy.Poly(-s))).all_coeffs()[::2], s)
+        def squared_size(coefficients: Sequence[float]) -> sympy.Poly:
+            """Return |p(jω)|² = p(s)·p(-s), exactly, as a polynomial in s² = -ω²."""
+            p = sympy.Poly([sympy.Rational(c) for c in coefficients], s)
+            of_even_powers = (p * p.compose(sympy.Poly(-s))).all_coeffs()[::2]
+            return sympy.Poly(of_even_powers, s)
 
-        top, bottom = squared(self.num), squared(self.den)
-        turns = np.roots(np.array((top.diff() * bottom - top * bottom.diff()).all_coeffs(), dtype=float))
-        at = 1j * np.sqrt(np.abs(np.append(turns, 0)))
-        seen = np.abs(np.polyval(self.num, at) / np.polyval(self.den, at)).max()
+        top, bottom = squared_size(self.num), squared_size(self.den)
+        slope = top.diff() * bottom - top * bottom.diff()  # the numerator of (top/bottom)'
+        stationary = np.roots(np.array(slope.all_coeffs(), dtype=float))
+        j_omega = 1j * np.sqrt(np.abs(np.append(stationary, 0)))
+        largest = np.abs(np.polyval(self.num, j_omega) / np.polyval(self.den, j_omega)).max()
+        _, _, at_infinity = self.realise()
         for margin in (1e-6, 1e-2, 1):
-            level = max(float(seen), abs(self.realise()[2]), 1e-100) * (1 + margin)
+            level = max(float(largest), abs(at_infinity), 1e-100) * (1 + margin)
             room = bottom * sympy.Rational(level) ** 2 - top
             if room.eval(0) > 0 and room.count_roots(sup=0) == 0:
                 return level
@@ -87,15 +94,21 @@ class Weighting:
         cls, weights: Sequence[float], names: Sequence[str] = (), filters: Mapping[str, Filter] | None = None
     ) -> "Weighting":
         """Weigh channel k of v by `weights[k]`, times `filters[names[k]]` where there is one."""
-        parts = {k: filters[name].realise() for k, name in enumerate(names) if filters and name in filters}
-        order, size = sum(len(part[0]) for part in parts.values()), len(weights)
-        A, B, C = np.zeros((order, order)), np.zeros((order, size)), np.zeros((size, order))
+        realised = {
+            channel: filters[name].realise()
+            for channel, name in enumerate(names)
+            if filters and name in filters
+        }
+        order = sum(len(filter_A) for filter_A, _, _ in realised.values())
+        channels = len(weights)
+        A, B, C = np.zeros((order, order)), np.zeros((order, channels)), np.zeros((channels, order))
         D = np.diag(np.asarray(weights, dtype=np.float64))
         first = 0
-        for channel, (dynamics, output, through) in parts.items():
-            states = slice(first, first + len(dynamics))
-            A[states, states], B[first, channel] = dynamics, 1.0
-            C[channel, states] = weights[channel] * output
-            D[channel, channel] *= through
+        for channel, (filter_A, filter_C, filter_D) in realised.items():
+            states = slice(first, first + len(filter_A))
+            A[states, states] = filter_A
+            B[first, channel] = 1.0
+            C[channel, states] = weights[channel] * filter_C
+            D[channel, channel] *= filter_D
             first = states.stop
         return cls(A, B, C, D)

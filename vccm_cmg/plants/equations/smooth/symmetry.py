@@ -51,7 +51,7 @@ class Mirrors:
             drift_fits = _same(F, F[0]).all(axis=1)
             column_fits = _same(Bd, Bd[0]).all(axis=1) | _same(-Bd, Bd[0]).all(axis=1)
             flips_nothing = (signs > 0).all(axis=1)  # which stays, even where F is not finite
-            signs = signs[(drift_fits & column_fits.all(axis=1)) | flips_nothing]
+            signs = signs[(drift_fits & np.all(column_fits, axis=1)) | flips_nothing]
         return signs
 
     def _for_chi_and_x(self, signs: Array) -> Array:

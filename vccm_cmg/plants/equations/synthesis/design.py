@@ -48,7 +48,10 @@ _Trees = Annotated[tuple[Any, ...], Field(max_length=FUNCTIONS)]
 
 
 class Functions(Schema):
-    """What smooth gains are made of, besides the constant 1: trees in χ and x. See `smooth.loop`."""
+    """What smooth gains are made of, besides the constant 1: trees in χ and x.
+
+    `smooth.differential_loop` says how they make W and K, and what it means that the law `cancels`.
+    """
 
     metric: _Trees
     gain: _Trees
@@ -86,7 +89,9 @@ class PlantDesign:
     """
 
     def __init__(self, plant: Plant, options: Options, functions: Functions | None = None) -> None:
-        self.plant, self.options, self.functions = plant, options, functions
+        self.plant = plant
+        self.options = options
+        self.functions = functions
         if options.objective != "l2" and options.rate is None:
             raise InputError(
                 'rate: give the least contraction rate in 1/s or "max", or choose objective="l2"'
@@ -100,11 +105,9 @@ class PlantDesign:
         if options.input_limit:
             _only("input_limit.feedback", options.input_limit.feedback, plant.inputs)
             _only("input_limit.error", options.input_limit.error, plant.states)
-        basis, states = (
-            [] if options.basis == "auto" else plant.read(options.basis, "basis"),
-            plant.virtual_states + plant.states,
-        )
-        if functions:
+        basis = [] if options.basis == "auto" else plant.read(options.basis, "basis")
+        states = plant.virtual_states + plant.states
+        if functions:  # once they are chosen, they take the place of the option
             basis = read_trees(functions.metric, states, "functions.metric")
         self.embedding = SymbolicEmbedding(plant, basis)
         self.gain_basis = [ex.ONE, *read_trees(functions.gain if functions else (), states, "functions.gain")]
@@ -113,6 +116,7 @@ class PlantDesign:
             self._check_for_a_table()
 
     def _check_for_a_table(self) -> None:
+        """Refuse what only smooth gains offer."""
         options = self.options
         asked = {
             'rate="max"': options.rate == "max",
@@ -122,16 +126,21 @@ class PlantDesign:
             "angles": self.plant.angles,
             "a disturbance matrix that varies": any(entry.variables for entry in self.plant.Bd),
         }
-        for feature in filter(asked.get, asked):
-            raise InputError(f"grid: a table of gains does not go with {feature}; leave grid out")
+        for feature, is_asked in asked.items():
+            if is_asked:
+                raise InputError(f"grid: a table of gains does not go with {feature}; leave grid out")
 
     def system(self) -> System:
-        filters = {**self.options.state_filters, **self.options.input_filters}
-        weights, channels = self.state_weights + self.input_weights, self.plant.states + self.plant.inputs
-        return System(self.embedding, Weighting.diagonal(weights, channels, filters))
+        """Return the embedding with the weights and their filters."""
+        weighting = Weighting.diagonal(
+            weights=self.state_weights + self.input_weights,
+            names=self.plant.states + self.plant.inputs,
+            filters=self.options.state_filters | self.options.input_filters,
+        )
+        return System(self.embedding, weighting)
 
     def axes(self) -> Axes:
-        """`grid` points along each curved variable; along any other, its two ends decide."""
+        """Return the axes: `grid` points along each curved variable, and the two ends of any other."""
         curved = self.system().curved
         counts = [(self.options.grid or 2) if k in curved else 2 for k in range(len(self.embedding.ranges))]
         if math.prod(counts) > limits.GRID_POINTS:
@@ -149,8 +158,9 @@ class PlantDesign:
         """Why no gains for this design can be certified; empty if nothing stands in the way."""
         if flaw := self.embedding.flaw:
             return str(flaw)
-        otherwise = ". Or set certified to false, and its bounds are checked at samples only"
-        otherwise = otherwise if self.options.certified else ""
+        otherwise = ""
+        if self.options.certified:
+            otherwise = ". Or set certified to false, and its bounds are checked at samples only"
         if unknown := self.embedding.unprovable:
             return (
                 f"its conditions hold {' and '.join(unknown)}, and the proof knows only arithmetic, powers, "
@@ -158,9 +168,8 @@ class PlantDesign:
                 f"Write it with those, such as {ROUNDED_KINK} for abs(v){otherwise}"
             )
         conditions = [*self.embedding.entries, *self.embedding.A_load, *self.plant.Bd]
-        if power := power_of_zero(
-            [*self.plant.F, *self.plant.Bd, *self.embedding.basis], conditions, self.plant.ranges
-        ):
+        as_written = [*self.plant.F, *self.plant.Bd, *self.embedding.basis]
+        if power := power_of_zero(as_written, conditions, self.plant.ranges):
             return (
                 f"its conditions hold the term {power}, and the proof cannot bound a power that is not whole "
                 f"where its base is zero. Shrink the region to leave that out{otherwise}"
@@ -172,10 +181,12 @@ class PlantDesign:
             raise InputError(f"this design cannot be certified: {self.obstacle}")
 
     def problem(self) -> Problem:
+        """Return the problem for a table. Raise `InputError` if the plant is not finite."""
         system, axes, options = self.system(), self.axes(), self.options
         points = grid_points(axes)
         for matrices in system.matrices(list(points.T)):
-            if not (finite := np.isfinite(matrices).all(axis=(1, 2))).all():
+            finite = np.isfinite(matrices).all(axis=(1, 2))
+            if not finite.all():
                 where = dict(zip(self.embedding.ranges, points[finite.argmin()], strict=True))
                 raise self.embedding.not_finite(where)
         unmeasured = len(self.embedding.unmeasured)
@@ -185,6 +196,7 @@ class PlantDesign:
 def _weights(
     kind: str, names: tuple[str, ...], weights: tuple[float, ...] | None, filters: Mapping[str, Filter]
 ) -> tuple[float, ...]:
+    """Return the weights of the states or the inputs, 1 each by default, once they and their filters fit."""
     if weights is not None and len(weights) != len(names):
         raise InputError(f"{kind}_weights: expected one value for each of {', '.join(names)}")
     _only(f"{kind}_filters", filters, names)
@@ -192,5 +204,6 @@ def _weights(
 
 
 def _only(key: str, given: Iterable[str], names: tuple[str, ...]) -> None:
+    """Refuse a name under this key that is not one of `names`."""
     if unknown := set(given) - set(names):
         raise InputError(f"{key}: {min(unknown)} is not one of {', '.join(names)}")

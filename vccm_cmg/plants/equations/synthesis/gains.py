@@ -31,8 +31,8 @@ from vccm_cmg.schema import Schema
 class PlantGainSet(BaseGainSet):
     """A dual metric W(χ, x) and a differential gain K(χ, x), with the plant that they are for.
 
-    Smooth gains have no grid. Their schedule has no axes, its table holds the Y_j of `smooth.loop`, and
-    their `alpha` and `rate` are the worst that a dense search meets.
+    Smooth gains have no grid. Their schedule has no axes, its table is the stack of the Y_j of
+    `smooth.differential_loop`, and their `alpha` and `rate` are the worst that a dense search meets.
     """
 
     design: PlantDesign
@@ -78,16 +78,17 @@ class PlantGainSet(BaseGainSet):
 
     @cached_property
     def loop(self) -> DifferentialLoop:
-        """With intervals for coefficients. Of a table's, only W means anything."""
-        design, feedback = self.design, self.feedback
-        cancels, table = bool(design.functions and design.functions.cancels), feedback.schedule.table
-        functions, table = (
-            (design.gain_basis, table) if self.smooth else ([], np.empty((0, *table.shape[-2:])))
-        )
-        return DifferentialLoop(self.dynamics, functions, cancels, feedback.metric, table, Interval)
+        """The differential loop, with intervals for coefficients. For a table only its W means anything."""
+        metric, table = self.feedback.metric, self.feedback.schedule.table
+        if functions := self.design.functions:
+            gain_basis = self.design.gain_basis
+            return DifferentialLoop(self.dynamics, gain_basis, functions.cancels, metric, table, Interval)
+        no_gain = np.empty((0, *table.shape[-2:]))
+        return DifferentialLoop(self.dynamics, [], False, metric, no_gain, Interval)
 
     @cached_property
     def law(self) -> GainFunctions:
+        """K and W as the controller evaluates them."""
         return GainFunctions(self.design.embedding, self.feedback, self.loop if self.smooth else None)
 
     @cached_property
@@ -121,14 +122,16 @@ class PlantGainSet(BaseGainSet):
     def K(self, chi: ArrayLike, x: ArrayLike | None = None, u: ArrayLike | None = None) -> Array:
         """Return the differential gain; x is χ unless given. Both are clamped to the region, as in `W`.
 
-        Where the law cancels terms that hold the input, K is affine in `u`, which is zero unless given.
+        Where the law cancels terms that contain the input, K is affine in `u`, which is zero unless given.
         """
         m = len(self.plant.inputs)
+        # K = K_0 + Σ u_i·K_i, where the K_i are absent unless K depends on the inputs
         parts = self.law.gain(*self._pair(chi, x)).reshape(-1, m, self.feedback.metric.shape[-1])
         weights = np.append(1.0, np.zeros(m) if u is None else vector(u, m, "u"))
         return np.tensordot(weights[: len(parts)], parts, 1)
 
     def _pair(self, chi: ArrayLike, x: ArrayLike | None) -> tuple[Array, Array]:
+        """Return the user's χ as a path of one point, and x."""
         n = len(self.plant.states)
         return vector(chi, n, "chi")[None], vector(chi if x is None else x, n, "x")
 
@@ -159,6 +162,7 @@ def performance(
 
 
 def require_gains(gains: object) -> PlantGainSet:
+    """Return the argument, or raise `InputError` if it is not gains for a user's plant."""
     if not isinstance(gains, PlantGainSet):
         raise InputError(f"gains must come from vccm.synthesize() or vccm.load_gains(), not be {gains!r:.60}")
     return gains

@@ -21,19 +21,21 @@ _AT_REST = 1e-9  # the most |f|, as a share of how much its row changes across t
 
 
 class OperatingPoints:
-    """Each point is a row (x*, u*).
+    """Chooses the references at which the loop is checked. Each point is a row (x*, u*).
 
     Attributes:
         widths: of each state's range.
     """
 
     def __init__(self, plant: Plant) -> None:
-        self._plant, self._names = plant, plant.states + plant.inputs
+        self._plant = plant
+        self._names = plant.states + plant.inputs
         self._jacobian = jacobian(plant.f, self._names)
         self._slopes = Tape.record(self._jacobian, self._names)
         self._low, self._high = np.array([plant.ranges.get(name, (0.0, 0.0)) for name in self._names]).T
         self._limits = plant.limits(self._names)
         self.widths: Array = (self._high - self._low)[: len(plant.states)]
+        # Half of the shares fall outside the region, and are clipped to its faces.
         shares = np.random.default_rng(0).uniform(-0.5, 1.5, (SPREAD, len(self._names))).clip(0, 1)
         self._spread = self._low + shares * (self._high - self._low)
         self._spots = SteepSpots(plant.f, self._names, self._spread)
@@ -68,29 +70,26 @@ class OperatingPoints:
     def _on_steep_spots(self) -> list[Array]:
         """Return the points where steep terms peak or cross, and some on their flanks."""
         centres = self._spots.centres()
-        return [
-            centres,
-            self._scattered(centres.repeat(_ROUND_A_SPOT, axis=0), 1.0, np.random.default_rng(0)),
-        ]
+        flanks = self._scattered(centres.repeat(_ROUND_A_SPOT, axis=0), 1.0, np.random.default_rng(0))
+        return [centres, flanks]
 
     def _on_steep_terms(self) -> list[Array]:
         """Return the middles of the shortest pieces into which the Jacobian's steep terms cut some lines."""
-        steep, found = SteepTerms(self._jacobian, self._names), []
-        ends = [(self._low, self._high), *zip(self._spread[:_CHORDS], self._spread[-_CHORDS:], strict=True)]
-        for start, end in ends:
+        steep = SteepTerms(self._jacobian, self._names)
+        diagonal = self._low, self._high
+        chords = zip(self._spread[:_CHORDS], self._spread[-_CHORDS:], strict=True)
+        found = []
+        for start, end in (diagonal, *chords):
             line = partial(_line, start, end)
-            cuts, _ = steep.cut(line, np.linspace(0, 1, 9), np.empty(0))
+            cuts, _ = steep.cut(line, np.linspace(0, 1, 9), np.empty(0))  # 8 even pieces to start from
             lengths = np.diff(cuts)
-            shortest = [k for k in lengths.argsort()[:_ON_A_CHORD] if lengths[k] < 0.1]
+            shortest = [k for k in lengths.argsort()[:_ON_A_CHORD] if lengths[k] < 0.1]  # not the even ones
             found.append(line(cuts[shortest] + lengths[shortest] / 2))
         return found
 
     def _set_points(self, points: Array) -> Array:
-        """Return the set-points in the region that Newton's method reaches from these points.
-
-        It moves a state in units of the steep term that the state is on, so it stays there if it can.
-        """
-        n, found = len(self.widths), []
+        """Return the set-points in the region that Newton's method reaches from these points."""
+        found = []
         for _ in range(_NEWTON_STEPS):
             resting = self.at_rest(points)
             found.append(points[resting])
@@ -98,15 +97,25 @@ class OperatingPoints:
             going = ~resting & np.isfinite(f).all(axis=1) & np.isfinite(slopes).all(axis=(1, 2))
             if not going.any():
                 break
-            points, f, slopes = points[going], f[going] / self.widths, slopes[going] / self.widths[:, None]
-            by_state = np.abs(slopes[..., :n] * self.widths).max(axis=(1, 2))[:, None] + 1e-100
-            by_input = np.abs(slopes[..., n:]).max(axis=1) + 1e-100
-            state_units = self._spots.reach(points)[:, :n] * self.widths
-            units = np.hstack([state_units, _INPUTS_FIRST * by_state / by_input])
-            step = (np.linalg.pinv(slopes * units[:, None]) @ f[..., None])[..., 0] * units
-            points = (points - step).clip(*self._limits)
+            points = self._newton_step(points[going], f[going], slopes[going])
         return np.vstack(found)
+
+    def _newton_step(self, points: Array, f: Array, slopes: Array) -> Array:
+        """Move each point by the shortest step that makes the linearised f zero.
+
+        A state is measured in widths of the steep term that it is on, so it stays there if it can.
+        An input is measured in units that change f far more than the states do, so the inputs move first.
+        """
+        n = len(self.widths)
+        f, slopes = f / self.widths, slopes / self.widths[:, None]
+        effect_of_states = np.abs(slopes[..., :n] * self.widths).max(axis=(1, 2))[:, None] + 1e-100
+        effect_of_each_input = np.abs(slopes[..., n:]).max(axis=1) + 1e-100
+        state_units = self._spots.reach(points)[:, :n] * self.widths
+        units = np.hstack([state_units, _INPUTS_FIRST * effect_of_states / effect_of_each_input])
+        step_in_units = (np.linalg.pinv(slopes * units[:, None]) @ f[..., None]).squeeze(axis=-1)
+        return np.asarray((points - step_in_units * units).clip(*self._limits))
 
 
 def _line(start: Array, end: Array, s: Array) -> Array:
+    """Return one point for each share `s` of the way."""
     return start + np.outer(s, end - start)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -50,8 +49,10 @@ def _solver(name: object) -> str:
 
 
 def _rate_or_max(value: object) -> float | str | None:
-    if value is None or str(value).strip().lower() == "max":
-        return None if value is None else "max"
+    if value is None:
+        return None
+    if str(value).strip().lower() == "max":
+        return "max"
     if (rate := parse_quantity(value)) <= 0:
         raise ValueError(f"must be greater than 0, or max; found {value!r}")
     if rate > limits.MAGNITUDE:
@@ -70,7 +71,7 @@ Count = Annotated[Whole, Field(ge=2, le=limits.GRID_POINTS_PER_VARIABLE)]
 
 
 def only(given: Iterable[str], allowed: Iterable[str], what: str, *key: str) -> None:
-    """In a validator, refuse a signal that the mode has no use for."""
+    """Refuse, in a validator, a `given` signal that is not `allowed`. `what` is such as "a state"."""
     allowed = list(allowed)
     for name in given:
         if name not in allowed:
@@ -119,31 +120,36 @@ class Design(Schema):
     @model_validator(mode="before")
     @classmethod
     def _paper_defaults(cls, data: Any) -> Any:
-        if isinstance(data, Mapping):
-            with suppress(InputError):  # a bad mode or objective is reported by its own field
-                mode = MODES[choose(data.get("mode"), MODES)]
-                for_l2 = choose(data.get("objective", "l2"), ("l2", "rate")) == "l2"
-                defaults = {"max_rate": mode.max_rate} if for_l2 else {"rate": 0.5}
-                weights = {"state_weights": mode.state_weights, "input_weights": mode.input_weights}
-                data = {"region": {}, "grid": 3, **weights, **defaults, **data}
-                if isinstance(data["region"], Mapping):
-                    data["region"] = {
-                        **mode.region,
-                        **{k: v for k, v in data["region"].items() if v is not None},
-                    }
-                if isinstance(data["grid"], (str, int, float)):
-                    data["grid"] = [data["grid"]] * len(mode.region)
-        return data
+        """Fill in the omitted keys from the mode, and give one `grid` count to every variable."""
+        if not isinstance(data, Mapping):
+            return data
+        try:
+            mode = MODES[choose(data.get("mode"), MODES)]
+            objective = choose(data.get("objective", "l2"), ("l2", "rate"))
+        except InputError:  # a bad mode or objective is reported by its own field
+            return data
+        filled = {
+            "region": {},
+            "grid": 3,
+            "state_weights": mode.state_weights,
+            "input_weights": mode.input_weights,
+            **({"max_rate": mode.max_rate} if objective == "l2" else {"rate": 0.5}),
+            **data,
+        }
+        if isinstance(filled["region"], Mapping):
+            stated = {name: ends for name, ends in filled["region"].items() if ends is not None}
+            filled["region"] = {**mode.region, **stated}
+        if isinstance(filled["grid"], (str, int, float)):
+            filled["grid"] = [filled["grid"]] * len(mode.region)
+        return filled
 
     @model_validator(mode="after")
     def _fits_the_mode(self) -> "Design":
         mode = self.operating_mode
-        for key, names in (
-            ("state_weights", mode.states),
-            ("input_weights", mode.inputs),
-            ("grid", mode.region),
-        ):
-            if (found := len(getattr(self, key))) != len(names):
+        one_for_each = {"state_weights": mode.states, "input_weights": mode.inputs, "grid": mode.region}
+        for key, names in one_for_each.items():
+            found = len(getattr(self, key))
+            if found != len(names):
                 raise KeyProblemError(
                     f"expected one value for each of {', '.join(names)}, found {found}", key
                 )
@@ -168,26 +174,35 @@ class Design(Schema):
 
     def friction_offset(self) -> tuple[float, ...]:
         """Return the dry friction that the feed-forward offsets on each joint, in N·m."""
-        return (self.offset_dry_friction and self.rig.dry_friction) or (0.0,) * 4
+        if self.offset_dry_friction and self.rig.dry_friction:
+            return self.rig.dry_friction
+        return (0.0, 0.0, 0.0, 0.0)
 
     def bounds(self) -> dict[str, tuple[float, float]]:
         """Return the region, in the order of σ."""
         return {name: getattr(self.region, name) for name in self.operating_mode.region}
 
     def axes(self) -> Axes:
+        """Return the grid's values of each scheduling variable."""
         return tuple(
             np.linspace(*ends, count) for ends, count in zip(self.bounds().values(), self.grid, strict=True)
         )
 
     def system(self) -> System:
-        mode, filters = self.operating_mode, {**self.state_filters, **self.input_filters}
-        weights, channels = self.state_weights + self.input_weights, mode.states + mode.inputs
-        weighting = Weighting.diagonal(weights, channels, filters)
+        """Return the embedding with the weights and their filters."""
+        mode = self.operating_mode
+        weighting = Weighting.diagonal(
+            weights=self.state_weights + self.input_weights,
+            names=mode.states + mode.inputs,
+            filters=self.state_filters | self.input_filters,
+        )
         return System(GyroscopeEmbedding(self.rig, mode, self.embedding), weighting)
 
     def problem(self) -> Problem:
-        assert not isinstance(self.rate, str)  # synthesis has put a number in its place
-        mode, limit = self.operating_mode, None
+        """Return what the solver is asked."""
+        assert not isinstance(self.rate, str)  # synthesis has put a number in the place of "max"
+        mode = self.operating_mode
+        limit = None
         if self.current_limit:
             sizes = self.current_limit.error.array()[mode.state_index]
             limit = InputLimit(np.full(len(mode.inputs), self.current_limit.current), sizes)

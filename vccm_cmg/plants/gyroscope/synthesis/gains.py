@@ -13,6 +13,8 @@ from vccm_cmg.plants.gyroscope.model.modes import Mode
 from vccm_cmg.plants.gyroscope.synthesis.design import Design
 from vccm_cmg.schema import Schema
 
+_GIMBAL_A = 3  # its place among the joints
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GainSet(BaseGainSet):
@@ -44,20 +46,29 @@ class GainSet(BaseGainSet):
 
     def inside(self, q: Array, dq: Array) -> Mask:
         """Tell whether a state, or each row, lies in the region that the bounds are for."""
-        low, high = np.array([axis[[0, -1]] for axis in self.feedback.schedule.axes]).T
+        ends = np.array([(axis[0], axis[-1]) for axis in self.feedback.schedule.axes])
+        low, high = ends.T
         sigma = np.concatenate([q, dq], axis=-1)[..., self.mode.schedule_index]
         return ((low <= sigma) & (sigma <= high)).all(axis=-1)
 
     def premises(self) -> Premises:
+        premises = [
+            self._condition_c2(),
+            Premise("region", "the state and the reference stay in the region"),
+            Premise("model", "the VCCM law in continuous time, on the exact model, with no saturation"),
+        ]
+        if any(self.design.friction_offset()):
+            offset = "dry friction equals its offset, which counts as a part of u*"
+            premises.append(Premise("dry_friction", offset))
+        return Premises(premises)
+
+    def _condition_c2(self) -> Premise:
+        """Return the premise that some feed-forward makes the reference a solution of the virtual system."""
         if self.design.mode == "om1":  # every joint that moves has a motor
-            c2 = Premise("c2", "condition C2 holds for the reference", "proved")
-        elif (steady := self.design.rig.steady_torque) and steady[3]:
-            c2 = Premise("c2", "condition C2 fails, as no motor cancels gimbal A's steady torque", "failed")
-        elif self.design.embedding == "npv":
-            c2 = Premise("c2", "the reference is a set-point, for which condition C2 holds")
-        else:
-            c2 = Premise("c2", "condition C2 fails for the LPV embedding of om2", "failed")
-        region = Premise("region", "the state and the reference stay in the region")
-        model = Premise("model", "the VCCM law in continuous time, on the exact model, with no saturation")
-        offset = Premise("dry_friction", "dry friction equals its offset, which counts as a part of u*")
-        return Premises([c2, region, model, *[offset] * any(self.design.friction_offset())])
+            return Premise("c2", "condition C2 holds for the reference", "proved")
+        steady_torque = self.design.rig.steady_torque
+        if steady_torque and steady_torque[_GIMBAL_A]:
+            return Premise("c2", "condition C2 fails, as no motor cancels gimbal A's steady torque", "failed")
+        if self.design.embedding == "npv":
+            return Premise("c2", "the reference is a set-point, for which condition C2 holds")
+        return Premise("c2", "condition C2 fails for the LPV embedding of om2", "failed")
