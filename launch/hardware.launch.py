@@ -27,23 +27,30 @@ ARGUMENTS = {
 
 
 def _actions(values: dict[str, str]) -> list[Any]:
+    """Check the arguments, and return the environment's settings and the nodes."""
     if flag(values, "lockstep"):
         raise InputError("lockstep is for simulation, as a rig cannot wait")
     driver, hardware = load_hardware(values["driver"], values["config"])
-    config, loop = values["config"] or block_of(driver), choose(values["loop"], LOOPS, "loop")
+    config = values["config"] or block_of(driver)
+    loop = choose(values["loop"], LOOPS, "loop")
     local = choose(values["discovery"], ("localhost", "subnet"), "discovery") == "localhost"
     if not values["scenario"]:
         mode = choose_experiment(**{name: values[name] for name in CHOICES}).scenario.mode
         values["scenario"] = f"{mode}_planned"
+    return [
+        *(SetEnvironmentVariable(name, value) for name, value in _discovery_environment(local).items()),
+        *loop_nodes(values, "bridge", hardware, config, loop, driver=driver),
+    ]
+
+
+def _discovery_environment(local: bool) -> dict[str, str]:
+    """Return the variables that keep the nodes to this machine, or else open them to its subnet."""
     environment = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST" if local else "SUBNET"}
     if local:
         environment.update(ROS_STATIC_PEERS="", VCCM_CMG_INTERFACE="")
     if os.environ.get("ROS_DISTRO") == "humble":
-        environment["ROS_LOCALHOST_ONLY"] = str(int(local))
-    return [
-        *(SetEnvironmentVariable(name, value) for name, value in environment.items()),
-        *loop_nodes(values, "bridge", hardware, config, loop, driver=driver),
-    ]
+        environment["ROS_LOCALHOST_ONLY"] = "1" if local else "0"
+    return environment
 
 
 def generate_launch_description() -> LaunchDescription:

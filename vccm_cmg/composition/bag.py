@@ -22,6 +22,7 @@ from vccm_cmg.composition.loop import NodeLoop, private_session  # noqa: E402
 from vccm_cmg.nodes.recorder import RecorderNode  # noqa: E402
 
 _READY = "ready"
+_STANDARD_INPUT = 0
 
 
 @dataclass
@@ -34,13 +35,21 @@ class BagOutcome:
 @contextmanager
 def recording(loop: NodeLoop, folder: Path) -> Iterator[BagOutcome]:
     """Record whatever the loop does inside the block."""
+    record = _in_this_process if loop.plant.lockstep else _in_a_child_process
+    yield from record(loop, folder)
+
+
+def _in_this_process(loop: NodeLoop, folder: Path) -> Iterator[BagOutcome]:
     outcome = BagOutcome()
-    if loop.plant.lockstep:
-        recorder = loop.session.add(RecorderNode, str(folder), start_parameter_services=False)
-        yield outcome
-        recorder.finish()
-        outcome.failure = recorder.failure
-        return
+    recorder = loop.session.add(RecorderNode, str(folder), start_parameter_services=False)
+    yield outcome
+    recorder.finish()
+    outcome.failure = recorder.failure
+
+
+def _in_a_child_process(loop: NodeLoop, folder: Path) -> Iterator[BagOutcome]:
+    """The child prints `_READY` once it listens, and at its end why the bag is not whole, if it is not."""
+    outcome = BagOutcome()
     command = [sys.executable, "-m", __name__, str(folder), loop.plant.get_namespace()]
     pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, start_new_session=True) as child:
@@ -59,15 +68,16 @@ def recording(loop: NodeLoop, folder: Path) -> Iterator[BagOutcome]:
 
 
 def _serve(folder: str, namespace: str) -> str:
-    listener = threading.Thread(target=os.read, args=(0, 1), daemon=True)
+    """Record until standard input ends. Return why the bag is not whole; empty if it is."""
+    listener = threading.Thread(target=lambda: os.read(_STANDARD_INPUT, 1), daemon=True)
     listener.start()
     with private_session(namespace) as session:
         recorder = session.add(RecorderNode, folder, start_parameter_services=False)
         print(_READY, flush=True)
         session.spin(lambda: not listener.is_alive())
-    return recorder.failure or (
-        f"{folder}: the recording ends early: the recorder was stopped" if session.interrupted else ""
-    )
+    if session.interrupted and not recorder.failure:
+        return f"{folder}: the recording ends early: the recorder was stopped"
+    return recorder.failure
 
 
 if __name__ == "__main__":

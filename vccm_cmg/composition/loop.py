@@ -27,11 +27,15 @@ class NodeLoop:
     """Adds the three nodes to `session`. Listeners on `plant.link` hear every state and command."""
 
     def __init__(self, session: Session, experiment: Experiment, realtime: bool) -> None:
-        self.session, self.experiment, self.logbook = session, experiment, Logbook()
+        self.session = session
+        self.experiment = experiment
+        self.logbook = Logbook()
         # The plant is first, so that the others have latched nothing if it finds the namespace taken.
-        self.plant = session.add(PlantNode, experiment, not realtime, start_parameter_services=False)
+        self.plant = session.add(PlantNode, experiment, lockstep=not realtime, start_parameter_services=False)
         # Each service slows every wait of the shared executor, so only the controller's gains can be set.
-        self.reference = session.add(ReferenceNode, experiment, realtime, start_parameter_services=False)
+        self.reference = session.add(
+            ReferenceNode, experiment, goals=realtime, start_parameter_services=False
+        )
         self.controller = session.add(ControllerNode, experiment, start_parameter_services=realtime)
         self.plant.link.listeners.append(self.logbook.note)
 
@@ -42,12 +46,15 @@ class NodeLoop:
             JobError: if the nodes do not hear each other.
             KeyboardInterrupt: if a signal comes before the first sample.
         """
-        state, reached, moved = self.plant.link.state, 0.0, time.monotonic()
+        state = self.plant.link.state
+        reached = 0.0  # the experiment's time
+        moved = time.monotonic()  # when that last changed
         while not (state.outcome or self.session.interrupted):
             self.session.spin(lambda: state.outcome, seconds=0.1)
             watch(state.time)
             if state.time != reached:
-                reached, moved = state.time, time.monotonic()
+                reached = state.time
+                moved = time.monotonic()
             elif time.monotonic() - moved > _PATIENCE:
                 raise JobError(
                     f"the nodes did not hear each other for {_PATIENCE:g} s; check that the loopback "

@@ -53,25 +53,17 @@ def rehearse(
         KeyboardInterrupt: if a signal ends the run.
     """
     with ExitStack() as stack:
-        scenario = Path(
-            stack.enter_context(tempfile.TemporaryDirectory()), Path(experiment.scenario_name).name
-        )
+        scratch = stack.enter_context(tempfile.TemporaryDirectory())
+        scenario = Path(scratch, Path(experiment.scenario_name).name)
         write_settings(scenario, experiment.scenario)
         session = stack.enter_context(private_session(namespace))
         operator = session.add(BaseNode, "operator", start_parameter_services=False)
         require_free_namespace(operator)
-        shared = {"scenario": scenario, "gains": experiment.gains_name, "controller": experiment.law}
-        parameters: dict[str, Mapping[str, object]] = {
-            **({"recorder": {"folder": folder}} if folder else {}),
-            "reference": {**shared, "config": config or "quanser", "wait_for_recorder": bool(folder)},
-            "controller": shared,
-            "bridge": {**shared, "config": config or "quanser", "driver": "emulated"},
-        }
         nodes: Nodes = {}
         stack.callback(_end, nodes)
-        for name, own in parameters.items():
-            nodes[name] = _start(name, operator.get_namespace(), own)
-        states: list[State] = []
+        for name, parameters in _node_parameters(experiment, scenario, config or "quanser", folder).items():
+            nodes[name] = _start(name, operator.get_namespace(), parameters)
+        states: deque[State] = deque(maxlen=1)  # only the newest is kept
         operator.create_subscription(State, topics.STATE_DECIMATED, states.append, topics.NEWEST)
         verdicts: deque[str] = deque(["unknown"], maxlen=1)
 
@@ -82,11 +74,24 @@ def rehearse(
         operator.create_subscription(ProofStatus, topics.PROOF_STATUS, on_proof, topics.LATCHED)
         _arm(session, operator.create_client(Trigger, "arm"), nodes)
         while not (states and states[-1].outcome):
-            del states[:-1]
             watch(states[-1].time if states else 0.0)
             _wait(session, nodes, 0.1)
         session.spin(seconds=0.1)  # a fault's state goes out before the verdict that it changes
         return states[-1], verdicts[-1]
+
+
+def _node_parameters(
+    experiment: Experiment, scenario: Path, config: str, folder: Path | None
+) -> dict[str, Mapping[str, object]]:
+    """Return the parameters of each node, in the order in which the nodes are to start."""
+    shared = {"scenario": scenario, "gains": experiment.gains_name, "controller": experiment.law}
+    parameters: dict[str, Mapping[str, object]] = {}
+    if folder:
+        parameters["recorder"] = {"folder": folder}
+    parameters["reference"] = {**shared, "config": config, "wait_for_recorder": bool(folder)}
+    parameters["controller"] = shared
+    parameters["bridge"] = {**shared, "config": config, "driver": "emulated"}
+    return parameters
 
 
 def _start(name: str, namespace: str, parameters: Mapping[str, object]) -> "subprocess.Popen[bytes]":
@@ -114,6 +119,7 @@ def _end(nodes: Nodes) -> None:
 
 
 def _wait(session: Session, nodes: Nodes, seconds: float) -> None:
+    """Spin for a while, and raise if a signal has come or a node has ended."""
     session.spin(seconds=seconds)
     if session.interrupted:
         raise KeyboardInterrupt
@@ -124,7 +130,8 @@ def _wait(session: Session, nodes: Nodes, seconds: float) -> None:
 
 def _arm(session: Session, client: Any, nodes: Nodes) -> None:
     """Ask until the bridge agrees. A request may be lost while the nodes find each other."""
-    deadline, obstacle = time.monotonic() + _PATIENCE, "the bridge does not answer"
+    deadline = time.monotonic() + _PATIENCE
+    obstacle = "the bridge does not answer"
     refused_since = math.inf
     while time.monotonic() < min(deadline, refused_since + _LASTING):
         reply = client.call_async(Trigger.Request())
@@ -135,7 +142,11 @@ def _arm(session: Session, client: Any, nodes: Nodes) -> None:
                 return
             if "not proved" in obstacle:
                 break
-            by_the_proof = "the configuration " in obstacle and not obstacle.endswith(UNDER_WAY)
-            may_last = by_the_proof or "passed its limit" in obstacle or "turn it by hand" in obstacle
-            refused_since = min(refused_since, time.monotonic()) if may_last else math.inf
+            refused_since = min(refused_since, time.monotonic()) if _may_last(obstacle) else math.inf
     raise JobError(obstacle)
+
+
+def _may_last(refusal: str) -> bool:
+    """Tell whether a refusal to arm is of a kind that waiting may not end."""
+    by_the_proof = "the configuration " in refusal and not refusal.endswith(UNDER_WAY)
+    return by_the_proof or "passed its limit" in refusal or "turn it by hand" in refusal

@@ -30,6 +30,7 @@ def main(name: str, arguments: Sequence[str]) -> int:
 
 
 def _run(name: str, arguments: Sequence[str]) -> None:
+    """Load ROS and the node, and spin it until it is told to end or its departure is due."""
     launcher = find_launcher()
     departure = Departure(launcher)
     with ExitStack() as stack:
@@ -48,4 +49,5 @@ def _run(name: str, arguments: Sequence[str]) -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(main("".join(sys.argv[1:2]), sys.argv[2:]))
+    node_name, *ros_arguments = sys.argv[1:] or [""]
+    sys.exit(main(node_name, ros_arguments))

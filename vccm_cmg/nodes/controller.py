@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ from vccm_cmg.ros.runtime.polled_subscription import PolledSubscription
 from vccm_cmg.ros.runtime.real_time import RealTime
 from vccm_cmg.ros.transport import topics
 
+# The fields of the status that /diagnostics shows
 _SHOWN = ("commander", "controller", "gains", "proved", "inside_region", "answered", "compute_time")
 _SETUP_PATIENCE = 5.0  # s
 _ANSWERING = msg.ControllerStatus.ANSWERING
@@ -40,9 +41,14 @@ _BOUND = (
 )
 
 
-class ControllerNode(BaseNode):
-    """It answers in every phase once it has the run's reference; the supervisor decides what flows.
+class _LawRefusedError(Exception):
+    """New gains or a new law cannot be used. The node goes on with the old ones."""
 
+
+class ControllerNode(BaseNode):
+    """Runs the law on each state.
+
+    It answers in every phase once it has the run's reference; the supervisor decides what flows.
     If the plant says that the loop is local, it answers nothing, and hands its gains to the bridge.
     """
 
@@ -56,19 +62,29 @@ class ControllerNode(BaseNode):
         self._real_time = RealTime(self, "controller")
         self._loader = LawLoader(experiment.scenario.mode, experiment.scenario.step, self._path_points)
         commander = topics.new_id()
-        self._command = CommandFields(0, 0, commander, np.zeros(4), 0, b"")
+        self._command = CommandFields(  # the last that was sent
+            run=0, tick=0, commander=commander, current=np.zeros(4), reference_tick=0, reference=b""
+        )
         self._status = msg.ControllerStatus(commander=commander, mode=self._loader.mode)
-        self._activity, self._answered, self._compute_time = self._status.NO_STATE, 0, 0.0
+        self._answered = 0
+
+        # Since the last status
+        self._activity = self._status.NO_STATE
+        self._compute_time = 0.0  # the longest, in s
+        self._seen: list[StateFields] = []
+
         self._describer = ControllerDescriber(self, commander)
         self._hand_over = ControllerDescriber(self, commander, topics.LOCAL_GAINS)
         self._proof: Certificate | None = None
-        self._local, self._unproved, self._block = False, False, NewestBlock()
+        self._unproved = False  # whether the gains have yet to be handed to the prover
+        self._local = False
+        self._block = NewestBlock()
         self._use(self._loader.of_gains(experiment.gains, experiment.gains_name, experiment.law))
         self._log_law()
-        self._take(experiment.gains.certificate)
-        self._unanswered: StateFields | None = None
-        self._seen: list[StateFields] = []
-        self._phase, self._report_due = msg.State.IDLE, False
+        self._take_proof(experiment.gains.certificate)
+        self._unanswered: StateFields | None = None  # a state that waits for its reference
+        self._phase = msg.State.IDLE  # the plant's, at the last status
+        self._report_due = False
         self._diagnostics = Diagnostics(self, "", lambda: {key: getattr(self._status, key) for key in _SHOWN})
 
         self._commands = self.create_sender(msg.Command, topics.COMMAND, topics.SEND)
@@ -95,21 +111,35 @@ class ControllerNode(BaseNode):
         return self.create_subscription(msg.State, topic, on_bytes, topics.NEWEST, raw=True)
 
     def _use(self, loaded: LoadedLaw) -> None:
-        self._loaded, self.controller = loaded, loaded.controller
-        self._status.gains, self._status.controller = loaded.name, self.controller.name
+        """Run this law from now on."""
+        self._loaded = loaded
+        self.controller = loaded.controller
+        self._status.gains = loaded.name
+        self._status.controller = self.controller.name
         self._show_bounds()
-        (self._hand_over if self._local else self._describer).describe(loaded, self._path_points)
+        self._describe_law()
+
+    def _describe_law(self) -> None:
+        """Publish the law: for the record, or in a local loop for the bridge to run."""
+        describer = self._hand_over if self._local else self._describer
+        describer.describe(self._loaded, self._path_points)
 
     def _log_law(self) -> None:
         self.get_logger().info(f"{self.controller.name} with the gains {self._status.gains}")
 
     def _on_loop(self, loop: String) -> None:
-        """Each reader of `state` costs the bridge time, so a local loop is watched on the decimated topic."""
-        if self._local != (loop.data == "local"):
-            self._local, (states, *others) = not self._local, self.urgent
-            self.destroy_subscription(states)
-            self.urgent = (self._subscribe(topics.STATE_DECIMATED if self._local else topics.STATE), *others)
-            (self._hand_over if self._local else self._describer).describe(self._loaded, self._path_points)
+        """Follow the plant's word on whether the loop is local.
+
+        Each reader of `state` costs the bridge time, so a local loop is watched on the decimated topic.
+        """
+        local = loop.data == "local"
+        if local == self._local:
+            return
+        self._local = local
+        states, *others = self.urgent
+        self.destroy_subscription(states)
+        self.urgent = (self._subscribe(topics.STATE_DECIMATED if local else topics.STATE), *others)
+        self._describe_law()
 
     def _rig_scenario(self) -> str:
         """Return the scenario that a bridge runs; empty in simulation. A latched message can come late."""
@@ -122,30 +152,47 @@ class ControllerNode(BaseNode):
         return plant.scenario if plant.driver else ""
 
     def _show_bounds(self) -> None:
-        """Only a proof made here counts, and only for a law that it covers."""
+        """Put the bounds into the status. Only a proof made here counts, for a law that it covers."""
         status, proof = self._status, self._proof
         if not (proof and proof.rate > 0 and proof.premises.proved) or status.controller == "standard_lpv":
             proof = None
         bounds = proof or self.controller.gains
-        status.proved, status.alpha, status.rate = bool(proof), float(bounds.alpha), float(bounds.rate)
+        status.proved = proof is not None
+        status.alpha, status.rate = float(bounds.alpha), float(bounds.rate)
 
-    def _take(self, proof: Certificate | None) -> None:
+    def _take_proof(self, proof: Certificate | None) -> None:
+        """Show the certificate of the gains in use, and warn if their file claims more than it proves."""
         self._proof = proof
         self._show_bounds()
         if proof and (refusal := false_claim(self.controller.gains, proof, at_grid_too=False)):
             self.get_logger().warning(f"{self._status.gains}: {refusal}")
 
     def _bound_to_its_law(self) -> bool:
+        """Tell whether the rig is armed under `proof: require`, so that the law must not change."""
         phase = self._seen[-1].phase if self._seen else self._phase
-        return phase in (msg.State.SPIN_UP, msg.State.TRACKING) and self._proof_required.holds
+        return phase in (msg.State.SPIN_UP, msg.State.TRACKING) and self._proof_required.in_force
 
     def _on_parameters(self, parameters: Sequence[Parameter]) -> SetParametersResult:
-        """Setting `gains` reads the file again, even under its old name. A refusal changes nothing."""
+        """Change the gains or the law, if these parameters ask for it. A refusal changes nothing."""
         new = {parameter.name: parameter.value for parameter in parameters}
-        if not new.keys() & {"gains", "controller"}:
-            return SetParametersResult(successful=True)
+        if "gains" in new or "controller" in new:
+            try:
+                loaded = self._load_law(new)
+            except _LawRefusedError as error:
+                return SetParametersResult(successful=False, reason=str(error))
+            self._switch_law(loaded, new_gains="gains" in new)
+        return SetParametersResult(successful=True)
+
+    def _load_law(self, new: Mapping[str, Any]) -> LoadedLaw:
+        """Have a child process read and check the law that these new parameter values choose.
+
+        Setting `gains` reads the file again, even under its old name. The old law answers meanwhile.
+
+        Raises:
+            _LawRefusedError: if it cannot be used now.
+        """
         if self._bound_to_its_law():
-            return SetParametersResult(successful=False, reason=_BOUND)
+            raise _LawRefusedError(_BOUND)
         loader = self._loader._replace(scenario=self._rig_scenario())
         law = new.get("controller", self.get_parameter("controller").value)
         try:
@@ -154,37 +201,39 @@ class ControllerNode(BaseNode):
             else:
                 self._reader.ask(loader.of_gains, self.controller.gains, self._status.gains, law)
         except OSError as error:
-            return SetParametersResult(successful=False, reason=str(error))
+            raise _LawRefusedError(str(error)) from None
         loaded = None
         while not loaded:
-            self.serve_urgent()  # the old gains answer meanwhile
+            self.serve_urgent()
             try:
                 loaded = self._reader.answer()
             except VccmError as error:
-                return SetParametersResult(successful=False, reason=str(error))
+                raise _LawRefusedError(str(error)) from None
             if self.ended_by:
-                return SetParametersResult(successful=False, reason="the node is shutting down")
+                raise _LawRefusedError("the node is shutting down")
         if loader.step != self._loader.step:
-            return SetParametersResult(
-                successful=False, reason="the plant's step has just changed; try again"
-            )
+            raise _LawRefusedError("the plant's step has just changed; try again")
         if self._bound_to_its_law():  # the rig was armed while the gains were being read
-            return SetParametersResult(successful=False, reason=_BOUND)
-        self.serve_urgent()  # here and below: each step between fits the time from an answer to a state
-        if "gains" in new:
-            self._proof, self._unproved = None, True
+            raise _LawRefusedError(_BOUND)
+        return loaded
+
+    def _switch_law(self, loaded: LoadedLaw, new_gains: bool) -> None:
+        """Put a law to use, in steps that each fit the time from an answer to the next state."""
+        self.serve_urgent()
+        if new_gains:
+            self._proof = None
+            self._unproved = True
         self._use(loaded)
         self._statuses(self._status)
         self.serve_urgent()
         self._log_law()
         self.serve_urgent()
-        return SetParametersResult(successful=True)
 
     def _prove(self, prover: Background) -> None:
         """Carry on the proof of gains that came while the loop ran. One for older gains is dropped."""
         try:
             if (proof := prover.answer()) and not self._unproved:
-                self._take(proof)
+                self._take_proof(proof)
             if self._unproved and not prover.busy:
                 self._unproved = False
                 if self.controller.gains.claim:
@@ -202,15 +251,18 @@ class ControllerNode(BaseNode):
                 self._on_state(self._unanswered)
 
     def _on_state(self, state: StateFields) -> None:
-        start, last, status = time.perf_counter(), self._command, self._status
+        """Answer a state, if it is a new one and its reference is there."""
+        start = time.perf_counter()
+        last = self._command
         if state.mode != self._loader.mode or state.step != self._loader.step:
-            topics.check_plant(state, self._loader.mode, f"the gains {status.gains} are")
+            self._fit_to_plant(state)
+        if state.lockstep or self._local:
             self._real_time.give_up()
-            self._loader = self._loader._replace(step=state.step)
-            self._use(self._loader.of_gains(self.controller.gains, status.gains, self.controller.name))
-        self._real_time.give_up() if state.lockstep or self._local else self._real_time.take()
+        else:
+            self._real_time.take()
         if self._local:
-            self._activity, self._unanswered = _ANSWERING, None
+            self._activity = _ANSWERING
+            self._unanswered = None
             self._seen.append(state)
             return
         if state.run == last.run and state.tick <= last.tick:  # sent again, or overtaken on its way
@@ -220,7 +272,7 @@ class ControllerNode(BaseNode):
         reference = self._block.sample(state.run, state.time, state.phase, state.lockstep)
         self._unanswered = state if reference is None else None
         if reference is None:
-            self._activity = max(self._activity, status.NO_REFERENCE)
+            self._activity = max(self._activity, self._status.NO_REFERENCE)
             self._seen.append(state)
             return
         if state.run != last.run or state.time == 0:
@@ -237,10 +289,19 @@ class ControllerNode(BaseNode):
         )
         self._commands(encode_command(self._command))
         self._compute_time = max(self._compute_time, time.perf_counter() - start)
-        self._activity, self._answered = _ANSWERING, self._answered + 1
+        self._activity = _ANSWERING
+        self._answered += 1
         self._seen.append(state)
         if self._report_due:
             self._report()
+
+    def _fit_to_plant(self, state: StateFields) -> None:
+        """Make the law again for this plant's step. Raises `InputError` if it is in another mode."""
+        name = self._status.gains
+        topics.check_plant(state, self._loader.mode, f"the gains {name} are")
+        self._real_time.give_up()
+        self._loader = self._loader._replace(step=state.step)
+        self._use(self._loader.of_gains(self.controller.gains, name, self.controller.name))
 
     def _on_report_time(self) -> None:
         """While states come, report just after an answer, when the next state is furthest off."""
@@ -250,8 +311,11 @@ class ControllerNode(BaseNode):
             self._report_due = True
 
     def _report(self) -> None:
-        status, seen, self._report_due = self._status, self._seen, False
-        status.activity, status.answered = self._activity, self._answered
+        """Publish the status and /diagnostics for the states since the last report."""
+        status, seen = self._status, self._seen
+        self._report_due = False
+        status.activity = self._activity
+        status.answered = self._answered
         status.compute_time = self._compute_time
         if self._prover:
             self._prove(self._prover)
@@ -268,9 +332,12 @@ class ControllerNode(BaseNode):
             self.get_logger().error(message)
         topics.stamp(status)
         self._statuses(status)
-        self._activity, self._compute_time, self._seen = status.NO_STATE, 0.0, []
+        self._activity = status.NO_STATE
+        self._compute_time = 0.0
+        self._seen = []
 
     def _health(self) -> tuple[bytes, str]:
+        """Return the level and the message for /diagnostics."""
         status = self._status
         if status.activity == status.NO_STATE:
             if self._phase in ARMED:
@@ -279,8 +346,6 @@ class ControllerNode(BaseNode):
         if status.activity == status.NO_REFERENCE:
             return WARN, "no reference"
         if self._phase == msg.State.TRACKING and not status.inside_region:
-            return (
-                WARN,
-                f"outside the {'certified' if status.proved else 'design'} region, where no bound holds",
-            )
+            region = "certified" if status.proved else "design"
+            return WARN, f"outside the {region} region, where no bound holds"
         return OK, "the bridge runs the law" if self._local else "answering"

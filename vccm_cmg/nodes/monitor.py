@@ -29,7 +29,7 @@ _PHASES = {msg.State.IDLE: "idle", msg.State.SPIN_UP: "spin-up", msg.State.STOPP
 
 
 class MonitorNode(BaseNode):
-    """It learns the rig from the plant, so it needs no settings."""
+    """Publishes what viewers show, at its own rate. It learns the rig from the plant, not from settings."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__("monitor", **options)
@@ -60,13 +60,13 @@ class MonitorNode(BaseNode):
         self._description.publish(urdf_text(rig, rigid=True), setup.driver)
 
     def _update(self) -> None:
-        self._block, self._status = (
-            self._blocks.newest() or self._block,
-            self._statuses.newest() or self._status,
-        )
+        """Take the newest messages, and publish the joint states and the markers."""
+        self._block = self._blocks.newest() or self._block
+        self._status = self._statuses.newest() or self._status
         if state := self._states.newest():
             repeated = self._state and (state.run, state.tick) == (self._state.run, self._state.tick)
-            self._state, self._heard = state, time.monotonic()
+            self._state = state
+            self._heard = time.monotonic()
             if not repeated and np.isfinite([state.q, state.dq, state.current]).all():
                 self._joints.publish(self._joint_state(state.q, state.dq, state.current))
                 if (reference := self._reference()) is not None:
@@ -87,27 +87,30 @@ class MonitorNode(BaseNode):
         state, block = self._state, self._block
         if not (state and block and block.run == state.run and block.step > 0):
             return None
-        place, count = (
-            (state.time - block.time) / block.step,
-            min(map(len, (block.q, block.dq, block.current))) // 4,
-        )
-        if not (count and math.isfinite(place)):
+        arrays, width = (block.q, block.dq, block.current), len(JOINTS)
+        count = min(map(len, arrays)) // width
+        steps_in = (state.time - block.time) / block.step
+        if not (count and math.isfinite(steps_in)):
             return None
-        first = 4 * min(max(round(place), 0), count - 1)
-        sample = np.array([part[first : first + 4] for part in (block.q, block.dq, block.current)])
+        index = min(max(round(steps_in), 0), count - 1)
+        sample = np.array([each[index * width : (index + 1) * width] for each in arrays])
         return sample if np.isfinite(sample).all() else None
 
     def _draw(self) -> None:
-        state, wanted, measured = self._state, None, None
+        """Publish the markers. In the reference's outline, a joint that is not tracked is as measured."""
+        state = self._state
+        wanted = measured = None
         if state and np.isfinite(state.q).all():
             if not self.count_publishers(self.resolve_topic_name("tf")):  # then rviz cannot pose the model
                 measured = state.q
             if (reference := self._reference()) is not None and state.mode in MODES:
                 tracked = [name in MODES[state.mode].tracked for name in ANGLES]
-                wanted = np.where(tracked, reference[0], state.q)
+                q_ref, _, _ = reference
+                wanted = np.where(tracked, q_ref, state.q)
         self._markers.publish(self._scene.show(wanted, measured, *self._verdict()))
 
     def _verdict(self) -> tuple[str, tuple[float, ...]]:
+        """Return the text above the rig, and its colour."""
         state, status = self._state, self._status
         if not state or time.monotonic() - self._heard > _SILENCE:
             return "no plant", markers.BAD

@@ -26,7 +26,7 @@ _NO_CURRENT = np.zeros(4)
 
 
 class PlantNode(SupervisedNode):
-    """Holds the scenario's start until the loop is connected, runs it, and stands still until armed again.
+    """Waits at the scenario's start until the loop is connected, runs it, then stands until armed again.
 
     Commands are aged in ticks, so a pause of this process, which pauses the gyroscope too, is no fault.
     """
@@ -86,10 +86,11 @@ class PlantNode(SupervisedNode):
 
     @property
     def _now(self) -> float:
+        """The command filter's clock, in s, which counts the states that were sent."""
         return float(self.link.state.tick * self.link.state.step)
 
     def _warn_of_unused_parameters(self) -> None:
-        """Lockstep has no wall clock, so what was asked of one can have no effect."""
+        """Name the real-time parameters that were given. Lockstep has no wall clock, so they do nothing."""
         asks_nothing: dict[str, tuple[object, ...]] = {
             "watchdog": (simulated_watchdog(self.experiment.scenario.step),),
             "priority": (0, priority.DEFAULT),
@@ -103,14 +104,18 @@ class PlantNode(SupervisedNode):
             self.get_logger().warning(f"lockstep does not use {', '.join(unused)}; only real time does")
 
     def _renew(self) -> None:
+        """Put a new plant at the scenario's start, and wait for the loop to connect."""
         self.plant, self.supervisor = self.experiment.plant(), self.experiment.supervisor()
         self.command_filter = CommandFilter(
             self.supervisor, len(_NO_CURRENT), math.inf if self.lockstep else self._watchdog, enforced=False
         )
-        self.phase, self._running = Phase.IDLE, False
-        self._answers = self._tick_last_seen = 0
+        self.phase = Phase.IDLE
+        self._running = False
+        self._answers = 0  # good commands, before the run
+        self._tick_last_seen = 0  # by `_on_wait`
 
     def _on_command(self, command: CommandFields) -> None:
+        """Take a command. The first few start the run, and in lockstep each answer moves it on by a tick."""
         newest = self.command_filter.offer(command, command.current, self._now)
         if self._running:
             answered = newest and command.tick == self.link.state.tick
@@ -122,6 +127,7 @@ class PlantNode(SupervisedNode):
                 self._begin()
 
     def _on_wait(self) -> None:
+        """Send a state outside a run, or repeat one on which lockstep is stuck, and report."""
         if not self.lockstep:
             self.real_time.take()
         if not self._running:
@@ -134,27 +140,34 @@ class PlantNode(SupervisedNode):
         self.report("waiting for the controller and the reference" if waiting else "")
 
     def _on_tick(self) -> None:
+        """Take one step in real time, with the newest good command."""
         if not self.link.answered:
             self.link.drain()
         state = self.link.state
-        state.missed += self.phase is Phase.TRACKING and not self.link.answered
+        if self.phase is Phase.TRACKING and not self.link.answered:
+            state.missed += 1
         self.command_filter.check(self._now)
-        fresh = (
-            state.tick - self.command_filter.tick
-        ) * state.step <= self._watchdog  # all that `ideal` asks
+        # The plant `ideal` has no faults, but does not go on with an old command either.
+        age = (state.tick - self.command_filter.tick) * state.step
+        fresh = age <= self._watchdog
         self._advance(self.command_filter.inputs if fresh else _NO_CURRENT)
 
     def _begin(self) -> None:
         self.get_logger().info(f"connected; tracking in {'lockstep' if self.lockstep else 'real time'}")
-        self._running, self.command_filter.enforced = True, self.supervisor.limits is not None
+        self._running = True
+        self.command_filter.enforced = self.supervisor.limits is not None
         self.phase = Phase.SPIN_UP if self.experiment.spins_up else Phase.TRACKING
         if not self.lockstep:
             self._ticker.reset()
         self._send(_NO_CURRENT)
 
     def _advance(self, wanted: Array) -> None:
+        """Move the plant on with what the supervisor permits of these currents, and send its state."""
+        q, dq = self.plant.read()
+        permitted = self.supervisor.step(q, dq, wanted)
+        # Outside tracking the scenario's time stands still.
         move = self.plant.advance if self.phase is Phase.TRACKING else self.plant.prepare
-        current = move(self.supervisor.step(*self.plant.read(), wanted))
+        current = move(permitted)
         self.phase = self.supervisor.phase
         if self.phase is Phase.FAULT:
             self._end("fault", self.supervisor.cause)
@@ -167,12 +180,14 @@ class PlantNode(SupervisedNode):
         self._send(current)
 
     def _end(self, outcome: str, cause: str = "") -> None:
+        """End the run. The supervisor is then idle, or faulted if the run has failed."""
         self._ticker.cancel()
         if outcome == "diverged":
             self.supervisor.trip(cause)
         elif outcome != "fault":
             self.supervisor = self.command_filter.supervisor = self.experiment.supervisor(idle=True)
-        self._running, self.phase = False, self.supervisor.phase
+        self._running = False
+        self.phase = self.supervisor.phase
         self.conclude(outcome, cause)
         self.report()
 

@@ -2,6 +2,7 @@
 
 import importlib
 import time
+from operator import itemgetter
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -20,14 +21,15 @@ _LINGER = 0.5  # s; Ctrl-C reaches all nodes at once, and the plant's last state
 
 
 class RecorderNode(BaseNode):
-    """If the disk fails it says so in `failure` and in the log, and the experiment goes on."""
+    """Records the loop's topics. If the disk fails, `failure` and the log say so, and the run goes on."""
 
     def __init__(self, folder: str = "", **options: Any) -> None:
         super().__init__("recorder", **options)
         folder = self.declare_text("folder", folder, "The new folder that will hold the bag.")
         self.refuse_unknown_parameters()
-        self.failure, self._bag = "", BagWriter(folder)
-        self._inboxes: dict[int, PolledSubscription] = {}
+        self.failure = ""
+        self._bag = BagWriter(folder)
+        self._inboxes: dict[int, PolledSubscription] = {}  # by their channel in the bag
         for topic, (kind, latched, depth) in BAG_TOPICS.items():
             package, _, name = kind.split("/")
             durability = DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE
@@ -51,6 +53,7 @@ class RecorderNode(BaseNode):
         super().destroy_node()
 
     def _save(self, last: bool = False) -> None:
+        """Write the messages that have arrived, in the order of their times. If `last`, close the bag."""
         now = time.time_ns()
         arrived = [
             (facts.get("received_timestamp") or facts.get("source_timestamp") or now, channel, message)
@@ -60,9 +63,12 @@ class RecorderNode(BaseNode):
         if self.failure or not self._inboxes:
             return
         try:
-            for moment, channel, message in sorted(arrived, key=lambda entry: entry[0]):
+            for moment, channel, message in sorted(arrived, key=itemgetter(0)):
                 self._bag.write(channel, moment, message)
-            self._close() if last else self._bag.flush()
+            if last:
+                self._close()
+            else:
+                self._bag.flush()
         except JobError as error:
             self.failure = str(error)
             self.get_logger().error(self.failure)

@@ -26,37 +26,27 @@ from vccm_cmg.ros.transport import topics
 from vccm_cmg.schema import choose
 
 _LONGEST_PAUSE = 0.035  # s between blocks in real time
-_OUTLINE_PERIOD = 1.0  # s
 _USED = 0.15  # or this share of a block, if that is less
+_OUTLINE_PERIOD = 1.0  # s
 
 
 class ReferenceNode(BaseNode):
-    """It keeps no clock of its own: a block starts at the time of the state that it answers.
+    """Sends the reference, a block at a time.
 
+    It keeps no clock of its own: a block starts at the time of the state that it answers.
     With `goals`, it serves the action `move`, whose goals take over from the scenario.
     """
 
     def __init__(self, experiment: Experiment | None = None, goals: bool = True, **options: Any) -> None:
         super().__init__("reference", **options)
-        experiment = declare_experiment(self, experiment)
-        description = "On a rig, the bridge's hardware configuration. Plans then keep within its limits."
-        loop = choose(
-            self.declare_text("loop", "topics", "The bridge's. Plans leave room for its delay."),
-            LOOPS,
-            "loop",
-        )
-        if config := self.declare_text("config", "", description):
-            experiment = with_hardware(experiment, load_config(config), loop)
-            self.create_subscription(String, topics.LOOP, partial(self._on_loop, loop), topics.LATCHED)
-        elif loop != "topics":
-            self.get_logger().warning(f"plans are not fitted to loop:={loop} without the bridge's `config`")
-        self.experiment = experiment
+        self.experiment = experiment = self._fitted_to_rig(declare_experiment(self, experiment))
         coverage = experiment.coverage  # this also compiles the kernels before the loop waits for them
         if coverage.within_limits:
             self.get_logger().info(f"the reference is {coverage.text()}")
         else:
             self.get_logger().warning(f"the reference is {coverage.text()}")
-        self._live, self._run = LiveReference(experiment.setting(), experiment.trajectory()), 0
+        self._live = LiveReference(experiment.setting(), experiment.trajectory())
+        self._run = 0  # the id of the run that `_live` is in
         outline = Outline.of(experiment.trajectory(), experiment.scenario.step, experiment.scenario.ticks)
         self._outline = Reference(step=outline.spacing)
         fill_reference(self._outline, outline.samples.reshape(-1, 4, 4))
@@ -65,9 +55,10 @@ class ReferenceNode(BaseNode):
         self._goals = GoalServer(self, self._live) if goals else None
         self._last_time = experiment.scenario.ticks * experiment.scenario.step
         self.wait_for_recorder = WaitForRecorder(self)
-        self._block, self._real_time = Reference(), RealTime(self, "reference")
+        self._real_time = RealTime(self, "reference")
+        self._block = Reference()
         self._blocks = self.create_sender(Reference, topics.REFERENCE, topics.SEND_NEWEST)
-        self._due = -math.inf
+        self._due = -math.inf  # when the next block is, in real time
         self.urgent = (
             self.create_subscription(State, topics.STATE_DECIMATED, self._on_state, topics.NEWEST, raw=True),
         )
@@ -77,8 +68,20 @@ class ReferenceNode(BaseNode):
             self._goals.close()
         super().destroy_node()
 
+    def _fitted_to_rig(self, experiment: Experiment) -> Experiment:
+        """Declare the parameters `loop` and `config`, and return the experiment with that rig's limits."""
+        loop = self.declare_text("loop", "topics", "The bridge's. Plans leave room for its delay.")
+        loop = choose(loop, LOOPS, "loop")
+        description = "On a rig, the bridge's hardware configuration. Plans then keep within its limits."
+        if config := self.declare_text("config", "", description):
+            experiment = with_hardware(experiment, load_config(config), loop)
+            self.create_subscription(String, topics.LOOP, partial(self._on_loop, loop), topics.LATCHED)
+        elif loop != "topics":
+            self.get_logger().warning(f"plans are not fitted to loop:={loop} without the bridge's `config`")
+        return experiment
+
     def _describe(self) -> None:
-        """Let a bridge check, before it is armed, that its proof is for this reference.
+        """Send the outline, by which a bridge checks before it is armed that its proof is for this reference.
 
         It is repeated, as the bridge keeps the last that it heard, which may be of a node that has ended.
         """
@@ -86,17 +89,19 @@ class ReferenceNode(BaseNode):
         self._described = time.monotonic()
 
     def _on_loop(self, own: str, plants: String) -> None:
+        """Warn if the plant's `loop` is not this node's `own`."""
         if plants.data != own:
             self.get_logger().warning(
                 f"the bridge's loop is {plants.data}, so it may prove other moves; give this node the same"
             )
 
     def _on_state(self, data: bytes) -> None:
+        """Answer a decimated state with a block, if one is due, and carry the goals on."""
         state = decode_state(data)
         topics.check_plant(
             state, self.experiment.scenario.mode, f"the scenario {self.experiment.scenario_name} is"
         )
-        if not 0 <= state.time < 1e9 or self.wait_for_recorder.closed():
+        if not 0 <= state.time < 1e9 or self.wait_for_recorder.must_wait():
             return
         if state.run != self._run:
             self._run = state.run
@@ -105,14 +110,20 @@ class ReferenceNode(BaseNode):
             self._answer(state)
         if state.phase == State.IDLE and time.monotonic() - self._described > _OUTLINE_PERIOD:
             self._describe()
-        self._real_time.give_up() if state.lockstep else self._real_time.take()
+        if state.lockstep:
+            self._real_time.give_up()
+        else:
+            self._real_time.take()
         if self._goals:
             self._live.observe(state.time, state.q, state.dq)
             self._goals.update(state)
 
     def _answer(self, state: StateFields) -> None:
-        first, count = round(state.time / state.step), block_length(state.step, state.lockstep)
-        samples, block = self._live.block(first, count, state.step, self._last_time), self._block
+        """Send the block that begins at this state's time."""
+        first = round(state.time / state.step)
+        count = block_length(state.step, state.lockstep)
+        samples = self._live.block(first, count, state.step, self._last_time)
+        block = self._block
         block.run, block.tick, block.time, block.step = state.run, state.tick, state.time, state.step
         fill_reference(block, samples.packed)
         self._blocks(block)

@@ -31,8 +31,9 @@ _MOST_REQUESTS = 16
 
 
 class SynthesisNode(BaseNode):
-    """Designs are solved in turn, each in a child process, which a time limit or a shutdown can end.
+    """Serves `synthesize`.
 
+    Designs are solved in turn, each in a child process, which a time limit or a shutdown can end.
     They are read on another thread, so a bad request is refused at once even while one is being solved.
     """
 
@@ -46,7 +47,8 @@ class SynthesisNode(BaseNode):
             "time_limit", 600, "The seconds that one design may take.", 0.1, 86400
         )
         self._reader, self._solver = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
-        self._closed, self._requests = threading.Event(), 0
+        self._closed = threading.Event()
+        self._requests = 0  # that are not yet answered
         self.create_service(
             Synthesize, topics.SYNTHESIZE, self._serve, callback_group=ReentrantCallbackGroup()
         )
@@ -71,7 +73,8 @@ class SynthesisNode(BaseNode):
             return response
         finally:
             self._requests -= 1
-        response.success, response.gains = True, str(output)
+        response.success = True
+        response.gains = str(output)
         response.alpha, response.rate = gains.alpha, gains.rate
         response.message = f"at grid points: {bounds_text(gains.alpha, gains.rate)}"
         if proof:
@@ -86,8 +89,9 @@ class SynthesisNode(BaseNode):
         return response
 
     async def _on(self, worker: ThreadPoolExecutor, work: Callable[..., Any], *arguments: Any) -> Any:
-        """Let the executor go on while `worker` does the work."""
-        executor, finished = self.executor, Future(executor=self.executor)
+        """Return `work(*arguments)`, computed on the thread `worker` while the executor goes on."""
+        executor = self.executor
+        finished = Future(executor=executor)
 
         def wake(_: object) -> None:
             finished.set_result(True)
@@ -99,6 +103,7 @@ class SynthesisNode(BaseNode):
         return job.result()
 
     def _read(self, request: Synthesize.Request) -> tuple[Design, Path]:
+        """Return the request's design, and the gain file to write, which must be in the output folder."""
         if bool(request.design) == bool(request.design_text):
             raise InputError("give either design (a shipped name or a path) or design_text (YAML)")
         source = find("designs", request.design) if request.design else None
@@ -112,6 +117,7 @@ class SynthesisNode(BaseNode):
         return design, output
 
     def _solve(self, design: Design, output: Path) -> tuple[Gains, Certificate | None]:
+        """Synthesise in a child process, within the time limit, and save the gains."""
         end = time.monotonic() + self._time_limit
         with closing(Background(_proved, design, niceness=0)) as child:  # no loop waits, but a user does
             while not (solved := child.answer(wait=0.05)):
@@ -120,10 +126,12 @@ class SynthesisNode(BaseNode):
                 if time.monotonic() > end:
                     limit = f"{self._time_limit:g} s"
                     raise JobError(f"the design took longer than the parameter time_limit, {limit}")
-        solved[0].save(output)
-        return solved
+        gains, proof = solved
+        gains.save(output)
+        return gains, proof
 
 
 def _proved(design: Design) -> tuple[Gains, Certificate | None]:
+    """The child process's work. It asks for the certificate there, as making that takes time too."""
     gains = synthesize(design)
     return gains, gains.certificate

@@ -41,23 +41,29 @@ class Ros2ControlDriver:
         step: the loop's step in s, with which the rig must keep up. Without it, no rate is checked.
     """
 
-    wrap = np.full(4, math.tau)
-
     def __init__(self, node: BaseNode, settings: Hardware, rig: Rig, step: float | None = None) -> None:
-        self._node, self._timeout, self._step = node, timeout(settings.watchdog), step
+        self._node = node
+        self._timeout = timeout(settings.watchdog)
+        self._step = step
+        self._counted_as_card = settings.quanser is not None
         self._settings = names = settings.ros2_control or Ros2Control()
+        self.wrap = np.full(len(names.joints), math.tau)
         self._order = [names.joints.index(name) for name in names.command_joints or names.joints]
-        self._effort = np.array(names.effort_per_amp or rig.motor_constant)
+        self._effort_per_amp = np.array(names.effort_per_amp or rig.motor_constant)
         try:
             self._states = PolledSubscription(node, JointState, names.state_topic, topics.RECENT)
             self._commands = node.create_publisher(Float64MultiArray, names.command_topic, topics.SEND_NEWEST)
             self._watch = ControllerWatch(node, self._commands.topic_name, names, step)
         except NameValidationException as error:
             raise InputError(f"ros2_control: {' '.join(str(error).split()[:-1])}") from None
-        self._sample, self._problem = Sample((0.0,) * 4, 0.0, 0.0), "no message has come"
-        self._stamp = self._first = 0  # ns
-        self._taken, self._delay, self._driving = -math.inf, math.inf, False
-        self._rate, self._counted_as_card = StateRate(), settings.quanser is not None
+        self._sample = Sample((0.0,) * len(names.joints), 0.0, 0.0)  # the last good one
+        self._taken = -math.inf  # when it came, on this process's clock
+        self._problem = "no message has come"  # what to say once it is too old
+        self._stamp = 0  # of the last message, in ns on the rig's clock
+        self._origin = 0  # the stamp from which the samples' instants count
+        self._least_offset = math.inf  # s from an instant to its arrival, in the quickest message so far
+        self._rate = StateRate()
+        self._driving = False
         self._run_ended = -math.inf
         self._lagged = False  # whether the states have been too slow to arm at any time in this run
 
@@ -76,6 +82,7 @@ class Ros2ControlDriver:
         return self._sample
 
     def _take(self, message: JointState, now: float) -> None:
+        """Make a message the newest sample, unless it lacks a joint, repeats a stamp or comes late."""
         positions = dict(zip(message.name, message.position, strict=False))
         if missing := [name for name in self._settings.joints if name not in positions]:
             self._problem = f"they have no position for {', '.join(missing)}"
@@ -89,14 +96,18 @@ class Ros2ControlDriver:
             self._rate.add((stamp - self._stamp) / 1e9)
         if afresh:  # go on from the last sample's time, by this clock
             since = self._sample.latest + min(now - self._taken, 1e3)
-            self._first, self._delay = stamp - round(1e9 * since), math.inf
-        instant = (stamp - self._first) / 1e9
-        self._stamp, self._delay = stamp, min(self._delay + _DRIFT * (now - self._taken), now - instant)
-        if now - instant - self._delay > self._timeout:
+            self._origin = stamp - round(1e9 * since)
+            self._least_offset = math.inf
+        self._stamp = stamp
+        instant = (stamp - self._origin) / 1e9
+        offset = now - instant  # between the two clocks, plus this message's delay
+        self._least_offset = min(self._least_offset + _DRIFT * (now - self._taken), offset)
+        if offset - self._least_offset > self._timeout:
             self._problem = f"they come more than {1000 * self._timeout:g} ms late"
             return
         self._sample = Sample(tuple(positions[name] for name in self._settings.joints), instant, instant)
-        self._taken, self._problem = now, f"none has come for {1000 * self._timeout:g} ms"
+        self._taken = now
+        self._problem = f"none has come for {1000 * self._timeout:g} ms"
 
     def obstacle(self) -> str:
         if obstacle := self._hindrance() or self._watch.awaited():
@@ -118,7 +129,10 @@ class Ros2ControlDriver:
         return ""
 
     def caveat(self) -> str:
-        """It also says what the motors get, since another guard may fault before a deactivation is seen."""
+        """Say what is unchecked, and what the motors get from a controller that is deactivated.
+
+        That is said beforehand, since another guard may fault before a deactivation is seen.
+        """
         watch = self._watch
         motors = watch.dropping or (
             f"if the controller is deactivated, {once_deactivated(watch.controller_type)}; "
@@ -130,7 +144,8 @@ class Ros2ControlDriver:
     def on(self) -> None:
         if obstacle := self.obstacle():
             raise DriverError(obstacle)
-        self._driving, self._lagged = True, False
+        self._driving = True
+        self._lagged = False
 
     def write(self, current: Iterable[float]) -> None:
         if hindrance := self._hindrance():
@@ -139,19 +154,20 @@ class Ros2ControlDriver:
         self._send(np.fromiter(current, float))
 
     def off(self) -> None:
-        """Zeros also end an effort that an earlier bridge left behind."""
+        """Send zeros, where they can do no harm. They also end an effort that an earlier bridge left."""
         now = time.perf_counter()
         if self._driving:
-            self._driving, self._run_ended = False, now
+            self._driving = False
+            self._run_ended = now
         if self._watch.zeros_are_harmless() or now - self._run_ended < _AFTER_A_RUN:
-            self._send(np.zeros(4))
+            self._send(np.zeros(len(self._effort_per_amp)))
 
     def close(self) -> None:
         self.off()
         self._commands.wait_for_all_acked(Duration(seconds=0.5))
 
     def _hindrance(self) -> str:
-        """Say what ends a run."""
+        """Say what would end a run now; empty if nothing would."""
         topic, watch = self._commands.topic_name, self._watch
         if not self._commands.get_subscription_count():
             missing = f"no controller listens on {topic}"
@@ -172,4 +188,6 @@ class Ros2ControlDriver:
         )
 
     def _send(self, current: Array) -> None:
-        self._commands.publish(Float64MultiArray(data=array("d", (current * self._effort)[self._order])))
+        """Publish the efforts for these currents, in the order of the controller's joints."""
+        efforts = current * self._effort_per_amp
+        self._commands.publish(Float64MultiArray(data=array("d", efforts[self._order])))

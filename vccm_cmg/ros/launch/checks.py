@@ -43,7 +43,7 @@ def refuse_sim_time(context: LaunchContext) -> None:
 
 
 def refuse_unknown_arguments(context: LaunchContext, known: Collection[str]) -> None:
-    """`ros2 launch` drops a misspelt argument without a word, and the default would run in its place.
+    """Refuse a misspelt argument, which `ros2 launch` would drop without a word, and run the default.
 
     A file that includes ours has arguments of its own, so then nothing is refused.
     """
@@ -56,7 +56,10 @@ def refuse_unknown_arguments(context: LaunchContext, known: Collection[str]) -> 
 
 
 def refuse_a_second_plant(context: LaunchContext, namespace: str) -> None:
-    """The plant would refuse too, but by then our controller could have ended the other's run in a fault."""
+    """Refuse a namespace that has a plant already.
+
+    Our plant would refuse too, but by then our controller could have ended the other's run in a fault.
+    """
     pushed = context.launch_configurations.get("ros_namespace")
     namespace = make_namespace_absolute(prefix_namespace(pushed, namespace.lstrip("/") or None)) or "/"
     if (domain := os.environ.get("ROS_DOMAIN_ID") or "0").isdecimal():  # the nodes refuse any other
@@ -67,12 +70,16 @@ def refuse_a_second_plant(context: LaunchContext, namespace: str) -> None:
 
 
 def _ask_the_other_hosts(namespace: str) -> None:
-    """This needs a process of its own, as Fast DDS reads a profile only for a process's first node."""
+    """Refuse a namespace that has a plant on another host.
+
+    This needs a process of its own, as Fast DDS reads a profile only for a process's first node.
+    """
     with Session(["--ros-args", "-r", f"__ns:={namespace}", "--disable-external-lib-logs"]) as session:
         require_free_namespace(session.add(BaseNode, "launch_check", start_parameter_services=False))
 
 
 def _named_on_the_command_line(launch_file: str) -> bool:
+    """Tell whether the user has launched this file itself, and not one that includes it."""
     by_package = ("vccm_cmg", Path(launch_file).name) in pairwise(sys.argv)
     by_path = os.path.realpath(launch_file) in map(os.path.realpath, sys.argv[1:])
     return by_package or by_path

@@ -43,7 +43,9 @@ class Departure:
     """Watches the launcher. With None for one, only the signal `DISMISSAL` counts."""
 
     def __init__(self, launcher: Launcher | None) -> None:
-        self._launcher, self._dismissed, self._next_look = launcher, False, 0.0
+        self._launcher = launcher
+        self._dismissed = False
+        self._next_look = 0.0
         handle([DISMISSAL], self._dismiss)
 
     @contextmanager
@@ -83,6 +85,7 @@ class Departure:
         return finished
 
     def _cause(self) -> str:
+        """Say why the node is to leave; empty if it is not."""
         if self._dismissed:
             return f"a launcher that is ending, or a user, sent {DISMISSAL}"
         if self._launcher and not self._launcher.alive:

@@ -22,7 +22,7 @@ _GRACE = 5.0  # s after each signal, as `ros2 launch` gives
 
 
 def start_escort() -> str:
-    """Return the value of the variable `MARK` for each program that is not to outlive this process."""
+    """Start the escort. Return the value of `MARK` for each program that is not to outlive this process."""
     if not (environment := as_launcher()):
         return ""
     subprocess.Popen(
@@ -37,6 +37,7 @@ def start_escort() -> str:
 
 
 def _serve(session: int) -> None:
+    """Wait until the launcher and its plants have gone, then end the marked programs, gently at first."""
     launcher = find_launcher()
     assert launcher, "`start_escort` names one"
     while launcher.alive or launcher.has_plants:
@@ -52,8 +53,12 @@ def _serve(session: int) -> None:
 
 
 def _marked(session: int) -> list[int]:
-    """A child that has left the launcher's session, as a daemon does, means to live on, and is left out."""
-    mark, found = f"{MARK}={os.environ[VARIABLE]}".encode(), []
+    """Return the ids of the processes in the launcher's session that have its mark.
+
+    A child that has left that session, as a daemon does, means to live on, and is left out.
+    """
+    mark = f"{MARK}={os.environ[VARIABLE]}".encode()
+    found = []
     for pid in (int(entry.name) for entry in Path("/proc").iterdir() if entry.name.isdigit()):
         with suppress(OSError):
             if os.getsid(pid) == session and mark in Path(f"/proc/{pid}/environ").read_bytes().split(b"\0"):

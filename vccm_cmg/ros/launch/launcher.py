@@ -39,9 +39,9 @@ class Launcher:
 
     def enrol_plant(self) -> socket.socket:
         """Count this process among the launcher's plants, until it dies or closes what this returns."""
-        held = host_names.take(f"{self._plants}{os.getpid()}")
-        assert held, "the name has this process's id in it"
-        return held
+        claim = host_names.take(f"{self._plants}{os.getpid()}")
+        assert claim, "the name has this process's id in it"
+        return claim
 
     @property
     def has_plants(self) -> bool:
@@ -50,6 +50,7 @@ class Launcher:
 
     @property
     def _plants(self) -> str:
+        """How the name of each of its plants begins, among `host_names`."""
         return f"launcher/{self.pid}/{self.started}/"
 
 
@@ -89,7 +90,10 @@ def _is_ros_launcher(pid: int) -> bool:
 
 
 def _pid_namespace() -> str:
-    """In a container that does not share this with the launcher, the launcher's id means nothing."""
+    """Return the name of this process's PID namespace.
+
+    In a container that does not share this with the launcher, the launcher's id means nothing.
+    """
     with suppress(OSError):
         return str(Path("/proc/self/ns/pid").readlink())
     return "unknown"
@@ -98,6 +102,8 @@ def _pid_namespace() -> str:
 def _status(pid: int) -> list[str]:
     """Return the fields of /proc/PID/stat after the program's name; none, if there is no such process."""
     try:
-        return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].decode().split()
+        line = Path(f"/proc/{pid}/stat").read_bytes()
     except (FileNotFoundError, ProcessLookupError, PermissionError):
         return []
+    _, _, after_name = line.rpartition(b")")  # the name is in brackets, and may contain anything
+    return after_name.decode().split()

@@ -4,7 +4,7 @@ from vccm_cmg.plants.gyroscope.recording.topics import COMMAND, CONTROLLER_SETUP
 from vccm_cmg.ros.transport.topics import BagTopic
 
 _BACKLOG = 5000
-"""Messages that may wait for the disk: 10 s at 500 Hz. Fast DDS holds no more: with a greater depth, a full
+"""Messages that may wait for the disk: 10 s at 500 Hz. Fast DDS keeps no more: with a greater depth, a full
 reader refuses new ones and has them sent again and again, at the loop's cost."""
 
 BAG_TOPICS = {

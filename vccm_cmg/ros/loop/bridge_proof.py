@@ -1,4 +1,4 @@
-"""The bridge's proof on ROS: it is made in a child process, held against the run, and published."""
+"""The bridge's proof on ROS: it is made in a child process, compared with the run, and published."""
 
 import math
 from typing import Any
@@ -28,16 +28,27 @@ _PERIOD = 0.1  # s between looks at the child process, and between statuses whil
 
 
 class BridgeProof:
-    """The bridge has one unless its configuration has `proof: skip`. `state` is what it sends each tick."""
+    """Feeds a `RunWatch` from the child process and the topics, and reports what it finds.
+
+    The bridge has one unless its configuration has `proof: skip`.
+
+    Args:
+        state: the record that the bridge fills and sends each tick.
+    """
 
     def __init__(
         self, node: BaseNode, experiment: Experiment, settings: Hardware, bridge: Bridge, state: StateFields
     ) -> None:
         self.watch = RunWatch(experiment, settings, bridge)
-        self._log, self._bridge, self._state = node.get_logger(), bridge, state
-        self._experiment, self._gains = experiment, gains_text(experiment.gains)
+        self._log = node.get_logger()
+        self._bridge = bridge
+        self._state = state
+        self._experiment = experiment
+        self._gains = gains_text(experiment.gains)
         self._ticks_between = max(round(_PERIOD / state.step), 1)
-        self._said_broken, self._said_whereabouts = "", self.watch.whereabouts
+        # What has been reported last
+        self._said_broken = ""
+        self._said_whereabouts = self.watch.whereabouts
         self._said_exit: TubeExit | None = None
         self._sender = ProofStatusSender(node, self.watch.verdict, settings.proof == "require")
         # A rig that cannot be armed without the proof has no run for that work to disturb.
@@ -48,14 +59,15 @@ class BridgeProof:
         node.create_subscription(Reference, topics.REFERENCE_OUTLINE, self._on_outline, topics.LATCHED)
 
     def arm(self) -> None:
-        """Call this once the rig has been armed."""
+        """Begin to watch a new run. Call this once the rig has been armed."""
         self.watch.new_run()
-        self._said_broken, self._said_exit = "", None
+        self._said_broken = ""
+        self._said_exit = None
         if not self.watch.proved:
             self._log.warning(f"armed with no proof in force: {self.watch.verdict}")
 
     def hear(self, command: Any) -> None:
-        """Take `CommandFields`, or the whole message."""
+        """Pass on the reference of a good command, which is `CommandFields` or the whole message."""
         if (age := self._state.tick - command.tick) < 0:
             return
         if isinstance(command, CommandFields):
@@ -72,7 +84,8 @@ class BridgeProof:
             self._warn()
             self._publish()
             return True
-        if (state.tick + 1) % self._ticks_between:  # not in a tick that sends /diagnostics
+        # The rest is done now and then, one tick before a tick that sends /diagnostics.
+        if (state.tick + 1) % self._ticks_between != 0:
             return False
         self._take_proof()
         watch.measure_rate()
@@ -83,11 +96,13 @@ class BridgeProof:
         return news
 
     def _take_proof(self) -> None:
+        """Hand the proof to the watch and log its verdict, if the child process has just finished."""
         try:
             if not (stored := self._job.answer()):
                 return
             self._job.release()
-            self.watch.take_proof(proof := stored.opened())
+            proof = stored.opened()
+            self.watch.take_proof(proof)
         except VccmError as error:
             self.watch.give_up(str(error))
             self._log.warning(self.watch.verdict)
@@ -99,6 +114,7 @@ class BridgeProof:
             self._log.warning(text)
 
     def _warn(self) -> None:
+        """Log a premise that has failed, and an exit from the tube, each once."""
         broken, left = self.watch.broken, self.watch.tube.exit
         if broken != self._said_broken:
             self._log.warning(f"the proof does not apply: {broken}")
@@ -115,7 +131,9 @@ class BridgeProof:
         self._sender.send()
 
     def _on_setup(self, setup: ControllerSetup) -> None:
-        law, name, difference = self._experiment.law, self._experiment.gains_name, ""
+        """Compare the law that a controller says it runs with the one that is proved."""
+        law, name = self._experiment.law, self._experiment.gains_name
+        difference = ""
         if setup.gains != self._gains:
             others = f"those that the bridge read from {name}" if setup.gains_name == name else name
             difference = f"the controller runs the gains {setup.gains_name}, not {others}"

@@ -22,7 +22,10 @@ class LoadedLaw(NamedTuple):
 
 
 class LawLoader(NamedTuple):
-    """What gains must fit. On a rig, `scenario` is the text of the one that the bridge runs."""
+    """Makes a controller of gains that fit this loop. Each `law` is a controller's name, or empty.
+
+    On a rig, `scenario` is the text of the one that the bridge runs.
+    """
 
     mode: str
     step: float
@@ -36,7 +39,11 @@ class LawLoader(NamedTuple):
         return self.of_gains(parse_gains(text, name), name, law)
 
     def of_gains(self, gains: GainSet, name: str, law: str) -> LoadedLaw:
-        """Raises `InputError` if the gains are for another mode or law, or unstable on the rig."""
+        """Return the law, compiled.
+
+        Raises:
+            InputError: if the gains are for another mode or law, or unstable on the rig.
+        """
         if gains.design.mode != self.mode:
             raise InputError(
                 f"the gains {name} are for mode {gains.design.mode}, but the mode is {self.mode}"

@@ -25,7 +25,9 @@ _SILENCE = 1.0  # s without a status, after which the controller node counts as 
 
 
 class LocalLoop:
-    """The bridge is the commander here, so it also says on `controller_setup` when it takes new gains.
+    """Runs the law inside the bridge, with the gains that the controller node hands over.
+
+    The bridge is the commander here, so it also says on `controller_setup` when it takes new gains.
 
     Attributes:
         loaded: the law in use; None until the controller node has handed one over.
@@ -34,16 +36,20 @@ class LocalLoop:
     def __init__(self, node: BaseNode, experiment: Experiment, state: StateFields, keeps_gains: bool) -> None:
         """`state` is what the bridge sends each tick. If it `keeps_gains`, new ones wait until idle."""
         self._keeps_gains = keeps_gains
-        self._node, self._state, scenario = node, state, experiment.scenario
+        self._node = node
+        self._state = state
+        scenario = experiment.scenario
         self._loader = LawLoader(scenario.mode, scenario.step, PATH_POINTS)
+        # The bridge has checked its own gains against the rig. All others are checked as they are loaded.
         self._expected = self._loader.of_gains(experiment.gains, experiment.gains_name, experiment.law)
         self._loader = self._loader._replace(scenario=settings_text(scenario))
         self.loaded: LoadedLaw | None = None
         self._gains_problem = "no gains have come; start the controller"
-        self._checked: LoadedLaw | None = None
-        self._offer: ControllerSetup | None = None
-        self._source, self._block = 0, NewestBlock()
-        self._answer: tuple[Array, Array] | None = None
+        self._offer: ControllerSetup | None = None  # gains that wait to be checked
+        self._checked: LoadedLaw | None = None  # gains that wait to be used
+        self._offered_by = 0  # the id of the controller node whose gains were last taken up
+        self._block = NewestBlock()
+        self._answer: tuple[Array, Array] | None = None  # this tick's currents and reference, until reported
         self._commander = topics.new_id()
         self._describer = ControllerDescriber(node, self._commander)
         self._commands = node.create_sender(Command, topics.COMMAND, topics.SEND)
@@ -60,7 +66,8 @@ class LocalLoop:
 
     def law(self, q: Array, dq: Array, time: float, phase: int) -> Array | None:
         """Return this tick's currents, or None without gains or a reference."""
-        self._answer, reference = None, self._block.sample(self._state.run, time, phase)
+        self._answer = None
+        reference = self._block.sample(self._state.run, time, phase)
         if not self.loaded or reference is None:
             return None
         controller = self.loaded.controller
@@ -74,7 +81,9 @@ class LocalLoop:
         """Publish and return the command for the state that was just sent, if there is one."""
         if not self._answer:
             return None
-        state, (current, reference), self._answer = self._state, self._answer, None
+        state = self._state
+        current, reference = self._answer
+        self._answer = None
         command = CommandFields(
             state.run, state.tick, self._commander, current.tolist(), self._block.tick, reference.tobytes()
         )
@@ -82,7 +91,7 @@ class LocalLoop:
         return command
 
     def take_reference(self) -> None:
-        """Call this between two ticks, a hundred times a second or so."""
+        """Take the newest block. Call this between two ticks, a hundred times a second or so."""
         try:
             if block := self._blocks.newest():
                 self._block.take(read_block(block))
@@ -90,28 +99,36 @@ class LocalLoop:
             self._node.get_logger().warning(str(error), throttle_duration_sec=5)
 
     def take_gains(self, armed: bool) -> None:
-        """Likewise; each call does one short step. While armed, only the same controller can change them."""
+        """Take new gains one short step on: receive, have checked, collect, use. Call it between ticks.
+
+        While armed, only the same controller can change them.
+        """
         self._controller.listen()
         if armed and self._keeps_gains:
             return
         try:
             if self._checked:
-                self.loaded, self._checked, self._gains_problem = self._checked, None, ""
+                self.loaded = self._checked
+                self._checked = None
+                self._gains_problem = ""
                 self.loaded.controller.reset()
                 self._describer.describe(self.loaded, self._loader.path_points)
             elif self._reader.busy:
                 self._checked = self._reader.answer()
             elif offer := self._offers.newest():
                 self._offer = offer
-            elif self._offer and not (armed and self._offer.commander != self._source):
+            elif self._offer and not (armed and self._offer.commander != self._offered_by):
                 offer, self._offer = self._offer, None
                 self._load(offer)
         except (VccmError, OSError) as error:
             self._gains_problem = f"the controller's gains are refused: {error}"
-            self._node.get_logger().error(self._gains_problem + "; the run keeps the old ones" * armed)
+            consequence = "; the run keeps the old ones" if armed else ""
+            self._node.get_logger().error(self._gains_problem + consequence)
 
     def _load(self, offer: ControllerSetup) -> None:
-        self._source, expected = offer.commander, self._expected
+        """Have the child process check the gains on offer, unless they are the bridge's own."""
+        self._offered_by = offer.commander
+        expected = self._expected
         self._loader = self._loader._replace(path_points=offer.path_points)
         same = offer.gains == expected.text and offer.controller == expected.controller.name
         if same and offer.path_points == PATH_POINTS:
@@ -139,5 +156,6 @@ class _SignsOfLife:
             self._heard = now
 
     def silence(self) -> str:
+        """Say so if no status has come for much longer than usual; else return empty text."""
         silent = monotonic() - self._heard > max(_SILENCE, 2 * max(self._gaps))
         return "the controller node has gone silent; start it again" if silent else ""

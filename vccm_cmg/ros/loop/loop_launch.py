@@ -51,7 +51,7 @@ def loop_nodes(
     Args:
         values: of the launch arguments in `EXPERIMENT`.
         plant: the node that closes the loop, "plant" or "bridge".
-        hardware: on a rig, what the file `config` holds.
+        hardware: on a rig, what the file `config` contains.
         own: parameters of the node `plant` alone.
     """
     shared: dict[str, Any] = _experiment_parameters(values)

@@ -20,30 +20,45 @@ from vccm_cmg.ros.runtime.node import BaseNode
 from vccm_cmg.ros.transport import topics
 from vccm_cmg.schema import choose
 
-_ARRIVED = {"rad": 0.05, "rad/s": 1.0}
+_ARRIVED = {"rad": 0.05, "rad/s": 1.0}  # by unit, how near its goal a signal must come
 _SETTLING = 3.0  # s after the move's end in which the plant must arrive
 _SILENCE = 5.0  # s without a state, on the wall clock
-_FEEDBACK_PERIOD = 0.1
+_FEEDBACK_PERIOD = 0.1  # s
 
 
 @dataclass(eq=False)
 class _Job:
+    """One goal, from its request to its result."""
+
     handle: Any
-    ended: Future
-    splice: Splice | None = None
-    stopping: bool = False
+    ended: Future  # gets the result
+    splice: Splice | None = None  # its move, once that is planned
+    stopping: bool = False  # whether it has been canceled while moving, and a stop has been asked for
+
+    @property
+    def activity(self) -> str:
+        if self.stopping:
+            return "stopping"
+        return "moving" if self.splice else "planning"
 
 
 class GoalServer:
-    """Holds at most one goal that is being planned, and one that is moving. No callback of it waits."""
+    """Serves the action. No callback of it waits.
+
+    It has at most one goal that is being planned, and one that is moving. While the stop of a canceled move
+    is being planned, its goal is both.
+    """
 
     def __init__(self, node: BaseNode, live: LiveReference) -> None:
-        self._node, self._live, self._proof_required = node, live, ProofRequirement(node)
-        self._state, self._heard, self._told = StateFields("", 0.0, False), -math.inf, -math.inf
+        self._node = node
+        self._live = live
+        self._proof_required = ProofRequirement(node)
+        self._state = StateFields("", 0.0, False)  # the plant's last
+        self._state_at = self._feedback_at = -math.inf
         self._planning: _Job | None = None
         self._moving: _Job | None = None
-        self._watch = node.every(1.0, self._check_silence)
-        self._watch.cancel()
+        self._silence_timer = node.every(1.0, self._check_silence)
+        self._silence_timer.cancel()
         self._server = ActionServer(
             node,
             Move,
@@ -59,25 +74,33 @@ class GoalServer:
 
     def update(self, state: StateFields) -> None:
         """Carry the goals on; call it with each state, once its block has been sent."""
-        new_run, self._state, self._heard = state.run != self._state.run, state, time.monotonic()
+        new_run = state.run != self._state.run
+        self._state = state
+        self._state_at = time.monotonic()
         if not (self._planning or self._moving):
             return
-        if problem := "the plant began a new run" if new_run else self._not_tracking():
+        problem = "the plant began a new run" if new_run else self._not_tracking()
+        if problem:
             self._abort_all(problem)
             return
         self._follow_cancels()
-        self._take(self._live.poll())
+        self._take_plan(self._live.poll())
         self._finish_move()
-        if self._heard - self._told >= _FEEDBACK_PERIOD:
-            self._told = self._heard
-            for job in filter(None, (self._planning, self._moving)):
-                activity = "stopping" if job.stopping else "moving" if job.splice else "planning"
+        if self._state_at - self._feedback_at >= _FEEDBACK_PERIOD:
+            self._feedback_at = self._state_at
+            self._send_feedback()
+
+    def _send_feedback(self) -> None:
+        state = self._state
+        for job in (self._planning, self._moving):
+            if job:
                 remaining = max(job.splice.end - state.time, 0.0) if job.splice else 0.0
                 job.handle.publish_feedback(
-                    Move.Feedback(activity=activity, remaining=float(remaining), q=state.q, dq=state.dq)
+                    Move.Feedback(activity=job.activity, remaining=float(remaining), q=state.q, dq=state.dq)
                 )
 
     async def _execute(self, handle: Any) -> Any:
+        """Have a new goal planned, in place of any that is being planned. Return its result when it ends."""
         job = _Job(handle, Future(executor=self._node.executor))
         try:
             goal = self._goal(handle.request)
@@ -90,10 +113,11 @@ class GoalServer:
                 self._planning.stopping = False
             self._planning = job
             self._live.request(goal)
-            self._watch.reset()
+            self._silence_timer.reset()
         return await job.ended
 
     def _goal(self, request: Any) -> dict[str, float]:
+        """Return the wanted value of each signal, or raise `InputError` if the request cannot be served."""
         tracked = self._live.setting.mode.tracked
         names = [choose(name, tracked, "signal") for name in request.signals]
         if not names or len(names) != len(request.values) or len(set(names)) != len(names):
@@ -102,7 +126,7 @@ class GoalServer:
             raise InputError(f"the values must be finite, not {list(request.values)}")
         if problem := self._not_tracking():
             raise InputError(problem)
-        if self._proof_required.holds:
+        if self._proof_required.in_force:
             raise InputError(
                 "the rig runs under `proof: require`, and its proof is for the scenario's reference. "
                 "Put this goal into the scenario, or set `proof: report`"
@@ -110,39 +134,45 @@ class GoalServer:
         return dict(zip(names, request.values, strict=True))
 
     def _not_tracking(self) -> str:
+        """Say why the plant cannot follow a move now; empty if it can."""
         state = self._state
-        if time.monotonic() - self._heard > _SILENCE:
+        if time.monotonic() - self._state_at > _SILENCE:
             return "the plant is silent"
         if state.outcome:
             return f"the run has ended: {state.cause or state.outcome}"
         if state.phase == State.STOPPING:
             return "the rig is being stopped"
-        return (
-            "" if state.phase == State.TRACKING else "the plant is not tracking; arm it and wait for spin-up"
-        )
+        if state.phase != State.TRACKING:
+            return "the plant is not tracking; arm it and wait for spin-up"
+        return ""
 
     def _follow_cancels(self) -> None:
+        """End a canceled goal that has no move yet. For one that is moving, have a stop planned."""
         if (job := self._planning) and not job.splice and job.handle.is_cancel_requested:
             self._live.withdraw()
             self._end(job, "canceled before it began to move")
         if (job := self._moving) and job.handle.is_cancel_requested and not (job.stopping or self._planning):
-            self._planning, job.stopping = job, True
+            self._planning = job
+            job.stopping = True
             self._live.request(None)
 
-    def _take(self, outcome: Splice | VccmError | None) -> None:
+    def _take_plan(self, outcome: Splice | VccmError | None) -> None:
+        """Act on the planner's answer: a move, the reason why there is none, or None if it is still busy."""
         if outcome is None or not (job := self._planning):
             return
         self._planning = None
         if isinstance(outcome, Splice):
             if self._moving and self._moving is not job:
                 self._end(self._moving, "replaced by a newer goal")
-            self._moving, job.splice = job, outcome
+            self._moving = job
+            job.splice = outcome
         elif job.stopping:
             self._node.get_logger().warning(f"the move runs to its end, as no stop was found: {outcome}")
         else:
             self._end(job, str(outcome))
 
     def _finish_move(self) -> None:
+        """End the goal whose move is over, once the plant has arrived or has had its time to settle."""
         job, state = self._moving, self._state
         if not (job and job.splice and state.time >= job.splice.end):
             return
@@ -163,8 +193,9 @@ class GoalServer:
             self._end(job, f"the reference is at the goal, but {' and '.join(off)}")
 
     def _check_silence(self) -> None:
+        """Abort the goals if the plant has gone silent, in which case nobody calls `update`."""
         if not (self._planning or self._moving):
-            self._watch.cancel()
+            self._silence_timer.cancel()
         elif problem := self._not_tracking():
             self._abort_all(problem)
 
@@ -174,10 +205,16 @@ class GoalServer:
             self._end(job, reason)
 
     def _end(self, job: _Job, message: str, reached: bool = False) -> None:
-        self._planning, self._moving = (
-            None if held is job else held for held in (self._planning, self._moving)
-        )
-        handle = job.handle
-        (handle.succeed if reached else handle.canceled if handle.is_cancel_requested else handle.abort)()
+        """Give a goal its result, and forget it."""
+        if self._planning is job:
+            self._planning = None
+        if self._moving is job:
+            self._moving = None
+        if reached:
+            job.handle.succeed()
+        elif job.handle.is_cancel_requested:
+            job.handle.canceled()
+        else:
+            job.handle.abort()
         self._node.get_logger().info(f"goal: {message}")
         job.ended.set_result(Move.Result(message=message, q=self._state.q, dq=self._state.dq))

@@ -16,9 +16,10 @@ from vccm_cmg.ros.transport import topics
 class PlantLink:
     """Sends states and hands every command for this run to `on_command`. It knows no plant and no supervisor.
 
-    If `polled`, commands wait for `drain`, which saves the executor a pass every tick; and the decimated
-    states keep to the clock, so that skipped ticks do not slow the reference's heartbeat. If `local`,
-    the command topic is not read: the owner makes the commands, and hands them to `receive`.
+    Args:
+        polled: commands wait for `drain`, which saves the executor a pass every tick. The decimated states
+            then keep to the clock, so that skipped ticks do not slow the reference's heartbeat.
+        local: the command topic is not read. The owner makes the commands, and hands them to `receive`.
 
     Attributes:
         state: the last state that was sent. Its owner sets `missed`, `outcome` and `cause` before `send`.
@@ -41,38 +42,57 @@ class PlantLink:
         self.answered = False
         self.listeners: list[Callable[[StateFields | CommandFields], None]] = []
         self.on_stray: Callable[[CommandFields], object] = lambda command: None
-        self._on_command, self._sent = on_command, b""
+        self._on_command = on_command
+        self._polled = polled
+        self._sent = b""  # the last state, serialised
         self._decimation = topics.decimation(step, lockstep)
-        self._decimated_due, self._polled, self._beat = False, polled, -math.inf
+        self._decimated_due = False  # whether that state has yet to go out on the decimated topic
+        self._decimated_at = -math.inf
         self._states = node.create_sender(State, topics.STATE, topics.SEND)
         self._decimated = node.create_sender(State, topics.STATE_DECIMATED, topics.SEND)
         self._local = local
         if not local:
             self.commands = PolledSubscription(
-                node, Command, topics.COMMAND, topics.RECENT, True, None if polled else self._on_bytes
+                node,
+                Command,
+                topics.COMMAND,
+                topics.RECENT,
+                raw=True,
+                callback=None if polled else self._on_bytes,
             )
 
     def new_run(self) -> None:
         """Begin another run, for which the reference and the controller start afresh."""
         state = self.state
-        state.run, state.missed, state.outcome, state.cause = topics.new_id(), 0, "", ""
+        state.run = topics.new_id()
+        state.missed = 0
+        state.outcome = state.cause = ""
 
     def send(
         self, phase: Phase, time: float, q: Array, dq: Array, current: Array, stamp: int | None = None
     ) -> None:
-        """Send the next tick's state. `current` is what has flowed since the last one."""
+        """Send the next tick's state.
+
+        Args:
+            current: what has flowed since the last one.
+            stamp: the system time of the reading, in ns; by default, now.
+        """
         if self._decimated_due:
             self.send_decimated()
         state = self.state
-        changed = state.phase != phase
-        state.tick, state.phase, state.time = state.tick + 1, phase, time
-        state.q, state.dq, state.current, state.stamp = q, dq, current, stamp or time_ns()
-        self.answered, self._sent = False, encode_state(state)
+        new_phase = state.phase != phase
+        state.tick += 1
+        state.phase = phase
+        state.time = time
+        state.q, state.dq, state.current = q, dq, current
+        state.stamp = stamp or time_ns()
+        self.answered = False
+        self._sent = encode_state(state)
         self._states(self._sent)
         if not self._polled:  # the copy waits for the answer, so that its readers do not delay that
-            self._decimated_due = changed or state.tick % self._decimation == 0
-        elif (now := monotonic()) - self._beat > (self._decimation - 0.5) * state.step or changed:
-            self._beat = now
+            self._decimated_due = new_phase or state.tick % self._decimation == 0
+        elif (now := monotonic()) - self._decimated_at > (self._decimation - 0.5) * state.step or new_phase:
+            self._decimated_at = now
             self.send_decimated()
         for listener in self.listeners:
             listener(state)
@@ -89,13 +109,16 @@ class PlantLink:
 
     def drain(self) -> None:
         """Take the commands that have arrived. A tick calls this just before it acts."""
-        for data, _ in () if self._local else self.commands.take():
+        if self._local:
+            return
+        for data, _ in self.commands.take():
             self._on_bytes(data)
 
     def _on_bytes(self, data: bytes) -> None:
         self.receive(decode_command(data))
 
     def receive(self, command: CommandFields) -> None:
+        """Take one command, and pass it on."""
         if command.run != self.state.run:
             self.on_stray(command)
             return

@@ -9,7 +9,7 @@ from vccm_cmg.ros.transport import topics
 
 
 class ProofStatusSender:
-    """Fill in `status`, and `send` it."""
+    """Publishes a first status at once. For each later one, fill in `status` and call `send`."""
 
     def __init__(self, node: BaseNode, verdict: str, required: bool = False) -> None:
         self.status = ProofStatus(required=required, verdict=verdict, room=math.nan, left_at=math.nan)
@@ -29,7 +29,7 @@ class ProofRequirement:
         self._required = False
 
     @property
-    def holds(self) -> bool:
+    def in_force(self) -> bool:
         if status := self._statuses.newest():
             self._required = status.required
         return self._required

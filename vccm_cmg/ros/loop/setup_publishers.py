@@ -13,7 +13,7 @@ from vccm_cmg.version import __version__
 
 
 def describe_plant(node: BaseNode, experiment: Experiment, driver: str = "", loop: str = "topics") -> None:
-    """Call this once, before the first state is sent."""
+    """Latch the plant's scenario, rig and loop. Call this once, before the first state is sent."""
     setup = PlantSetup(
         version=__version__,
         driver=driver,
@@ -29,12 +29,14 @@ def describe_plant(node: BaseNode, experiment: Experiment, driver: str = "", loo
 
 
 class ControllerDescriber:
+    """Latches the law and the gains that a commander runs."""
+
     def __init__(self, node: BaseNode, commander: int, topic: str = topics.CONTROLLER_SETUP) -> None:
         self._setup = ControllerSetup(version=__version__, commander=commander)
         self._publisher = node.create_publisher(ControllerSetup, topic, topics.LATCHED)
 
     def describe(self, loaded: LoadedLaw, path_points: int) -> None:
-        """Call this before the law's first command."""
+        """Publish a law. Call this before its first command."""
         setup = self._setup
         setup.controller, setup.gains_name = loaded.controller.name, _encodable(loaded.name)
         setup.gains, setup.path_points = loaded.text, path_points
@@ -43,4 +45,5 @@ class ControllerDescriber:
 
 
 def _encodable(name: str) -> str:
+    """Replace what UTF-8 cannot encode, which a file's name may contain and a message may not."""
     return name.encode(errors="replace").decode()

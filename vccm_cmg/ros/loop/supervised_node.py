@@ -21,7 +21,10 @@ STOP_CAUSE = "the stop service was called"
 
 
 class SupervisedNode(BaseNode):
-    """A subclass sets the attributes below, calls `attend`, and has `arm`, `stop` and `reset` do the work."""
+    """A node with a plant and its supervisor.
+
+    A subclass sets the attributes below, calls `attend`, and has `arm`, `stop` and `reset` do the work.
+    """
 
     SERVICE_PERIOD = 0.02  # `stop` should not wait
 
@@ -41,14 +44,16 @@ class SupervisedNode(BaseNode):
         return self.declare_real("watchdog", default, description, *WATCHDOG_RANGE)
 
     def attend(self, hardware: str, services: bool = True) -> None:
+        """Begin to report on /diagnostics under this `hardware` id, and with `services` offer the three."""
         self._diagnostics = Diagnostics(self, hardware, self.figures)
         actions: dict[str, Callable[[], None]] = {
             "arm": self._arm_if_allowed,
             "stop": partial(self.stop_because, STOP_CAUSE),
             "reset": self.reset,
         }
-        for name, action in actions.items() if services else ():
-            self.create_service(Trigger, name, partial(self._serve, name, action))
+        if services:
+            for name, action in actions.items():
+                self.create_service(Trigger, name, partial(self._serve, name, action))
 
     def arm(self) -> None:
         raise NotImplementedError
@@ -103,14 +108,19 @@ class SupervisedNode(BaseNode):
         }
 
     def report(self, obstacle: str = "") -> bool:
-        """Call this a few times a second and when the phase changes. It tells whether there was news."""
+        """Update /diagnostics, and tell whether that was news. An `obstacle` makes it a warning.
+
+        Call this a few times a second, and when the phase changes.
+        """
         self.real_time.stay_awake(self.phase in ARMED)
         phase = self.phase.name.lower()
         if self.phase is Phase.FAULT:
             return self._diagnostics.update(ERROR, f"fault: {self.supervisor.cause}")
         if self.supervisor.caught:
             return self._diagnostics.update(ERROR, f"stopping after a fault: {self.supervisor.caught}")
-        return self._diagnostics.update(*((WARN, f"{phase}: {obstacle}") if obstacle else (OK, phase)))
+        if obstacle:
+            return self._diagnostics.update(WARN, f"{phase}: {obstacle}")
+        return self._diagnostics.update(OK, phase)
 
     def conclude(self, outcome: str, cause: str = "") -> None:
         """Put the end of the run into the next state, and into the log."""
@@ -130,9 +140,11 @@ class SupervisedNode(BaseNode):
         self.arm()
 
     def _serve(self, name: str, action: Callable[[], None], _: Any, response: Any) -> Any:
+        """Answer a call of the service `name` with the new phase, or with why `action` was refused."""
         try:
             action()
-            response.success, response.message = True, self.supervisor.phase.name.lower()
+            response.success = True
+            response.message = self.supervisor.phase.name.lower()
         except JobError as error:
             response.message = f"cannot {name}: {error}"
             if response.message != self._last_refusal:  # a program may ask until the rig is ready

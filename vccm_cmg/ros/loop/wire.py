@@ -16,15 +16,23 @@ from rclpy.serialization import deserialize_message
 from vccm_cmg.arrays import Array
 from vccm_cmg.msg import Command, State
 
-_LITTLE_ENDIAN, _EMPTY = b"\0\1", 1  # a string's length counts its final zero
-_HEADER = "<2s2xiII4x"  # the encoding, the stamp and the frame's name
-_COMMAND = struct.Struct(f"{_HEADER}I4xQI4x4dQ128s")
-_STATE = struct.Struct(f"{_HEADER}I4xQdB7x96sQ")
+_LITTLE_ENDIAN = b"\0\1"
+_EMPTY = 1  # the length of an empty string, which counts its final zero
+
+# The layouts are CDR's, in which each field is aligned to its own size; `x` is a byte of padding.
+_HEADER = "<2s2xiII4x"  # the encoding, the stamp's sec and nanosec, and the length of the frame's name
+_COMMAND = struct.Struct(f"{_HEADER}I4xQI4x4dQ128s")  # then the fields of `CommandFields`
+_STATE = struct.Struct(f"{_HEADER}I4xQdB7x96sQ")  # then run, tick, time, phase, (q, dq, current) and missed
+_LENGTH = struct.Struct("<I")  # before a string
+_STEP_AND_LOCKSTEP = struct.Struct("<d?")
 _REFERENCE = ("q_ref", "dq_ref", "ddq_ref", "current_ref")
+_VECTOR_BYTES = 32  # of four doubles
 _zeros = partial(np.zeros, 4)
 
 
 class CommandFields(NamedTuple):
+    """A `Command` without its header."""
+
     run: int
     tick: int
     commander: int
@@ -35,11 +43,13 @@ class CommandFields(NamedTuple):
     def __getattr__(self, name: str) -> Array:
         if name not in _REFERENCE:
             raise AttributeError(name)
-        return np.frombuffer(self.reference, count=4, offset=32 * _REFERENCE.index(name))
+        return np.frombuffer(self.reference, count=4, offset=_VECTOR_BYTES * _REFERENCE.index(name))
 
 
 @dataclass(slots=True)
 class StateFields:
+    """A `State`. The fields up to `cause` seldom change, and are the message's end."""
+
     mode: str
     step: float
     lockstep: bool
@@ -57,7 +67,7 @@ class StateFields:
 
 
 def encode_command(command: CommandFields) -> bytes:
-    """Its stamp is now."""
+    """Serialise a command, stamped with the present time."""
     run, tick, commander, current, reference_tick, reference = command
     sec, nanosec = divmod(time.time_ns(), 1_000_000_000)
     return _COMMAND.pack(
@@ -67,15 +77,15 @@ def encode_command(command: CommandFields) -> bytes:
 
 def decode_command(data: bytes) -> Any:
     """Return `CommandFields`, or the whole message."""
-    encoding, _, _, frame, run, tick, commander, *current, reference_tick, reference = _COMMAND.unpack_from(
-        data
-    )
+    fields = _COMMAND.unpack_from(data)
+    encoding, _, _, frame, run, tick, commander, *current, reference_tick, reference = fields
     if encoding != _LITTLE_ENDIAN or frame != _EMPTY:
         return deserialize_message(data, Command)
     return CommandFields(run, tick, commander, current, reference_tick, reference)
 
 
 def encode_state(state: StateFields) -> bytes:
+    """Serialise a state."""
     sec, nanosec = divmod(state.stamp, 1_000_000_000)
     arrays = state.q.tobytes() + state.dq.tobytes() + state.current.tobytes()
     header = _LITTLE_ENDIAN, sec, nanosec, _EMPTY
@@ -90,31 +100,45 @@ def decode_state(data: bytes) -> Any:
         return deserialize_message(data, State)
     numbers = np.frombuffer(bytearray(arrays))  # a kernel would be compiled again for a read-only array
     end = _decode_end(data[_STATE.size :])
-    vectors = numbers[:4], numbers[4:8], numbers[8:]
-    return StateFields(*end, run, tick, seconds, phase, *vectors, missed, 1_000_000_000 * sec + nanosec)
+    q, dq, current = numbers[:4], numbers[4:8], numbers[8:]
+    return StateFields(*end, run, tick, seconds, phase, q, dq, current, missed, 1_000_000_000 * sec + nanosec)
 
 
-# A state's end seldom changes. It starts at a multiple of 8 bytes, from which its fields are aligned.
 @lru_cache(maxsize=4)
 def _encode_end(mode: str, step: float, lockstep: bool, outcome: str, cause: str) -> bytes:
-    def with_text(data: bytes, text: str) -> bytes:
-        letters = text.encode(errors="replace").replace(b"\0", b"?") + b"\0"
-        return data + bytes(-len(data) % 4) + struct.pack("<I", len(letters)) + letters
-
-    data = with_text(b"", mode)
-    data += bytes(-len(data) % 8) + struct.pack("<d?", step, lockstep)
-    return with_text(with_text(data, outcome), cause)
+    """Serialise the end of a state. It starts at a multiple of 8 bytes, from which its fields are aligned."""
+    data = _with_text(b"", mode)
+    data += bytes(_padding(len(data), 8)) + _STEP_AND_LOCKSTEP.pack(step, lockstep)
+    data = _with_text(data, outcome)
+    return _with_text(data, cause)
 
 
 @lru_cache(maxsize=4)
 def _decode_end(data: bytes) -> tuple[str, float, bool, str, str]:
-    def text_at(place: int) -> tuple[str, int]:
-        place += -place % 4
-        end = place + 4 + struct.unpack_from("<I", data, place)[0]
-        return data[place + 4 : end - 1].decode(errors="replace"), end
+    """Return the arguments of `_encode_end`."""
+    mode, place = _text_at(data, 0)
+    place += _padding(place, 8)
+    step, lockstep = _STEP_AND_LOCKSTEP.unpack_from(data, place)
+    outcome, place = _text_at(data, place + _STEP_AND_LOCKSTEP.size)
+    cause, _ = _text_at(data, place)
+    return mode, step, lockstep, outcome, cause
 
-    mode, place = text_at(0)
-    place += -place % 8
-    step, lockstep = struct.unpack_from("<d?", data, place)
-    outcome, place = text_at(place + 9)
-    return mode, step, lockstep, outcome, text_at(place)[0]
+
+def _with_text(data: bytes, text: str) -> bytes:
+    """Append a string: its length, its letters, and a final zero."""
+    letters = text.encode(errors="replace").replace(b"\0", b"?") + b"\0"
+    return data + bytes(_padding(len(data), _LENGTH.size)) + _LENGTH.pack(len(letters)) + letters
+
+
+def _text_at(data: bytes, place: int) -> tuple[str, int]:
+    """Return the next string from this place on, and the place after it."""
+    place += _padding(place, _LENGTH.size)
+    (length,) = _LENGTH.unpack_from(data, place)
+    start = place + _LENGTH.size
+    end = start + length
+    return data[start : end - 1].decode(errors="replace"), end
+
+
+def _padding(place: int, alignment: int) -> int:
+    """Return the number of bytes from `place` to the next multiple of `alignment`."""
+    return -place % alignment

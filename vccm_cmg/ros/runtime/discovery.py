@@ -2,7 +2,7 @@
 
 ROS removes its discovery listener with no time limit. In a Fast DDS that was built for an old C library, as
 the wheels are, that limit overflows. If another node is coming or going just then, as after every Ctrl-C, the
-wait spins for ever and holds the lock which the listener needs. With a finite limit it works, and leaves ROS
+wait spins for ever and keeps the lock which the listener needs. With a finite limit it works, and leaves ROS
 nothing to wait for. rclpy does not offer that call, so it is found by its C++ name.
 """
 
@@ -21,18 +21,18 @@ _PATIENCE = 60  # s
 
 
 def stop_discovery(node: Any) -> None:
-    """From now on no node of this one's context hears of others. Another middleware is left alone."""
+    """Remove Fast DDS's discovery listener from the node's context. Another middleware is left alone."""
     try:
-        rcl, rmw = (ctypes.CDLL(name, os.RTLD_NOLOAD) for name in ("librcl.so", "librmw_fastrtps_cpp.so"))
-        rmw_node, participant_of, set_listener = (
-            rcl.rcl_node_get_rmw_handle,
-            rmw[_PARTICIPANT],
-            rmw[_SET_LISTENER],
-        )
+        rcl = ctypes.CDLL("librcl.so", os.RTLD_NOLOAD)
+        rmw = ctypes.CDLL("librmw_fastrtps_cpp.so", os.RTLD_NOLOAD)
+        rmw_node = rcl.rcl_node_get_rmw_handle
+        participant_of = rmw[_PARTICIPANT]
+        set_listener = rmw[_SET_LISTENER]
     except (OSError, AttributeError):
         return
     for function in (rmw_node, participant_of):
-        function.argtypes, function.restype = [ctypes.c_void_p], ctypes.c_void_p
+        function.argtypes = [ctypes.c_void_p]
+        function.restype = ctypes.c_void_p
     set_listener.argtypes = [ctypes.c_void_p, ctypes.c_void_p, ctypes.c_long]
     if (address := node_address(node)) and (participant := participant_of(rmw_node(address))):
         set_listener(participant, None, _PATIENCE)

@@ -1,4 +1,4 @@
-"""Names that one process of this host can hold at a time, and that it loses when it dies, however it dies.
+"""Names that one process of this host can own at a time, and that it loses when it dies, however it dies.
 
 They are Linux's abstract socket addresses. They leave no file behind, all users share them, and they reach
 exactly as far as the loopback interface does. On other systems every name is free to everyone.
@@ -18,33 +18,34 @@ _CREDENTIALS = struct.Struct("3i")  # the process, the user and the group
 
 
 def take(name: str) -> socket.socket | None:
-    """Return what holds the name until it is closed; or None, if another has it."""
+    """Take the name, and return a socket that keeps it until it is closed; or None, if another has it."""
     if not AVAILABLE:
         return socket.socket()
-    held = socket.socket(socket.AF_UNIX)
+    claim = socket.socket(socket.AF_UNIX)
     try:
-        held.bind(f"\0{_PREFIX}{name}")
+        claim.bind(f"\0{_PREFIX}{name}")
     except OSError as error:
-        held.close()
+        claim.close()
         if error.errno == errno.EADDRINUSE:
             return None
         raise
-    held.listen()  # only so that `holder` can ask; nothing is ever accepted
-    return held
+    claim.listen()  # only so that `owner` can ask; nothing is ever accepted
+    return claim
 
 
 def taken(start: str) -> bool:
-    """Tell whether any name that begins with `start` is held."""
+    """Tell whether any name that begins with `start` is taken."""
     return AVAILABLE and f" @{_PREFIX}{start}".encode() in Path("/proc/net/unix").read_bytes()
 
 
-def holder(name: str) -> int:
-    """Return the id of the process that holds the name, or 0 if that cannot be found out."""
+def owner(name: str) -> int:
+    """Return the id of the process that owns the name, or 0 if that cannot be found out."""
     with suppress(OSError), socket.socket(socket.AF_UNIX) as caller:
         caller.setblocking(False)
         caller.connect(f"\0{_PREFIX}{name}")
         credentials = caller.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
-        return int(_CREDENTIALS.unpack(credentials)[0])
+        process, _user, _group = _CREDENTIALS.unpack(credentials)
+        return int(process)
     return 0
 
 

@@ -30,7 +30,13 @@ _NO_SIM_TIME = "parameter " + sim_time_refusal("give the plant lockstep:=true")
 
 
 class BaseNode(Node):
-    """Each `declare_*` returns the parameter's value, or raises `InputError` that names the parameter."""
+    """The base of every node here.
+
+    Each `declare_*` returns the parameter's value, or raises `InputError` that names the parameter.
+
+    Attributes:
+        on_destroy: what is to be called when the node is destroyed, the last entry first.
+    """
 
     ALSO_ENDED_BY: tuple[str, ...] = ()
     """Signals that end this node cleanly, besides those that end any."""
@@ -44,18 +50,20 @@ class BaseNode(Node):
     serve_urgent: Callable[[], object] = staticmethod(lambda: time.sleep(0.01))
     """Serves every node's `urgent` entities once. A callback that has to wait calls this meanwhile."""
     middleware_threads: ClassVar[set[int]] = set()
+    """The ids of the threads that the middleware has started in this process."""
 
     def __init__(self, name: str, *, transport: Transport, first: bool, **options: Any) -> None:
         """`Session.add` gives `transport`, and says whether this is the `first` node, which connects."""
-        self.transport, others = transport, priority.threads()
+        self.transport = transport
         self.on_destroy: list[Callable[[], object]] = []
         self._made_with = name, options
+        threads_before = priority.threads()
         try:
             with transport.connecting() if first else nullcontext():
                 super().__init__(name, **options)
         except ParameterException as error:  # rclpy declares a few parameters of its own
             raise InputError(_NO_SIM_TIME if SIM_TIME in str(error) else str(error)) from None
-        BaseNode.middleware_threads |= priority.threads() - others
+        BaseNode.middleware_threads |= priority.threads() - threads_before
         if first:  # and so the last to go
             self.on_destroy.append(lambda: stop_discovery(self))
         if self.get_parameter(SIM_TIME).value:
@@ -99,7 +107,7 @@ class BaseNode(Node):
         return self._declare(name, default, descriptor, f"a whole number from {low} to {high}")
 
     def declare_real(self, name: str, default: float, description: str, low: float, high: float) -> float:
-        """Whole numbers are taken too, which ROS refuses for a plain double."""
+        """Declare a number. Whole numbers are taken too, which ROS refuses for a plain double."""
         descriptor = ParameterDescriptor(
             description=description,
             read_only=True,
@@ -113,7 +121,10 @@ class BaseNode(Node):
         return float(value)
 
     def refuse_unknown_parameters(self) -> None:
-        """ROS drops a misspelt parameter without a word, and the default would run in its place."""
+        """Raise `InputError` for a parameter that was given, but is not declared.
+
+        ROS drops a misspelt parameter without a word, and the default would run in its place.
+        """
         for name in self._given_parameters():
             if not self.has_parameter(name) and not name.startswith("qos_overrides."):
                 known = self.get_parameters_by_prefix("")
@@ -123,8 +134,8 @@ class BaseNode(Node):
         """Return a timer that neither /clock nor a change of the system time can disturb."""
         return self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    # rclpy's default QoS event handlers only log, yet the executor goes through all of them at every wait.
     def create_publisher(self, *arguments: Any, **options: Any) -> Any:
+        """Leave out rclpy's default QoS event handlers. They only log, yet cost the executor every wait."""
         options.setdefault("event_callbacks", PublisherEventCallbacks(use_default_callbacks=False))
         return super().create_publisher(*arguments, **options)
 
@@ -145,10 +156,12 @@ class BaseNode(Node):
         return send
 
     def create_subscription(self, *arguments: Any, **options: Any) -> Any:
+        """Leave out the default QoS event handlers, as `create_publisher` does."""
         options.setdefault("event_callbacks", SubscriptionEventCallbacks(use_default_callbacks=False))
         return super().create_subscription(*arguments, **options)
 
     def _declare(self, name: str, default: object, descriptor: ParameterDescriptor, expected: str) -> Any:
+        """Declare a parameter and return its value. `expected` says in words what it must be."""
         try:
             return self.declare_parameter(name, default, descriptor).value
         except ParameterException:
@@ -159,6 +172,7 @@ class BaseNode(Node):
         """Return the values that the user gave, by name, whether this node declares them or not."""
         with suppress(rclpy_private.UnusableError):
             return rclpy_private.given_parameters(self)
+        # The public way: make a second node for a moment, which declares whatever it is given.
         name, options = self._made_with
         declare_all = {
             "automatically_declare_parameters_from_overrides": True,

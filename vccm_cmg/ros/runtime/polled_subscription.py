@@ -15,7 +15,12 @@ Taken = tuple[Any, dict[str, int]]
 
 
 class PolledSubscription:
-    """With `raw`, messages stay serialised. With a `callback`, the executor delivers them too."""
+    """A subscription whose messages wait until they are taken.
+
+    Args:
+        raw: whether messages stay serialised.
+        callback: with one, the executor delivers messages too.
+    """
 
     def __init__(
         self,
@@ -26,7 +31,8 @@ class PolledSubscription:
         raw: bool = False,
         callback: Callable[[Any], None] | None = None,
     ) -> None:
-        self._context, self._depth = node.context, qos.depth
+        self._context = node.context
+        self._depth = qos.depth
         self.subscription = node.create_subscription(
             kind,
             topic,
@@ -50,10 +56,13 @@ class PolledSubscription:
 
     def newest(self) -> Any:
         """Return the last message that has arrived since the previous call, or None."""
-        return [None, *(message for message, _ in self.take())][-1]
+        newest = None
+        for message, _ in self.take():
+            newest = message
+        return newest
 
     def _take_through_executor(self) -> Taken | None:
-        """rclpy's public interfaces hand a message only to a callback, so put one in place for a moment."""
+        """Take one message by rclpy's public interfaces, which hand it only to a callback."""
         arrived: list[Taken] = []
         usual_callback = self.subscription.callback
         self.subscription.callback = lambda message, facts: arrived.append((message, facts))

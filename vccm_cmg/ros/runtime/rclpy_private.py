@@ -24,7 +24,7 @@ class UnusableError(Exception):
 
 @dataclass
 class Interface:
-    """Private names that are given up together."""
+    """Private names that are given up together, and what the warning says is used instead."""
 
     names: str
     fallback: str
@@ -51,7 +51,7 @@ class Interface:
         return guarded
 
     def give_up(self, error: Exception) -> None:
-        """The warning is Python's, as `vccm-cmg run` turns ROS's log off."""
+        """Mark it unusable, and warn once in Python's log, as `vccm-cmg run` turns ROS's log off."""
         if self.usable:
             self.usable = False
             reason = f"{type(error).__name__}: {error}".splitlines()[0]

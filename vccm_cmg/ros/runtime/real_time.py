@@ -22,30 +22,38 @@ _REMEDY = {
 
 
 class RealTime:
-    """Declares the parameters. Nothing changes until `take`, so that loading and compiling have no priority.
+    """Declares the parameters, and gives the loop's thread what they ask for.
+
+    Nothing changes until `take`, so that loading and compiling have no priority.
+
+    Args:
+        role: "plant", "controller" or "reference".
 
     Attributes:
         level: the priority that the node's loop has now; 0 for none.
         warning: what was refused, and how to grant it.
     """
 
-    _holder: ClassVar["RealTime | None"] = None  # nodes in one process share a thread; the first one counts
+    _owner: ClassVar["RealTime | None"] = None  # nodes in one process share a thread; the first one sets it
 
     def __init__(self, node: BaseNode, role: str) -> None:
-        self._node, self.level, self.warning = node, 0, ""
+        self._node = node
+        self.level = 0
+        self.warning = ""
         asked = node.declare_count("priority", priority.DEFAULT, REAL_TIME["priority"], 0, 99)
-        self._wanted = asked and max(asked - _BELOW[role], 1)
+        self._wanted = max(asked - _BELOW[role], 1) if asked else 0
         self._lock = node.declare_flag("lock_memory", False, REAL_TIME["lock_memory"])
         self._core = node.declare_count("cpu", -1, REAL_TIME["cpu"], -1, (os.cpu_count() or 1) - 1)
         self._awake: BinaryIO | None = None
-        self._may_wake = True
+        self._may_stay_awake = True
         node.on_destroy += [self.give_up, lambda: self.stay_awake(False)]
 
     def take(self) -> None:
-        """Call this from the loop's thread, as often as is convenient. A refusal costs one warning."""
-        if RealTime._holder:
+        """Apply the parameters to this thread, unless that is done already. A refusal costs one warning."""
+        if RealTime._owner:
             return
-        RealTime._holder, refusals = self, []
+        RealTime._owner = self
+        refusals = []
         steps: list[tuple[str, bool, Callable[[], None]]] = [
             ("locked memory", self._lock, priority.lock_memory),
             ("the chosen core", self._core >= 0, lambda: priority.set_core(self._core)),
@@ -66,21 +74,25 @@ class RealTime:
         if self._awake and not wanted:
             self._awake.close()
             self._awake = None
-        elif wanted and self._may_wake and not self._awake and RealTime._holder and RealTime._holder.level:
+        elif (
+            wanted and self._may_stay_awake and not self._awake and RealTime._owner and RealTime._owner.level
+        ):
             try:
                 self._awake = priority.keep_cores_awake()
             except OSError as error:
-                self._may_wake = False
+                self._may_stay_awake = False
                 self._node.get_logger().info(
                     f"idle cores may sleep, which can delay ticks ({priority.WAKE_LATENCY}: {error.strerror})"
                 )
 
     def give_up(self) -> None:
-        if RealTime._holder is self:
-            RealTime._holder = None
+        """Go back to the ordinary priority, until the next `take`."""
+        if RealTime._owner is self:
+            RealTime._owner = None
             self._set(0)
 
     def _set(self, level: int) -> None:
+        """Give this priority to the calling thread, and to the middleware's."""
         if level != self.level:
             priority.set_priority(level)
             self.level = level

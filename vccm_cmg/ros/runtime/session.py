@@ -72,11 +72,7 @@ class Session:
         try:
             node.__init__(*arguments, **options)
         except BaseException as error:
-            # Left alone, a half-made node is destroyed with the context, and that failure hides this one.
-            for destroy in (kind.destroy_node, BaseNode.destroy_node):
-                with suppress(AttributeError):
-                    destroy(node)
-                    break
+            _destroy_half_made(node)
             if _is_set_up_error(error):
                 raise _refusal(error) from None
             raise
@@ -90,14 +86,15 @@ class Session:
 
     def spin(self, until: Callable[[], object] = lambda: False, seconds: float = math.inf) -> None:
         """Run callbacks until a signal comes, `until()` is true or the time is up, to within 0.1 s."""
-        end, served = time.monotonic() + seconds, -math.inf
+        end = time.monotonic() + seconds
+        served = -math.inf  # when the callbacks that are not urgent were last looked at
         nodes = self.executor.get_nodes()
         period = min((node.SERVICE_PERIOD for node in nodes), default=0)
         with closing(LoopWaitSet(nodes, self.context)) as wait_set:
             for node in nodes:
                 node.serve_urgent = partial(wait_set.run_once, period)
             while not (self.interrupted or until() or time.monotonic() > end):
-                if not wait_set.run_once(period):
+                if not wait_set.run_once(period):  # no node has anything urgent
                     self.executor.spin_once(_WAKE_PERIOD)
                 elif time.monotonic() - served >= period:  # just after a tick, where there is time
                     served = time.monotonic()
@@ -121,6 +118,18 @@ class Session:
             node.ended_by = node.ended_by or name
 
 
+def _destroy_half_made(node: BaseNode) -> None:
+    """Destroy a node whose constructor has raised, as far as it exists.
+
+    Left alone it would be destroyed with the context, and that failure would hide the constructor's.
+    """
+    try:
+        node.destroy_node()
+    except AttributeError:  # its class's own method needs something that was never made
+        with suppress(AttributeError):
+            BaseNode.destroy_node(node)
+
+
 def _index_modules() -> None:
     """Have `inspect` list the files of all modules now, by asking it for one that is not among them.
 
@@ -131,11 +140,15 @@ def _index_modules() -> None:
 
 
 def _is_set_up_error(error: BaseException) -> bool:
-    """The middleware's errors have no public names, but each is a `RuntimeError` that rclpy defines."""
+    """Tell whether ROS has refused a name or a setting.
+
+    The middleware's errors have no public names, but each is a `RuntimeError` that rclpy defines.
+    """
     of_middleware = isinstance(error, RuntimeError) and "rclpy" in type(error).__module__
     return of_middleware or isinstance(error, NameValidationException)
 
 
 def _refusal(error: BaseException) -> InputError:
+    """Put such an error on one line, without its places in ROS's source."""
     text = re.sub(r",? at \S+:\d+", "", " ".join(str(error).split()))
     return InputError(f"ROS 2 cannot start with these settings: {text}")

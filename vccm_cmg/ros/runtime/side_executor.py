@@ -45,7 +45,7 @@ class SideExecutor:
     def spin_once(self, seconds: float = 0.0) -> None:
         """Run at most one callback, waiting at most this long for it.
 
-        The entities leave their callback groups meanwhile, which are `Unscheduled` or held by the caller.
+        The entities leave their callback groups meanwhile, which are `Unscheduled` or in use by the caller.
         """
         groups = [entity.callback_group for entity in self._entities]
         for entity in self._entities:

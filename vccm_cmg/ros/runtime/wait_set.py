@@ -6,7 +6,7 @@ private interfaces do not allow that, an executor that has only those entities s
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from operator import attrgetter
 from typing import Any
 
@@ -31,11 +31,15 @@ class LoopWaitSet:
     """
 
     def __init__(self, nodes: Sequence[Any], context: Any, clocks: Any = time) -> None:
-        self._nodes, self._context, self._clocks = nodes, context, clocks
-        self._owed, self._worked = 0.0, clocks.thread_time()
+        self._nodes = nodes
+        self._context = context
+        self._clocks = clocks
+        self._owed = 0.0  # s of sleep
+        self._worked = clocks.thread_time()  # this thread's time on a core, at the last sleep
         self._build()
 
     def _build(self) -> None:
+        """Make a wait set for the entities that are urgent now."""
         self._urgent = list(map(_URGENT, self._nodes))
         entities = [each for urgent in self._urgent for each in urgent]
         self._timers = [each for each in entities if isinstance(each, Timer)]
@@ -65,18 +69,21 @@ class LoopWaitSet:
         return True
 
     def _serve_directly(self, seconds: float) -> None:
+        """Do the work of `run_once` through rclpy's private interfaces."""
         if self._subscriptions:
             for subscription in self._wait_set.wait(seconds):
                 if taken := rclpy_private.take_message(subscription):
-                    subscription.callback(taken[0])
+                    message, _facts = taken
+                    subscription.callback(message)
         for timer in self._timers:
             if timer.is_ready():
                 rclpy_private.advance_timer(timer)
                 timer.callback()
 
     def _sleep_until_a_timer(self, seconds: float) -> None:
-        """A loop that cannot keep up skips ticks to rest. Linux would stop it for 50 ms at a time instead.
+        """Sleep until the next timer is due, for at most `seconds`; or a little longer, if rest is owed.
 
+        A loop that cannot keep up skips ticks to rest. Linux would stop it for 50 ms at a time instead.
         Work is this thread's time on a core, as Linux counts it. So a stall is no work, and earns no rest.
         """
         for timer in self._timers:
@@ -86,7 +93,8 @@ class LoopWaitSet:
         self._owed = max(self._owed + _REST * (worked - self._worked) - seconds, 0.0)
         self._worked = worked
         if self._owed > _LONGEST_DEBT:
-            seconds, self._owed = seconds + _PAYMENT, _LONGEST_DEBT - _PAYMENT
+            seconds += _PAYMENT
+            self._owed = _LONGEST_DEBT - _PAYMENT
         self._clocks.sleep(seconds)
 
     def close(self) -> None:
@@ -101,10 +109,8 @@ def executor_has_work(node: Any) -> bool:
         return True
     if any(timer.is_ready() for timer in node.timers if timer not in node.urgent):
         return True
-    subscriptions, clients = (
-        [each for each in entities if each not in node.urgent and each.callback_group.can_execute(each)]
-        for entities in (node.subscriptions, node.clients)
-    )
+    subscriptions = _left_to_executor(node, node.subscriptions)
+    clients = _left_to_executor(node, node.clients)
     services = list(node.services)
     if not (subscriptions or clients or services):
         return False
@@ -112,3 +118,8 @@ def executor_has_work(node: Any) -> bool:
         return rclpy_private.any_ready(node.context, subscriptions, clients, services)
     except UnusableError:
         return True
+
+
+def _left_to_executor(node: Any, entities: Iterable[Any]) -> list[Any]:
+    """Return those of a node's entities that are neither urgent nor polled."""
+    return [each for each in entities if each not in node.urgent and each.callback_group.can_execute(each)]

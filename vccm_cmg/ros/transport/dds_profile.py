@@ -31,7 +31,7 @@ _NAME = "vccm_cmg"
 _PROCESSES = 101
 _ANNOUNCEMENT = 250_000_000  # ns; a stock program that relies on multicast finds a node only by these
 
-# Fast DDS 2 logs to standard output, which holds the JSON of `--json`.
+# Fast DDS 2 logs to standard output, which carries the JSON of `--json`.
 _LOG = """<log><use_default>FALSE</use_default><consumer><class>StdoutErrConsumer</class>
 <property><name>stderr_threshold</name><value>Log::Kind::Info</value></property></consumer></log>"""
 
@@ -55,34 +55,48 @@ def profile(addresses: Sequence[str], peers: Sequence[str]) -> bytes:
     descriptor = _add(profiles, "transport_descriptors/transport_descriptor")
     _add(descriptor, "transport_id", _NAME)
     _add(descriptor, "type", "UDPv4")
+    _copy_users_files(root, profiles)
+    if root.find("log") is None:
+        root.append(fromstring(_LOG))
+    if users_participants := _default_participants(root):
+        participant = users_participants[-1]
+    else:
+        participant = SubElement(profiles, "participant", profile_name=_NAME, is_default_profile="true")
+    _spare_the_timer_thread(root, profiles)
+    rtps = _find_or_add(participant, "rtps")
+    _add(rtps, "userTransports/transport_id", _NAME)
+    _add(rtps, "useBuiltinTransports", "false")
+    if addresses:
+        _confine(descriptor, rtps, addresses, peers)
+    return tostring(root, encoding="utf-8")
+
+
+def _copy_users_files(root: Element, profiles: Element) -> None:
+    """Add all that the user's files contain to our document, and their profiles to our `profiles`."""
     for path in _users_files():
         for section in _sections(path):
             if section.tag == "profiles":
                 profiles.extend(section)
             else:
                 root.append(section)
-    if root.find("log") is None:
-        root.append(fromstring(_LOG))
-    defaults = _default_participants(root) or [
-        SubElement(profiles, "participant", profile_name=_NAME, is_default_profile="true")
-    ]
-    _spare_the_timer_thread(root, profiles)
-    rtps = _part(defaults[-1], "rtps")
-    _add(rtps, "userTransports/transport_id", _NAME)
-    _add(rtps, "useBuiltinTransports", "false")
-    if addresses:
-        _add(descriptor, "maxInitialPeersRange", str(_PROCESSES))
-        for address in addresses:
-            _add(_part(descriptor, "interfaceWhiteList"), "address", address)
-        # Another host that was offered loopback would send there too, to itself.
-        announced = [address for address in addresses if address != LOOPBACK] or addresses
-        for tag, listed in (("metatrafficUnicastLocatorList", announced), ("initialPeersList", peers)):
-            for address in listed:
-                _add(_part(rtps, f"builtin/{tag}"), "locator/udpv4/address", address)
-        if (discovery := _part(rtps, "builtin/discovery_config")).find("leaseAnnouncement") is None:
-            _add(discovery, "leaseAnnouncement/sec", "0")
-            _add(_part(discovery, "leaseAnnouncement"), "nanosec", str(_ANNOUNCEMENT))
-    return tostring(root, encoding="utf-8")
+
+
+def _confine(descriptor: Element, rtps: Element, addresses: Sequence[str], peers: Sequence[str]) -> None:
+    """Have the transport listen only on `addresses`, and the participant announce itself only to `peers`."""
+    _add(descriptor, "maxInitialPeersRange", str(_PROCESSES))
+    for address in addresses:
+        _add(_find_or_add(descriptor, "interfaceWhiteList"), "address", address)
+    # Another host that was offered loopback would send there too, to itself.
+    announced = [address for address in addresses if address != LOOPBACK] or addresses
+    for address in announced:
+        _add(_find_or_add(rtps, "builtin/metatrafficUnicastLocatorList"), "locator/udpv4/address", address)
+    for address in peers:
+        _add(_find_or_add(rtps, "builtin/initialPeersList"), "locator/udpv4/address", address)
+    discovery = _find_or_add(rtps, "builtin/discovery_config")
+    if discovery.find("leaseAnnouncement") is None:
+        period = _add(discovery, "leaseAnnouncement")
+        _add(period, "sec", "0")
+        _add(period, "nanosec", str(_ANNOUNCEMENT))
 
 
 def naming(path: Path) -> dict[str, str]:
@@ -102,16 +116,16 @@ def _rclpy_version() -> int:
 
 
 def _spare_the_timer_thread(root: Element, profiles: Element) -> None:
-    """A reliable writer starts a timer for each message, unless one is running. By default it lasts no time.
+    """Let reliable writers ignore requests to repeat a message for 4.5 ms, unless the user sets writers up.
 
-    Meanwhile the message cannot be asked for again; but a reader waits 5 ms before it asks.
+    Each starts a timer for that with a message, unless one is running. By default the timer lasts no time,
+    so every message would wake its thread. Nothing is lost, as a reader waits 5 ms before it asks.
     """
     own = any(root.findall(f".//{kind}[@is_default_profile='true']") for kind in ("data_writer", "publisher"))
     if (version := _rclpy_version()) and not own:
         writer = SubElement(profiles, "data_writer", profile_name=_NAME, is_default_profile="true")
-        duration = _add(
-            writer, f"times/{'nack_supression_duration' if version >= _KILTED else 'nackSupressionDuration'}"
-        )
+        tag = "nack_supression_duration" if version >= _KILTED else "nackSupressionDuration"
+        duration = _add(writer, f"times/{tag}")
         _add(duration, "sec", "0")
         _add(duration, "nanosec", "4500000")
 
@@ -121,19 +135,18 @@ def _users_files() -> list[Path]:
     named = [os.environ[name] for name in _FILE_VARIABLES if os.environ.get(name)]
     skipped = os.environ.get("SKIP_DEFAULT_XML_FILE", "").startswith("1")
     found = [name for name in _FOLDER_FILES if not skipped and os.path.exists(name)]
-    return list(dict.fromkeys(Path(os.path.realpath(name)) for name in named[:1] + found[:1]))
+    first_of_each = [names[0] for names in (named, found) if names]
+    return list(dict.fromkeys(Path(os.path.realpath(name)) for name in first_of_each))
 
 
 def _sections(path: Path) -> list[Element]:
+    """Return the top-level sections of a user's file, without XML namespaces. Raises as `profile` does."""
     try:
         root = parse(path).getroot()
     except OSError as error:
         raise InputError(f"the Fast DDS profile {path} cannot be read: {error.strerror}") from None
-    except (
-        ParseError,
-        ValueError,
-        LookupError,
-    ) as error:  # Fast DDS's parser is less strict, and may take it
+    except (ParseError, ValueError, LookupError) as error:
+        # Fast DDS's parser is less strict, and may take it.
         raise UsersChoiceError(f"the Fast DDS profile {path} is not well-formed XML ({error})") from None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
@@ -149,14 +162,15 @@ def _default_participants(root: Element) -> list[Element]:
 
 
 def _add(parent: Element, path: str, text: str | None = None) -> Element:
+    """Add a new element for each tag of the path, one inside the other, and return the innermost."""
     for tag in path.split("/"):
         parent = SubElement(parent, tag)
     parent.text = text
     return parent
 
 
-def _part(parent: Element, path: str) -> Element:
-    """Find or add. Fast DDS refuses most elements a second time."""
+def _find_or_add(parent: Element, path: str) -> Element:
+    """Return the element at this path, and add what is missing. Fast DDS refuses most a second time."""
     for tag in path.split("/"):
         found = parent.find(tag)
         parent = SubElement(parent, tag) if found is None else found

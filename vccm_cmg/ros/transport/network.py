@@ -10,17 +10,25 @@ from vccm_cmg.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 _GET_ADDRESS = 0x8915  # Linux's SIOCGIFADDR
+_REQUEST_SIZE, _ADDRESS_BYTES = 40, slice(20, 24)  # of its `struct ifreq`
+_FIRST_MULTICAST = 224  # as an address's first byte
+_LOCAL_ADDRESS, _INODE = 1, 9  # among the columns of /proc/net/udp
 
 
 def interface_address(name: str, source: str) -> str:
-    """Return the address of an interface that is given by its name or, on any system, by that address."""
+    """Return the address of an interface that is given by its name or, on any system, by that address.
+
+    Here and below, `source` is the variable that gave the name, for the message of an `InputError`.
+    """
     names = [known for _, known in socket.if_nameindex()]
     with socket.socket(type=socket.SOCK_DGRAM) as probe, suppress(OSError):
         if name in names and sys.platform == "linux":
             import fcntl
 
-            return socket.inet_ntoa(fcntl.ioctl(probe, _GET_ADDRESS, name.encode().ljust(40, b"\0"))[20:24])
-        if 0 < socket.inet_pton(socket.AF_INET, name)[0] < 224:  # neither "any" nor multicast
+            reply = fcntl.ioctl(probe, _GET_ADDRESS, name.encode().ljust(_REQUEST_SIZE, b"\0"))
+            return socket.inet_ntoa(reply[_ADDRESS_BYTES])
+        first_byte = socket.inet_pton(socket.AF_INET, name)[0]
+        if 0 < first_byte < _FIRST_MULTICAST:  # neither "any" nor multicast
             probe.bind((name, 0))
             return name
     if name in names:
@@ -29,6 +37,7 @@ def interface_address(name: str, source: str) -> str:
 
 
 def host_address(name: str, source: str) -> str:
+    """Return the address of a host."""
     try:
         return socket.gethostbyname(name)
     except (OSError, UnicodeError):
@@ -48,11 +57,13 @@ def address_towards(peer: str, source: str) -> str:
 def bound_sockets() -> set[tuple[str, int]] | None:
     """Return the address and port of each of this process's UDP sockets, or None where /proc is missing."""
     try:
-        rows = [line.split() for line in Path("/proc/self/net/udp").read_text().splitlines()[1:]]
+        _heading, *lines = Path("/proc/self/net/udp").read_text().splitlines()
     except OSError:
         return None
     own = {os.path.realpath(link).rpartition("/")[2] for link in Path("/proc/self/fd").iterdir()}
-    return {
-        (socket.inet_ntoa(int(address, 16).to_bytes(4, sys.byteorder)), int(port, 16))
-        for address, port in (row[1].split(":") for row in rows if f"socket:[{row[9]}]" in own)
-    }
+    found = set()
+    for columns in map(str.split, lines):
+        if f"socket:[{columns[_INODE]}]" in own:  # the table has the sockets of every process
+            address, port = (int(hexadecimal, 16) for hexadecimal in columns[_LOCAL_ADDRESS].split(":"))
+            found.add((socket.inet_ntoa(address.to_bytes(4, sys.byteorder)), port))
+    return found

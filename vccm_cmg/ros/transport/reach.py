@@ -1,4 +1,4 @@
-"""Decide from the environment which hosts can reach this process, and hold Fast DDS to it.
+"""Decide from the environment which hosts can reach this process, and keep Fast DDS to that.
 
 ROS 2's range LOCALHOST does not: it leaves every interface open to a host that names this one as its peer.
 It also adds shared memory to any profile. So ROS is told to leave Fast DDS alone, and a profile does both.
@@ -25,6 +25,8 @@ _MODE = "RMW_FASTRTPS_PUBLICATION_MODE"
 
 @dataclass(frozen=True)
 class Transport:
+    """How far a process's nodes reach, and the settings that make it so."""
+
     environment: Mapping[str, str]
     """What ROS is to find in the environment while it starts."""
     exposure: str = ""
@@ -32,6 +34,7 @@ class Transport:
     addresses: tuple[str, ...] = ()
     """All that the process listens on. Empty if it is not confined."""
     xml: bytes = b""
+    """The Fast DDS profile. Empty if the transports are left as they are."""
 
     @contextmanager
     def applied(self) -> Iterator[None]:
@@ -51,7 +54,8 @@ class Transport:
             return
         before = network.bound_sockets()
         with tempfile.TemporaryDirectory(prefix="vccm_cmg_") as folder:
-            (path := Path(folder, "profile.xml")).write_bytes(self.xml)
+            path = Path(folder, "profile.xml")
+            path.write_bytes(self.xml)
             with _environment(naming(path)):
                 yield
         after = network.bound_sockets()
@@ -68,7 +72,7 @@ class Transport:
 
 
 def choose_transport() -> Transport:
-    """Read the environment. docs/ros.md has the table.
+    """Return the transport that the environment asks for. docs/ros.md has the table.
 
     Raises:
         InputError: if an interface or a peer that it names cannot be used.
@@ -78,26 +82,7 @@ def choose_transport() -> Transport:
     if "fastrtps" not in (middleware := get_rmw_implementation_identifier()):
         reason = "its router listens on every interface" if "zenoh" in middleware else "only Fast DDS can be"
         return Transport(untouched, f"{middleware} is not kept to this machine ({reason})")
-    humble, local_only = os.environ.get("ROS_DISTRO") == "humble", os.environ.get(_LOCAL_ONLY) == "1"
-    interface, named = os.environ.get(_INTERFACE, ""), os.environ.get(_PEERS, "").replace(";", " ").split()
-    addresses, peers, exposure = [LOOPBACK], [LOOPBACK], ""
-    if local_only or asked == "OFF":
-        pass
-    elif not interface and asked in ("SUBNET", "SYSTEM_DEFAULT"):
-        addresses, exposure = [], f"every interface is open, as {_RANGE} is {asked}"
-    elif named:
-        peers += [network.host_address(name, _PEERS) for name in named]
-        if interface:
-            addresses.append(network.interface_address(interface, _INTERFACE))
-        else:
-            addresses += [network.address_towards(peer, _PEERS) for peer in peers[1:]]
-        addresses = list(dict.fromkeys(addresses))
-        if addresses[1:]:
-            exposure = f"this node listens on {', '.join(addresses[1:])}"
-    elif interface:
-        raise InputError(f"{_INTERFACE} needs the other host's address in {_PEERS}")
-    elif humble:  # whose Fast DDS would hide a node on loopback from every program that is not confined too
-        addresses, exposure = [], f"every interface is open, as {_LOCAL_ONLY} is not 1"
+    addresses, peers, exposure = _reach(asked)
     try:
         xml = profile(addresses, list(dict.fromkeys(peers)))
     except UsersChoiceError as choice:
@@ -106,6 +91,31 @@ def choose_transport() -> Transport:
         return Transport(untouched, exposure, (), xml)
     environment = {_RANGE: "OFF" if asked == "OFF" else "SYSTEM_DEFAULT", _PEERS: "", _LOCAL_ONLY: ""}
     return Transport(environment, exposure, tuple(addresses), xml)
+
+
+def _reach(asked: str) -> tuple[list[str], list[str], str]:
+    """Return the addresses to listen on (none for all), the peers and the exposure for a discovery range."""
+    interface = os.environ.get(_INTERFACE, "")
+    named_peers = os.environ.get(_PEERS, "").replace(";", " ").split()
+    if os.environ.get(_LOCAL_ONLY) == "1" or asked == "OFF":
+        return [LOOPBACK], [LOOPBACK], ""
+    if not interface and asked in ("SUBNET", "SYSTEM_DEFAULT"):
+        return [], [LOOPBACK], f"every interface is open, as {_RANGE} is {asked}"
+    if named_peers:
+        peers = [network.host_address(name, _PEERS) for name in named_peers]
+        if interface:
+            towards = [network.interface_address(interface, _INTERFACE)]
+        else:
+            towards = [network.address_towards(peer, _PEERS) for peer in peers]
+        outward = [address for address in dict.fromkeys(towards) if address != LOOPBACK]
+        exposure = f"this node listens on {', '.join(outward)}" if outward else ""
+        return [LOOPBACK, *outward], [LOOPBACK, *peers], exposure
+    if interface:
+        raise InputError(f"{_INTERFACE} needs the other host's address in {_PEERS}")
+    if os.environ.get("ROS_DISTRO") == "humble":
+        # Its Fast DDS would hide a node on loopback from every program that is not confined too.
+        return [], [LOOPBACK], f"every interface is open, as {_LOCAL_ONLY} is not 1"
+    return [LOOPBACK], [LOOPBACK], ""
 
 
 def sending_in_background() -> AbstractContextManager[None]:

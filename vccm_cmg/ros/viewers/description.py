@@ -31,16 +31,20 @@ class DescriptionPublisher:
         self._node = node
         self._own = node.create_publisher(String, topics.MONITOR_DESCRIPTION, topics.LATCHED)
         self._usual = node.create_publisher(String, topics.ROBOT_DESCRIPTION, _BRIEFLY_LATCHED)
-        self._urdf, self._behind_ros2_control = "", False
+        self._urdf = ""
+        self._behind_ros2_control = False
         self._served: set[bytes] = set()  # the subscriptions that have been sent this URDF
         node.every(_PERIOD, self._serve)
 
     def publish(self, urdf: str, driver: str) -> None:
-        """`driver` is the bridge's, or empty in simulation."""
-        self._urdf, self._behind_ros2_control, self._served = urdf, driver == "ros2_control", set()
+        """Publish a new URDF. `driver` is the bridge's, or empty in simulation."""
+        self._urdf = urdf
+        self._behind_ros2_control = driver == "ros2_control"
+        self._served = set()
         self._own.publish(String(data=urdf))
 
     def _serve(self) -> None:
+        """Send the URDF on the usual topic if that has a new subscriber, and no manager can get it."""
         if not (self._urdf and self._usual.get_subscription_count()):
             return
         subscriptions = self._node.get_subscriptions_info_by_topic(self._usual.topic_name)
@@ -50,6 +54,7 @@ class DescriptionPublisher:
             self._served = present
 
     def _may_be_a_managers(self, subscribers: set[str]) -> bool:
+        """Tell whether the usual topic, read by the nodes of these names, may be a controller manager's."""
         if any(name == _UNNAMED or "controller_manager" in name for name in subscribers):
             return True
         publishers = self._node.get_publishers_info_by_topic(self._usual.topic_name)

@@ -17,7 +17,7 @@ _GHOST = (0.3, 1.0, 0.9)
 
 
 class Scene:
-    """All markers are in the base's frame, so they need no transforms."""
+    """The markers of one rig. All are in the base's frame, so they need no transforms."""
 
     def __init__(self, shape: Shape) -> None:
         self._shape = shape
@@ -33,28 +33,38 @@ class Scene:
         self, reference: Array | None, measured: Array | None, text: str, colour: Sequence[float]
     ) -> MarkerArray:
         """Return the markers for these angles. A pose that is None is taken away."""
-        for outlines, q in ((self._reference, reference), (self._measured, measured)):
-            turn = Rotation.identity()
-            for k in reversed(range(4)):
-                outlines[k].action = Marker.DELETE if q is None else Marker.ADD
-                if q is not None:
-                    turn = turn * Rotation.from_rotvec([q[k] * part for part in AXES[k]])
-                    x, y, z, w = turn.as_quat().tolist()
-                    outlines[k].pose.orientation = Quaternion(x=x, y=y, z=z, w=w)
+        _pose(self._reference, reference)
+        _pose(self._measured, measured)
         self._text.text = text
         self._text.color = self._lamp.color = _colour(colour)
         return MarkerArray(markers=[*self._reference, *self._measured, self._text, self._lamp])
 
     def _outline(self, group: str, joint: int, width: float, colour: Sequence[float]) -> Marker:
+        """Return a line round the body that this joint turns. `width` is a share of the rig's radius."""
         marker = _marker(group, joint, Marker.LINE_STRIP, self._shape.height)
         marker.points = [Point(x=x, y=y, z=z) for x, y, z in self._shape.outline(JOINTS[joint])]
-        marker.scale.x, marker.color = width * self._shape.radius, _colour(colour)
+        marker.scale.x = width * self._shape.radius
+        marker.color = _colour(colour)
         return marker
+
+
+def _pose(outlines: list[Marker], q: Array | None) -> None:
+    """Turn each joint's outline to the angles `q`. With None, have rviz remove them."""
+    for outline in outlines:
+        outline.action = Marker.DELETE if q is None else Marker.ADD
+    if q is None:
+        return
+    turn = Rotation.identity()
+    for joint in reversed(range(len(outlines))):  # from the frame inwards, as each body carries the next
+        turn = turn * Rotation.from_rotvec([q[joint] * part for part in AXES[joint]])
+        x, y, z, w = turn.as_quat().tolist()
+        outlines[joint].pose.orientation = Quaternion(x=x, y=y, z=z, w=w)
 
 
 def _marker(group: str, number: int, kind: int, height: float) -> Marker:
     marker = Marker(ns=group, id=number, type=kind)
-    marker.header.frame_id, marker.pose.position.z = BASE, height
+    marker.header.frame_id = BASE
+    marker.pose.position.z = height
     return marker
 
 

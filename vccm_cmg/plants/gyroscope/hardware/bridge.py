@@ -23,7 +23,7 @@ _MOST_AHEAD = 0.75  # of a step; over a half, so that a tick's jitter cannot bot
 
 
 def _warm_up(supervisor: GyroscopeSupervisor) -> None:
-    """Compile the kernels of a tick, which would otherwise hold up the first ones."""
+    """Compile the kernels of a tick, which would otherwise delay the first ones."""
     zero = np.zeros(4)
     spare = GyroscopeSupervisor(supervisor.mode, None, armed=False)
     spare.arm(zero, zero)

@@ -1,6 +1,6 @@
 """The bridge's proof, and its way from the process that makes it to the one that drives the rig.
 
-A tube has megabytes. Taking them from a pipe would hold the loop up, so they go into a file that the loop
+A tube has megabytes. Taking them from a pipe would stall the loop, so they go into a file that the loop
 maps into its memory, and reads a row at a time.
 """
 
