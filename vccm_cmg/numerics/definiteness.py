@@ -144,7 +144,7 @@ class _Examiner:
     def __init__(self, matrix: MatrixFunction, domain: Domain) -> None:
         functions = list(matrix.terms)
         self._region_widths = domain.high - domain.low
-        self._axes = np.flatnonzero(domain.curved)
+        self._axes: list[int] = np.flatnonzero(domain.curved).tolist()
         self._corners = _corners(domain.curved)
         self._value = _Enclosure(functions, matrix, domain)
         self._curvatures = {}
@@ -160,7 +160,7 @@ class _Examiner:
         P, radius = self._value(points, points)
         diagonal = P.diagonal(axis1=1, axis2=2).copy()
         holds = definite(P, radius, 1 / np.sqrt(diagonal))
-        if not holds.all() or not len(self._axes):  # with no curved variable, each box is a point
+        if not holds.all() or not self._axes:  # with no curved variable, each box is a point
             return _Examined(points[~holds], holds, np.zeros(boxes, dtype=np.intp))
 
         by_box = boxes, corners, *P.shape[1:]
@@ -169,7 +169,7 @@ class _Examiner:
         allowances = [self._allowance(axis, lo, hi, whitening) for axis in self._axes]
         proved = _definite_at_all_corners(P, radius, allowances, whitening.weights)
         costliest = np.argmax([allowance.cost for allowance in allowances], axis=0)
-        return _Examined(points[~holds], proved, self._axes[costliest])
+        return _Examined(points[~holds], proved, np.take(self._axes, costliest))
 
     def _allowance(self, axis: int, lo: Array, hi: Array, whitening: _Whitening) -> _Allowance:
         """Propose Δ_k in floats, as the positive part of H = h_k²/8·∂²P/∂σ_k², and confirm it."""
@@ -212,7 +212,7 @@ def _definite_at_all_corners(P: Array, radius: Array, allowances: list[_Allowanc
 
 def _whitening(P: Array) -> _Whitening:
     """Factor each matrix. L is inverted with rows of length 1, so that units cost no accuracy."""
-    L = np.linalg.cholesky(P)
+    L = np.asarray(np.linalg.cholesky(P), dtype=np.float64)
     row_norms = np.linalg.norm(L, axis=2)
     T = np.linalg.inv(L / row_norms[:, :, None]) / row_norms[:, None]
     return _Whitening(L, T, np.sqrt(np.square(T).sum(axis=1)))

@@ -3,22 +3,25 @@
 import numpy as np
 
 from vccm_cmg.arrays import Array
-from vccm_cmg.jit import kernel, numba
+from vccm_cmg.jit import kernel
 from vccm_cmg.numerics import interval_rules as rules
 from vccm_cmg.numerics.interval_rules import LEAST_RADIUS, ROUNDING
 from vccm_cmg.numerics.tape import ADD, COS, DIV, EXP, LEFT, LOG, MUL, OPCODE, RIGHT, SIN, SQRT, TANH, Tape
 
+# isort: split
+from numba.extending import overload, register_jitable  # after `jit`, which must be the first to import Numba
+
 for _rule in rules.ALL:  # each stays a plain function, and is compiled where a kernel calls it
-    numba.extending.register_jitable(error_model="numpy")(_rule)
+    register_jitable(error_model="numpy")(_rule)
 
 
-@numba.extending.overload(rules.smaller)
+@overload(rules.smaller)
 def _compiled_smaller(p, q):  # type: ignore[no-untyped-def]
     """Use `min`, which is quicker than NumPy's. It can drop a NaN, but `_operation` lets none reach it."""
     return lambda p, q: min(p, q)  # noqa: PLW0108
 
 
-@numba.extending.overload(rules.larger)
+@overload(rules.larger)
 def _compiled_larger(p, q):  # type: ignore[no-untyped-def]
     return lambda p, q: max(p, q)  # noqa: PLW0108
 

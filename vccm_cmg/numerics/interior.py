@@ -154,7 +154,7 @@ def minimise(
         x = np.zeros(len(cost))
         if start is not None:
             x = start * sizes
-            mean_gap = 3 * abs(scaled_cost @ x) / sum(cone.order for cone in cones)
+            mean_gap = 3 * abs(float(scaled_cost @ x)) / sum(cone.order for cone in cones)
             for cone in cones:
                 cone.start_near(x, mean_gap)
         outcome = _iterate(scaled_cost, cones, x, tolerance, ray)
