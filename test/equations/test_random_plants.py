@@ -40,7 +40,7 @@ def no_feedforward_in_the_sampled_loop(monkeypatch):
 
 
 def no_cuts_at_steep_terms(monkeypatch):
-    monkeypatch.setattr(SteepTerms, "cut", lambda self, path, cuts, held: (cuts, True))
+    monkeypatch.setattr(SteepTerms, "cut", lambda self, path, cuts, fixed: (cuts, True))
 
 
 def one_runge_kutta_step_a_tick(monkeypatch):

@@ -67,7 +67,7 @@ class Quadrature:
         cuts, tame = self._steep.cut(
             lambda s: self._law.clamped(self._geodesics.at(start, end, s)[0]),
             cuts,
-            held=np.concatenate([self._law.clamped(x), first]),
+            fixed=np.concatenate([self._law.clamped(x), first]),
         )
         low, width = cuts[:-1], np.diff(cuts)
         done, allowed = [], None

@@ -23,7 +23,7 @@ from vccm_cmg.numerics import expression as ex
 from vccm_cmg.numerics.matrix_function import stacked
 from vccm_cmg.plants.equations.control import quadrature
 from vccm_cmg.plants.equations.control.controller import Controller
-from vccm_cmg.plants.equations.formulas.steepness import HALVINGS, Sweep, steepness_tests
+from vccm_cmg.plants.equations.formulas.steepness import HALVINGS, PieceForm, steepness_tests
 from vccm_cmg.plants.equations.model.feedforward import Feedforward
 from vccm_cmg.plants.equations.model.plant import Plant
 from vccm_cmg.plants.equations.synthesis.gains import PlantGainSet
@@ -155,7 +155,7 @@ def _steepness_tests(functions: Vector, names: list[str], plant: Plant) -> Vecto
     sigma, first, last = (vector_entries(vector, len(names)) for vector in ("sigma", "first", "last"))
     [share] = vector_entries("share", 1)
     moving = {
-        sigma[k].value: Sweep.between(first[k], last[k])
+        sigma[k].value: PieceForm.between(first[k], last[k])
         for k, name in enumerate(names)
         if name in plant.virtual_states
     }

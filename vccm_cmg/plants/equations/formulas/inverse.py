@@ -9,23 +9,33 @@ Rows = Sequence[Sequence[ex.Expression]]
 
 
 def determinant(rows: Rows) -> ex.Expression:
+    """Expand along the first row, and so on down. A minor that occurs several times is built once."""
+
     @functools.cache
     def minor(columns: tuple[int, ...]) -> ex.Expression:
-        total = ex.ZERO if columns else ex.ONE
-        for k, column in enumerate(columns):
-            if (entry := rows[len(rows) - len(columns)][column]) is not ex.ZERO:
-                term = entry * minor(columns[:k] + columns[k + 1 :])
-                total = total - term if k % 2 else total + term
+        """Return the determinant of these columns in as many of the last rows."""
+        if not columns:
+            return ex.ONE
+        top_row = rows[len(rows) - len(columns)]
+        total = ex.ZERO
+        for place, column in enumerate(columns):
+            if top_row[column] is ex.ZERO:
+                continue
+            others = tuple(other for other in columns if other != column)
+            term = top_row[column] * minor(others)
+            total = total + term if place % 2 == 0 else total - term
         return total
 
     return minor(tuple(range(len(rows))))
 
 
 def inverse(rows: Rows) -> list[list[ex.Expression]]:
-    size, indices = determinant(rows), range(len(rows))
+    """Return the transposed matrix of cofactors, divided by the determinant."""
+    divisor = determinant(rows)
+    indices = range(len(rows))
 
-    def cofactor(i: int, j: int) -> ex.Expression:
-        minor = determinant([[*row[:j], *row[j + 1 :]] for k, row in enumerate(rows) if k != i])
-        return ex.ZERO - minor if (i + j) % 2 else minor
+    def cofactor(row: int, column: int) -> ex.Expression:
+        minor = determinant([[rows[i][j] for j in indices if j != column] for i in indices if i != row])
+        return minor if (row + column) % 2 == 0 else ex.ZERO - minor
 
-    return [[cofactor(j, i) / size for j in indices] for i in indices]
+    return [[cofactor(j, i) / divisor for j in indices] for i in indices]

@@ -1,11 +1,16 @@
 """An expression as a short formula, with which a message names a term."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
+from vccm_cmg.formatting import point_text
 from vccm_cmg.numerics import expression as ex
+from vccm_cmg.plants.equations.formulas.patterns import general_power, halves_in_power, is_tangent
 
 LENGTH = 70  # characters, beyond which the middle of a formula is left out
-_SUM, _PRODUCT, _POWER, _ATOM = range(4)
+VIRTUAL = "virtual "
+"""Starts the name of a virtual state that the user did not name. No name of the user's has a space."""
+_SUM, _PRODUCT, _POWER, _ATOM = range(4)  # how tightly a text binds, from the loosest
 
 
 class _Text(NamedTuple):
@@ -19,8 +24,18 @@ class _Text(NamedTuple):
         return self.text if self.binding >= binding else f"({self.text})"
 
 
+def written_name(variable: str) -> str:
+    """Return the name that the user wrote for a variable: "angle" for "virtual angle"."""
+    return variable.removeprefix(VIRTUAL)
+
+
+def written_point(point: Mapping[str, float]) -> str:
+    """Return a point as text, with the names that the user wrote."""
+    return point_text({written_name(name): value for name, value in point.items()})
+
+
 def formula(expression: ex.Expression) -> str:
-    """Return it as a user would write it. Parameters appear as their values."""
+    """Return the expression as a user would write it. Parameters appear as their values."""
     texts: dict[ex.Expression, _Text] = {}
     for node in ex.ordered([expression]):
         text, binding = _written(node, texts)
@@ -30,52 +45,36 @@ def formula(expression: ex.Expression) -> str:
     return texts[expression].text
 
 
-def logarithm_in_power(node: ex.Expression) -> ex.Expression | None:
-    """A power b^e that is not whole is stored as exp(e·log(b)). Return that log(b), if `node` is one."""
-    if node.operation == "exp" and (product := node.operands[0]).operation == "mul":
-        return product.operands[1] if product.operands[1].operation == "log" else None
-    return None
-
-
-def halves_in_power(node: ex.Expression, root: ex.Expression) -> int:
-    """A power b^(n/2) is stored as a product of n times sqrt(b). Return n for that `root`, or else 0."""
-
-    def rule(part: ex.Expression, *counts: int) -> int:
-        if part is root:
-            return 1
-        return sum(counts) if part.operation == "mul" and all(counts) else 0
-
-    return int(ex.fold([node], rule)[0])
-
-
-def is_tangent(quotient: ex.Expression) -> bool:
-    """tan(x) is stored as sin(x)/cos(x)."""
-    a, b = quotient.operands
-    return (a.operation, b.operation) == ("sin", "cos") and a.operands == b.operands
-
-
-def _written(node: ex.Expression, texts: dict[ex.Expression, _Text]) -> tuple[str, int]:
+def _written(node: ex.Expression, texts: Mapping[ex.Expression, _Text]) -> _Text:
+    """Return one node's text, given the `texts` of all the parts inside it."""
     if node.operation == "number":
-        return f"{node.value:.6g}", _ATOM if node.value >= 0 else _PRODUCT
+        return _Text(f"{node.value:.6g}", _ATOM if node.value >= 0 else _PRODUCT)
     if node.operation == "variable":
-        return node.value.removeprefix("virtual "), _ATOM
-    if logarithm := logarithm_in_power(node):
-        base, exponent = texts[logarithm.operands[0]], texts[node.operands[0].operands[0]]
-        return f"{base.inside(_ATOM)}^{exponent.inside(_ATOM)}", _POWER
+        return _Text(written_name(node.value), _ATOM)
+    if power := general_power(node):
+        return _Text(f"{texts[power.base].inside(_ATOM)}^{texts[power.exponent].inside(_ATOM)}", _POWER)
     if len(node.operands) == 1:
-        return f"{node.operation}({texts[node.operands[0]].text})", _ATOM
+        return _Text(f"{node.operation}({texts[node.operands[0]].text})", _ATOM)
 
-    a, b = node.operands
-    left, right = texts[a], texts[b]
+    left, right = node.operands
     if node.operation == "add":
-        return f"{left.text} + {right.text}".replace("+ -", "- "), _SUM
-    if node.operation == "div":
-        if is_tangent(node):
-            return f"tan({texts[a.operands[0]].text})", _ATOM
-        return f"{left.inside(_PRODUCT)}/{right.inside(_POWER)}", _PRODUCT
-    if b.operation == "sqrt" and (halves := halves_in_power(node, b)) > 2:
-        return f"{texts[b.operands[0]].inside(_ATOM)}^{halves / 2:g}", _POWER
-    if a is b:
-        return f"{left.inside(_ATOM)}^2", _POWER
-    factor = "-" if a is ex.number(-1) else f"{left.inside(_PRODUCT)}*"
-    return factor + right.inside(_PRODUCT), _PRODUCT
+        return _Text(f"{texts[left].text} + {texts[right].text}".replace("+ -", "- "), _SUM)
+    if node.operation == "mul":
+        return _written_product(node, texts)
+    if is_tangent(node):
+        [angle] = left.operands
+        return _Text(f"tan({texts[angle].text})", _ATOM)
+    return _Text(f"{texts[left].inside(_PRODUCT)}/{texts[right].inside(_POWER)}", _PRODUCT)
+
+
+def _written_product(product: ex.Expression, texts: Mapping[ex.Expression, _Text]) -> _Text:
+    """Return the text of a product, which may stand for a power or for a minus sign."""
+    left, right = product.operands
+    if right.operation == "sqrt" and (halves := halves_in_power(product, right)) > 2:
+        [base] = right.operands
+        return _Text(f"{texts[base].inside(_ATOM)}^{halves / 2:g}", _POWER)
+    if left is right:
+        return _Text(f"{texts[left].inside(_ATOM)}^2", _POWER)
+    if left is ex.number(-1):
+        return _Text(f"-{texts[right].inside(_PRODUCT)}", _PRODUCT)
+    return _Text(f"{texts[left].inside(_PRODUCT)}*{texts[right].inside(_PRODUCT)}", _PRODUCT)

@@ -1,4 +1,4 @@
-"""What to write in place of a function that a formula may not hold."""
+"""What to write in place of a function that a formula may not contain."""
 
 STEEP_STEP = "tanh(v/0.01)"  # for sign(v)
 ROUNDED_KINK = "sqrt(v^2 + 0.01^2)"  # for abs(v)

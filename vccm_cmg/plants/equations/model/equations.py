@@ -13,9 +13,7 @@ Names = Annotated[
     Field(min_length=1, max_length=limits.PLANT_SIZE),
 ]
 Range = Annotated[tuple[Number, ...], length(2)]
-
-
-Matrix = tuple[tuple[Any, ...], ...]
+Matrix = tuple[tuple[Any, ...], ...]  # rows of trees
 
 
 class Mechanics(Schema):
@@ -25,6 +23,10 @@ class Mechanics(Schema):
     C: Matrix
     G: Annotated[tuple[Any, ...], Field(min_length=1, max_length=JOINTS)]
     B: Matrix
+
+    @property
+    def joints(self) -> int:
+        return len(self.G)
 
 
 class PlantEquations(Schema):
@@ -43,6 +45,17 @@ class PlantEquations(Schema):
 
     @model_validator(mode="after")
     def _consistent(self) -> "PlantEquations":
+        self._check_form()
+        if self.mechanics:
+            self._check_mechanics(self.mechanics)
+        else:
+            self._check_one_row_a_state()
+        self._check_disturbance()
+        self._check_region()
+        return self
+
+    def _check_form(self) -> None:
+        """Check that no name is used twice, and that the keys which are given go together."""
         names = [*self.states, *self.inputs, *(self.virtual_states or ())]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"the symbol {repeated[0]} is used twice among the states and inputs")
@@ -50,21 +63,27 @@ class PlantEquations(Schema):
             raise ValueError("give both virtual_states and virtual_dynamics, or neither")
         if (self.dynamics is None) == (self.mechanics is None):
             raise ValueError("give either dynamics or mechanics")
-        if self.mechanics:
-            self._check_mechanics(self.mechanics)
-        for key in (
-            () if self.mechanics else ("dynamics", "virtual_states", "virtual_dynamics", "disturbance")
-        ):
-            if (rows := getattr(self, key)) is not None and len(rows) != len(self.states):
+
+    def _check_one_row_a_state(self) -> None:
+        for key in ("dynamics", "virtual_states", "virtual_dynamics", "disturbance"):
+            rows = getattr(self, key)
+            if rows is not None and len(rows) != len(self.states):
                 raise KeyProblemError(f"needs one row for each of {', '.join(self.states)}", key)
-        if self.disturbance is not None:
-            widths = {len(row) for row in self.disturbance}
-            if len(widths) != 1 or max(widths) > limits.PLANT_SIZE or not any(map(any, self.disturbance)):
-                raise KeyProblemError(
-                    f"must be a matrix of at most {limits.PLANT_SIZE} columns, and not zero", "disturbance"
-                )
-        elif self.disturbance_limit:
-            raise KeyProblemError("needs a disturbance", "disturbance_limit")
+
+    def _check_disturbance(self) -> None:
+        if self.disturbance is None:
+            if self.disturbance_limit:
+                raise KeyProblemError("needs a disturbance", "disturbance_limit")
+            return
+        widths = {len(row) for row in self.disturbance}
+        is_zero = not any(entry for row in self.disturbance for entry in row)
+        if len(widths) != 1 or max(widths) > limits.PLANT_SIZE or is_zero:
+            raise KeyProblemError(
+                f"must be a matrix of at most {limits.PLANT_SIZE} columns, and not zero", "disturbance"
+            )
+
+    def _check_region(self) -> None:
+        """Check that each state either has a range or is an angle that wraps."""
         for name, (low, high) in self.region.items():
             if name not in self.states + self.inputs:
                 raise KeyProblemError(
@@ -77,10 +96,9 @@ class PlantEquations(Schema):
                 raise KeyProblemError(f"{name} must be a state, and have no range in the region", "angles")
         if missing := [name for name in self.states if name not in (*self.region, *(self.angles or ()))]:
             raise KeyProblemError(f"needs a range for {', '.join(missing)}", "region")
-        return self
 
     def _check_mechanics(self, mechanics: Mechanics) -> None:
-        joints = len(mechanics.G)
+        joints = mechanics.joints
         if len(self.states) != 2 * joints:
             raise KeyProblemError(
                 f"expected {joints} positions and then their speeds, as G has {joints} rows", "states"

@@ -15,19 +15,36 @@ def mechanical_rows(
     inputs: Sequence[str],
     torques: Sequence[ex.Expression],
 ) -> tuple[list[ex.Expression], list[ex.Expression]]:
-    """Return F = (v, M⁻¹(B·u - C·v - G)), where v are the speeds of `virtual`, and B_d = (0, M⁻¹·torques)."""
-    joints = len(mechanics.G)
+    """Return F = (v, M⁻¹(B·u - C·v - G)), and B_d = (0, M⁻¹·torques) row after row.
+
+    Args:
+        states: the names of the positions and then of the speeds. M, C, G and B are in these.
+        virtual: such names too. Their speeds are v.
+        torques: the matrix through which the disturbance acts on the joints, row after row.
+    """
+    joints = mechanics.joints
     M = mass_matrix(mechanics, states)
-    C, B = ([read_trees(row, states, key) for row in getattr(mechanics, key)] for key in "CB")
-    v, u = ([ex.variable(name) for name in names] for names in (virtual[joints:], inputs))
-    G, M_inverse, loads = read_trees(mechanics.G, states, "G"), inverse(M), len(torques) // joints
-    net = [_dot(B[k], u) - _dot(C[k], v) - G[k] for k in range(joints)]
-    Bd = [_dot(row, torques[k::loads]) for row in M_inverse for k in range(loads)]
-    return [*v, *(_dot(row, net) for row in M_inverse)], [*[ex.ZERO] * len(Bd), *Bd]
+    C = [read_trees(row, states, "C") for row in mechanics.C]
+    B = [read_trees(row, states, "B") for row in mechanics.B]
+    G = read_trees(mechanics.G, states, "G")
+    v = [ex.variable(name) for name in virtual[joints:]]
+    u = [ex.variable(name) for name in inputs]
+
+    M_inverse = inverse(M)
+    net_torque = [_dot(B[joint], u) - _dot(C[joint], v) - G[joint] for joint in range(joints)]
+    accelerations = [_dot(row, net_torque) for row in M_inverse]
+
+    width = len(torques) // joints
+    torque_columns = [torques[column::width] for column in range(width)]
+    on_speeds = [_dot(row, column) for row in M_inverse for column in torque_columns]
+    on_positions = [ex.ZERO] * len(on_speeds)
+    return v + accelerations, on_positions + on_speeds
 
 
 def mass_matrix(mechanics: Mechanics, states: Sequence[str]) -> list[list[ex.Expression]]:
-    return [read_trees(row, states[: len(mechanics.G)], "M") for row in mechanics.M]
+    """Return the rows of M, which may depend on the positions only."""
+    positions = states[: mechanics.joints]
+    return [read_trees(row, positions, "M") for row in mechanics.M]
 
 
 def _dot(a: Sequence[ex.Expression], b: Sequence[ex.Expression]) -> ex.Expression:

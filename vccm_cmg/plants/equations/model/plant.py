@@ -1,6 +1,5 @@
 """A user's plant and its virtual system."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -8,24 +7,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vccm_cmg.arrays import Array, Mask, vector
+from vccm_cmg.arrays import Array, vector
 from vccm_cmg.core.premises import Premise
 from vccm_cmg.core.signals import Signal, Signals, wrapped
 from vccm_cmg.errors import InputError
 from vccm_cmg.formatting import point_text
-from vccm_cmg.numerics.expression import ONE, Expression, evaluate, substitute
+from vccm_cmg.numerics.expression import ONE, Expression, substitute
 from vccm_cmg.numerics.tape import Tape, play
 from vccm_cmg.plants.equations.formulas import smoothness
-from vccm_cmg.plants.equations.formulas.identity import identical
+from vccm_cmg.plants.equations.formulas.flaws import Flaw
 from vccm_cmg.plants.equations.formulas.inverse import determinant
 from vccm_cmg.plants.equations.formulas.periodic import require_periodic
-from vccm_cmg.plants.equations.formulas.tree import from_sympy, listed, read_trees, renamed
+from vccm_cmg.plants.equations.formulas.printing import VIRTUAL
+from vccm_cmg.plants.equations.formulas.tree import Tree, from_sympy, read_trees, renamed
 from vccm_cmg.plants.equations.formulas.zeros import is_positive_definite
+from vccm_cmg.plants.equations.model.embedding_check import EmbeddingCheck, values_at
 from vccm_cmg.plants.equations.model.equations import PlantEquations
 from vccm_cmg.plants.equations.model.mechanics import mass_matrix, mechanical_rows
+from vccm_cmg.plants.equations.model.sympy_input import matrix_trees, shared_fields, symbol_names
 
-SAMPLES = 1000
-_INPUT_SIZES = (10.0, 1e3)  # beyond ±1, at which an input with no range is tried too
+SAMPLES = 1000  # the points at which a new plant is checked
 TURN = (-3.1416, 3.1416)  # the range of an angle that wraps: a little over a whole turn
 
 
@@ -44,6 +45,15 @@ class Plant:
             varies along a disturbed state.
         angles: the states that wrap at ±π. They take no range.
 
+    Attributes:
+        equations: all this as plain data. `states`, `inputs`, `virtual_states` and `angles` are names.
+        ranges: (low, high) by name, for x, for χ, and for the inputs that have a range.
+        wrapping: the names of the angles that wrap, in x and in χ.
+        f: one expression a state, in x and u.
+        F: one expression a state, in χ, x and μ.
+        disturbances: the number of columns of B_d.
+        real_Bd: the entries of the plant's B_d, row after row; `Bd` has those of the virtual system.
+
     Raises:
         InputError: naming the argument; also if F(x, x, u) is not f(x, u) at 1000 points of the region.
     """
@@ -61,10 +71,10 @@ class Plant:
         disturbance_limit: float | None = None,
         angles: Any = (),
     ) -> None:
-        data = _described(states, inputs, region, disturbance, disturbance_limit, angles)
+        data = shared_fields(states, inputs, region, disturbance, disturbance_limit, angles)
         data["dynamics"] = from_sympy(dynamics, "dynamics")
         if virtual_states is not None:
-            data["virtual_states"] = _names(virtual_states, "virtual_states")
+            data["virtual_states"] = symbol_names(virtual_states, "virtual_states")
         if virtual_dynamics is not None:
             data["virtual_dynamics"] = from_sympy(virtual_dynamics, "virtual_dynamics")
         self._build(PlantEquations.parse(data))
@@ -88,50 +98,94 @@ class Plant:
 
         With an input for every joint, its virtual system reads M, C, G and B at the real state.
         """
-        data = _described(states, inputs, region, disturbance, disturbance_limit, angles)
+        data = shared_fields(states, inputs, region, disturbance, disturbance_limit, angles)
         data["mechanics"] = {
-            "M": _matrix(M, "M"),
-            "C": _matrix(C, "C"),
+            "M": matrix_trees(M, "M"),
+            "C": matrix_trees(C, "C"),
             "G": from_sympy(G, "G"),
-            "B": _matrix(B, "B"),
+            "B": matrix_trees(B, "B"),
         }
         return cls._from_equations(PlantEquations.parse(data))
 
     @classmethod
     def _from_equations(cls, equations: PlantEquations) -> "Plant":
+        """Return the plant of a plant file or a gain file, which needs no SymPy."""
         plant = cls.__new__(cls)
         plant._build(equations)
         return plant
 
     def _build(self, equations: PlantEquations) -> None:
-        self.equations, self.states, self.inputs = equations, equations.states, equations.inputs
-        self.virtual_states = equations.virtual_states or tuple(f"virtual {name}" for name in self.states)
+        """Set every attribute, and refuse equations that cannot be a plant's."""
+        self.equations = equations
+        self.states = equations.states
+        self.inputs = equations.inputs
+        self.virtual_states = equations.virtual_states or tuple(VIRTUAL + name for name in self.states)
         self.angles = equations.angles or ()
-        real = dict(zip(self.virtual_states, self.states, strict=True))
-        region = {**equations.region, **dict.fromkeys(self.angles, TURN)}
-        self.ranges = {**region, **{chi: region[x] for chi, x in real.items()}}
-        self.wrapping = {*self.angles, *(chi for chi, x in real.items() if x in self.angles)}
         self.disturbances = len(equations.disturbance[0]) if equations.disturbance else 0
-        loads = read_trees(
-            [entry for row in equations.disturbance or () for entry in row], self.states, "disturbance"
-        )
-        mechanics, self._own_names = (
-            equations.mechanics,
-            dict(zip(self.states, self.virtual_states, strict=True)),
-        )
-        if equations.virtual_states or (mechanics and len(self.inputs) >= len(mechanics.G)):
-            self._own_names = {}  # a state's symbol then means the real state
-        if mechanics:
-            hidden = self.states if self._own_names else self.virtual_states
-            F, loads = mechanical_rows(mechanics, self.states, hidden, self.inputs, loads)
-            self.f, self.F = substitute(F, real), substitute(F, self._own_names)
+
+        # A virtual state has the range of its real one, and wraps if that does.
+        to_real = dict(zip(self.virtual_states, self.states, strict=True))
+        self.ranges = {**equations.region, **dict.fromkeys(self.angles, TURN)}
+        self.ranges |= {chi: self.ranges[x] for chi, x in to_real.items()}
+        self.wrapping = {*self.angles, *(chi for chi, x in to_real.items() if x in self.angles)}
+
+        # Where F = f(χ, μ), a state's name in a formula means χ. Otherwise it means x, and is not renamed.
+        self._to_virtual = {x: chi for chi, x in to_real.items()} if self._is_own_virtual_system() else {}
+        self._read_dynamics(to_real)
+        require_periodic([*self.f, *self.F, *self.real_Bd], self.wrapping, "angles: the dynamics")
+
+        names = self.states + self.inputs
+        samples = self.sample(names, SAMPLES, seed=0)
+        self._require_finite(samples)
+        self._embedding_check = EmbeddingCheck(self.f, substitute(self.F, to_real), names, samples)
+        if mismatch := self._embedding_check.mismatch(samples):
+            raise InputError(f"virtual_dynamics: F(x, x, u) must equal f(x, u), but {mismatch}")
+
+    def _is_own_virtual_system(self) -> bool:
+        """Tell whether F is just f(χ, μ). It is, unless F was given or there is an input for every joint."""
+        mechanics = self.equations.mechanics
+        fully_actuated = mechanics is not None and len(self.inputs) >= mechanics.joints
+        return not (self.equations.virtual_states or fully_actuated)
+
+    def _read_dynamics(self, to_real: Mapping[str, str]) -> None:
+        """Set `f`, `F`, `real_Bd` and `Bd`. `to_real` gives the name in x of each name in χ."""
+        equations = self.equations
+        entries = [entry for row in equations.disturbance or () for entry in row]
+        disturbance = read_trees(entries, self.states, "disturbance")
+        if equations.mechanics:
+            # With an input for every joint, only the speeds v in dq/dt = v and in C·v are virtual.
+            moving = self.states if self._is_own_virtual_system() else self.virtual_states
+            rows, self.real_Bd = mechanical_rows(
+                equations.mechanics, self.states, moving, self.inputs, disturbance
+            )
+            self.f = substitute(rows, to_real)
+            self.F = substitute(rows, self._to_virtual)
         else:
-            self.f = read_trees(equations.dynamics or (), self.states + self.inputs, "dynamics")
-            self.F = self.read(equations.virtual_dynamics or equations.dynamics or (), "virtual_dynamics")
-        self.real_Bd, self.Bd = loads, substitute(loads, self._own_names)  # row after row
-        self._diagonal = substitute(self.F, real)
-        require_periodic([*self.f, *self.F, *loads], self.wrapping, "angles: the dynamics")
-        self._check_embedding()
+            dynamics = equations.dynamics or ()
+            self.f = read_trees(dynamics, self.states + self.inputs, "dynamics")
+            self.F = self.read(equations.virtual_dynamics or dynamics, "virtual_dynamics")
+            self.real_Bd = disturbance
+        self.Bd = substitute(self.real_Bd, self._to_virtual)
+
+    def _require_finite(self, samples: Array) -> None:
+        """Raise `InputError` unless B_d and f are finite at these points (x, u)."""
+        names = self.states + self.inputs
+        if self.disturbances and not np.isfinite(values_at(self.real_Bd, names, samples)).all():
+            raise InputError(f"disturbance: is not finite all over the region{self._why_not_finite()}")
+        undefined = np.argwhere(~np.isfinite(values_at(self.f, names, samples)))
+        if len(undefined):
+            row, sample = undefined[0]
+            where = point_text(dict(zip(names, samples[sample], strict=True)))
+            raise InputError(
+                f"dynamics: the row of {self.states[row]} is not finite at {where}{self._why_not_finite()}"
+            )
+
+    def _why_not_finite(self) -> str:
+        """Return the end of a message: the term that is to blame, if there is one."""
+        if self.flaw and self.flaw.singular:
+            fault = self.flaw.fault
+            return f". {fault[0].upper()}{fault[1:]}. {self.flaw.remedy}"
+        return "; check the parameters for a division by zero, or shrink the region if a term overflows"
 
     def __repr__(self) -> str:
         return f"<Plant with states {', '.join(self.states)} and inputs {', '.join(self.inputs)}>"
@@ -146,17 +200,17 @@ class Plant:
 
         return Signals(tuple(map(signal, self.states)), tuple(map(signal, self.inputs)))
 
-    def read(self, trees: Sequence[Any], key: str) -> list[Expression]:
+    def read(self, trees: Sequence[Tree], key: str) -> list[Expression]:
         """Build expressions in χ, x and μ. With no virtual states given, a state's symbol means χ."""
         names = (self.equations.virtual_states or ()) + self.states + self.inputs
-        return substitute(read_trees(trees, names, key), self._own_names)
+        return substitute(read_trees(trees, names, key), self._to_virtual)
 
-    def in_virtual_states(self, trees: Sequence[Any]) -> list[Any]:
+    def in_virtual_states(self, trees: Sequence[Tree]) -> list[Tree]:
         """Return trees that `read` has taken, with χ and x under names of their own."""
-        return [renamed(tree, self._own_names) for tree in trees]
+        return [renamed(tree, self._to_virtual) for tree in trees]
 
     def limits(self, names: Sequence[str]) -> Array:
-        """Return the rows low and high. An angle that wraps has no limit, nor has an input with no range."""
+        """Return (2, names): the low ends, then the high. Angles that wrap and unranged inputs have ±inf."""
         free = (-np.inf, np.inf)
         return np.array([free if name in self.wrapping else self.ranges.get(name, free) for name in names]).T
 
@@ -171,35 +225,43 @@ class Plant:
         return np.random.default_rng(seed).uniform(low, high, (count, len(names)))
 
     def inside(self, names: Sequence[str], points: Array) -> bool:
-        """Tell whether all rows lie in the region."""
+        """Tell whether all `points` lie in the region. Each is a row, with a column for each of `names`."""
         low, high = self.limits(names)
         return bool(((low <= points) & (points <= high)).all())
 
     @cached_property
     def tape(self) -> Tape:
-        """From (x, u) to f."""
+        """The tape that computes f from (x, u)."""
         return Tape.record(self.f, self.states + self.inputs)
 
     @cached_property
     def load_tape(self) -> Tape:
-        """From (x, u) to B_d, row after row."""
+        """The tape that computes B_d, row after row, from (x, u)."""
         return Tape.record(self.real_Bd, self.states + self.inputs)
 
     def derivative(self, x: ArrayLike, u: ArrayLike) -> Array:
         """Return f(x, u)."""
-        return play(self.tape, np.append(vector(x, len(self.states), "x"), vector(u, len(self.inputs), "u")))
+        state = vector(x, len(self.states), "x")
+        inputs = vector(u, len(self.inputs), "u")
+        return play(self.tape, np.append(state, inputs))
 
     @cached_property
-    def flaw(self) -> smoothness.Flaw | None:
+    def flaw(self) -> Flaw | None:
         """Why f, F and B_d are not proved continuously differentiable over the region; None if they are."""
-        rows, key, nonzero = {}, "dynamics", []
-        if mechanics := self.equations.mechanics:
-            key, M = "mechanics", mass_matrix(mechanics, self.states)
-            rows["mechanics: 1/det(M)"] = ONE / determinant(M)
-            if is_positive_definite(M, self.ranges):  # far quicker than enclosing its determinant
-                nonzero.append(determinant(M))
-        rows |= {f"{key}: the row of {name}": row for name, row in zip(self.states, self.f, strict=True)}
-        if not self._own_names:  # otherwise F is f under other names
+        rows = self._named_formulas()
+        if not self.equations.mechanics:
+            return smoothness.first_flaw(rows, self.ranges)
+        M = mass_matrix(self.equations.mechanics, self.states)
+        det_M = determinant(M)
+        # To prove M + Mᵀ ≻ 0 is far quicker than to enclose the determinant.
+        nonzero = [det_M] if is_positive_definite(M, self.ranges) else []
+        return smoothness.first_flaw({"mechanics: 1/det(M)": ONE / det_M, **rows}, self.ranges, *nonzero)
+
+    def _named_formulas(self) -> dict[str, Expression]:
+        """Return the entries of f, F and B_d, each under the words that name it in a message."""
+        key = "mechanics" if self.equations.mechanics else "dynamics"
+        rows = {f"{key}: the row of {name}": row for name, row in zip(self.states, self.f, strict=True)}
+        if not self._is_own_virtual_system():  # otherwise F is f under other names
             key = "virtual_dynamics" if self.equations.virtual_states else key
             for name, row in zip(self.virtual_states, self.F, strict=True):
                 rows[f"{key}: the row of {name}"] = row
@@ -207,124 +269,20 @@ class Plant:
             row_index, column = divmod(k, self.disturbances)
             place = f", in column {column + 1}," if self.disturbances > 1 else ""
             rows[f"disturbance: the row of {self.states[row_index]}{place}"] = entry
-        return smoothness.first_flaw(rows, self.ranges, *nonzero)
+        return rows
 
     @cached_property
     def embedding_premise(self) -> Premise:
         """F(x, x, u) = f(x, u): proved by exact expansion, or else sampled, also at larger inputs."""
-        if all(map(identical, self.f, self._diagonal)):
-            return Premise("embedding", "F(x, x, u) = f(x, u)", "proved")
-        names = self.states + self.inputs
-        free, points = [name not in self.ranges for name in names], self.sample(names, SAMPLES, seed=0)
-        sampled = f"F(x, x, u) = f(x, u), at {SAMPLES} points"
-        if any(free):
-            sampled += f", with inputs that have no range up to {_INPUT_SIZES[-1]:g}"
-            for size in _INPUT_SIZES:
-                if mismatch := self._mismatch(points * np.where(free, size, 1.0)):
-                    remedy = f"give {names[free.index(True)]} a range in the region"
-                    return Premise("embedding", f"F(x, x, u) is not f(x, u): {mismatch}; {remedy}", "failed")
-        return Premise("embedding", sampled, "sampled")
-
-    @cached_property
-    def _both(self) -> Tape:
-        return Tape.record([*self.f, *self._diagonal], self.states + self.inputs)
+        return self._embedding_check.premise(ranged=self.ranges)
 
     def embeds_at(self, x: Array, u: Array) -> bool:
         """Tell whether F(x, x, u) = f(x, u) at one point, but for rounding."""
-        f, F = play(self._both, np.concatenate([x, u])).reshape(2, -1)
-        return bool(_agree(f, F, self._typical).all())
-
-    def _rows(self, rows: Sequence[Expression], points: Array) -> Array:
-        at = dict(zip(self.states + self.inputs, points.T, strict=True))
-        return np.array([np.broadcast_to(row, len(points)) for row in evaluate(rows, at)])
-
-    def _where(self, point: Array) -> str:
-        return point_text(dict(zip(self.states + self.inputs, point, strict=True)))
-
-    def _mismatch(self, points: Array) -> str:
-        """Say where F(x, x, u) is not f(x, u); empty if they agree wherever f is finite."""
-        f, F = self._rows(self.f, points), self._rows(self._diagonal, points)
-        typical = np.median(np.abs(np.where(np.isfinite(f), f, 0.0)), axis=1, keepdims=True)
-        for row, k in np.argwhere(np.isfinite(f) & ~_agree(f, F, typical))[:1]:
-            return (
-                f"in the row of {self.states[row]} it is {F[row, k]:.10g} against {f[row, k]:.10g} "
-                f"at {self._where(points[k])}"
-            )
-        return ""
-
-    def _why_not_finite(self) -> str:
-        """Return the end of a message: the term that is to blame, if there is one."""
-        if self.flaw and self.flaw.singular:
-            return f". {self.flaw.fault[0].upper()}{self.flaw.fault[1:]}. {self.flaw.remedy}"
-        return "; check the parameters for a division by zero, or shrink the region if a term overflows"
-
-    def _check_embedding(self) -> None:
-        points = self.sample(self.states + self.inputs, SAMPLES, seed=0)
-        f = self._rows(self.f, points)
-        if self.disturbances and not np.isfinite(self._rows(self.real_Bd, points)).all():
-            raise InputError(f"disturbance: is not finite all over the region{self._why_not_finite()}")
-        for row, k in np.argwhere(~np.isfinite(f))[:1]:
-            state, where = self.states[row], self._where(points[k])
-            raise InputError(f"dynamics: the row of {state} is not finite at {where}{self._why_not_finite()}")
-        if mismatch := self._mismatch(points):
-            raise InputError(f"virtual_dynamics: F(x, x, u) must equal f(x, u), but {mismatch}")
-        self._typical: Array = np.median(np.abs(f), axis=1)
-
-
-def _agree(f: Array, F: Array, typical: Array) -> Mask:
-    with np.errstate(all="ignore"):
-        return np.abs(F - f) <= 1e-9 * (np.abs(f) + typical) + 1e-12
+        return self._embedding_check.agrees_at(x, u)
 
 
 def require_plant(plant: object) -> Plant:
+    """Return a public function's argument if it is a `Plant`, or else raise `InputError`."""
     if not isinstance(plant, Plant):
         raise InputError(f"plant must be a vccm.Plant, not {plant!r:.60}")
     return plant
-
-
-def _described(states: Any, inputs: Any, region: Any, loads: Any, limit: Any, angles: Any) -> dict[str, Any]:
-    if not isinstance(region, Mapping):
-        raise InputError(f"region: expected {{symbol: (low, high)}}, not {region!r:.60}")
-    for symbol in [*listed(states), *listed(inputs)]:
-        _warn_of_a_wrong_sign(symbol, region)
-    return {
-        "states": _names(states, "states"),
-        "inputs": _names(inputs, "inputs"),
-        "region": {str(name): _floats(ends, f"region.{name}").tolist() for name, ends in region.items()},
-        "angles": _names(angles, "angles") or None,
-        "disturbance": None if loads is None else _matrix(loads, "disturbance"),
-        "disturbance_limit": limit,
-    }
-
-
-def _warn_of_a_wrong_sign(symbol: Any, region: Mapping[Any, Any]) -> None:
-    """SymPy turns Abs(v) into v for a positive v. That is another plant if v may be negative."""
-    above, below = (getattr(symbol, name, None) for name in ("is_nonnegative", "is_nonpositive"))
-    if not (above or below):
-        return
-    ends = _floats(region.get(symbol, region.get(str(symbol), (-np.inf, np.inf))), f"region.{symbol}")
-    if (ends < 0).any() if above else (ends > 0).any():
-        logging.getLogger(__name__).warning(
-            "the symbol %s is declared to have one sign, but the region allows the other. SymPy may have "
-            "simplified a kink or a jump away, and every bound is for what is left; declare it real=True",
-            symbol,
-        )
-
-
-def _matrix(rows: Any, key: str) -> list[list[Any]]:
-    """A flat list is a column."""
-    return [from_sympy(row, key) for row in listed(rows.tolist() if hasattr(rows, "tolist") else rows)]
-
-
-def _names(symbols: Any, key: str) -> list[str]:
-    names = from_sympy(symbols, key)
-    if not all(isinstance(name, str) for name in names):
-        raise InputError(f"{key}: expected SymPy symbols, not {symbols!r:.60}")
-    return names
-
-
-def _floats(value: Any, key: str) -> Array:
-    try:
-        return np.array(value, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{key}: expected constant numbers, not {value!r:.60}") from None
