@@ -1,4 +1,4 @@
-"""A user's plant as plain data, which is how a gain file holds it."""
+"""A user's plant as plain data, which is how a gain file stores it."""
 
 from typing import Annotated, Any
 
