@@ -29,7 +29,7 @@ class Document:
     Attributes:
         name: what messages call it.
         folder: where its relative paths start.
-        lines: the line of each key. A key is a path from the top, such as ("reference", "q2", 0).
+        lines: the line of each key. A key is a path from the top, such as ("reference", "t", 0).
     """
 
     name: str
@@ -108,9 +108,9 @@ class Document:
 
 def _likely_fix(name: str) -> str:
     """Say how to mend a key that has no value."""
-    if name[:1].isdigit():  # as the 5 in {q2: 0,5}
+    if name[:1].isdigit():  # as the 5 in {step: 0,5}
         return "write a decimal point, not a comma"
-    if ":" in name:  # as in {q2:0.5}
+    if ":" in name:  # as in {step:0.5}
         return "write a space after the colon"
     return "give one or remove the key"
 

@@ -17,7 +17,7 @@ class Journal:
     `fingerprint` stands for all the settings that decide them, so that only the same sweep is resumed.
 
     Raises:
-        InputError: if the file holds anything else, which is then left as it is.
+        InputError: if the file contains anything else, which is then left as it is.
     """
 
     def __init__(self, path: Path, fingerprint: str) -> None:

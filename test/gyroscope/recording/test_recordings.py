@@ -47,6 +47,13 @@ def assert_same(path, run, rows=slice(None)):
     return recorded
 
 
+def test_a_bags_run_takes_no_memory_beyond_its_states(stream, tmp_path):
+    write_bag(tmp_path / "bag", stream)
+    (recorded,) = load_recording(tmp_path / "bag")
+    for name, column in {"time": "t", "q": "q", "dq": "dq"}.items():
+        assert np.shares_memory(getattr(recorded.run, column), recorded.states[name]), name
+
+
 def write_with_rosbags(folder, stream, storage, compression="NONE"):
     writer, connections = Writer(folder, version=9, storage_plugin=StoragePlugin[storage]), {}
     writer.set_compression(CompressionMode[compression], CompressionFormat.ZSTD)

@@ -1,4 +1,4 @@
-"""The definitions of the messages that a bag holds."""
+"""The definitions of the messages in a bag."""
 
 import functools
 from typing import Any

@@ -198,6 +198,6 @@ def _topics_by_id(database: sqlite3.Connection) -> dict[int, Topic]:
 
 
 def journals(path: Path) -> list[Path]:
-    """Return the files beside a database that hold what its killed writer had not yet merged."""
+    """Return the files beside a database that contain what its killed writer had not yet merged."""
     candidates = (path.with_name(path.name + ending) for ending in ("-wal", "-journal"))
     return [candidate for candidate in candidates if candidate.is_file()]

@@ -27,7 +27,7 @@ from vccm_cmg.recording.bags.reader import Bag
 from vccm_cmg.recording.bags.storage import Topic
 
 _MOST_STATES = 2 * limits.RUN_SAMPLES
-_COLUMN_TYPES = {
+_COLUMN_TYPES: dict[str, np.dtype] = {
     "stamp": np.dtype("i8"),
     "missed": np.dtype("i8"),
     "tick": np.dtype("i8"),

@@ -23,7 +23,7 @@ class ControllerSpan:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RecordedRun:
-    """A bag holds one for each rig and each time that it was armed. A CSV log is one.
+    """One run, in all its phases. A bag has one for each time that a rig was armed, and a log is one.
 
     Attributes:
         experiment: what ran, with the gains that tracking began with.

@@ -19,10 +19,10 @@ def window(recorded: RecordedRun, start: float, stop: float) -> RecordedRun | No
         return None
     if run:
         kept = inside[tracking_rows(states["phase"])]
-        reaches_end = kept[-1]
-        ending = {} if reaches_end else {"outcome": "done", "cause": ""}
         parts = {name: getattr(run, name)[kept] for name in ("t", "x", "u", "command", "reference")}
-        run = replace(run, **parts, **ending)
+        run = replace(run, **parts)
+        if not kept[-1]:  # however the run ended, that was after the window
+            run = replace(run, outcome="done", cause="")
     first, last = states["time"][rows[0]], states["time"][rows[-1]]
     return replace(
         recorded,
