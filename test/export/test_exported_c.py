@@ -117,4 +117,5 @@ def test_the_c_law_closes_the_loop_at_the_same_cost(cases, filtered, compiled, s
         log.append([q, dq, rig.advance(supervisor.step(q, dq, command(q, dq, *reference))).copy()])
     q, dq, current = np.swapaxes(log, 0, 1)
     assert expected.outcome == "done"
-    assert replace(expected, q=q, dq=dq, current=current).cost == pytest.approx(expected.cost, rel=1e-9)
+    under_c = replace(expected, x=np.hstack([q, dq]), u=current)
+    assert under_c.cost == pytest.approx(expected.cost, rel=1e-9)
