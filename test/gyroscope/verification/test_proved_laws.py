@@ -44,7 +44,7 @@ def around(random, centres, radius):
 
 
 def assert_encloses(forms, deviation, values, radius):
-    """The values lie in the forms. Round a single point those must be narrow, so that it means equality."""
+    """The values lie in the forms. At a single point the forms must be narrow, so that this is equality."""
     assert (np.abs(values - forms[:, CENTRE] - forms[:, SLOPES:] @ deviation) <= forms[:, REMAINDER]).all()
     if radius == 0:
         assert forms[:, REMAINDER].max() < 1e-5

@@ -38,7 +38,7 @@ from vccm_cmg.verification.vectors import (
 FREE_JOINTS = 3
 DISK, TILT, OUTER = range(FREE_JOINTS)
 """The free joints: the disk, gimbal C, and the outer gimbal that is not locked (B in OM-1, A in OM-2)."""
-ANGLES, SPEEDS = slice(0, FREE_JOINTS), slice(FREE_JOINTS, 2 * FREE_JOINTS)
+FREE_ANGLES, FREE_SPEEDS = slice(0, FREE_JOINTS), slice(FREE_JOINTS, 2 * FREE_JOINTS)
 """The two halves of the free joints' (q, dq), or of their (q, u)."""
 
 _SPEED, _INERTIA, _NOMINAL, _TILT, POINT_SIZE = 0, 3, 12, 15, 16

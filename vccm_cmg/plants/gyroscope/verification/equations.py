@@ -11,10 +11,10 @@ from vccm_cmg.plants.gyroscope.model.modes import Mode
 from vccm_cmg.plants.gyroscope.model.rig import DRY, VISCOUS
 from vccm_cmg.plants.gyroscope.synthesis.embeddings import symmetric_inverse
 from vccm_cmg.plants.gyroscope.verification.coordinates import (
-    ANGLES,
+    FREE_ANGLES,
     FREE_JOINTS,
+    FREE_SPEEDS,
     OUTER,
-    SPEEDS,
     TILT,
     OperatingPoint,
     free_inertia,
@@ -136,8 +136,8 @@ def next_state(
     """
     moved = plus(state, change)
     old, new = OperatingPoint.of(old_point), OperatingPoint.of(new_point)
-    u = recentred(mode, p, moved[TILT], moved[SPEEDS], old, new)
+    u = recentred(mode, p, moved[TILT], moved[FREE_SPEEDS], old, new)
     memory = [
         filter_memory * estimate[k] + filter_gain * (change[k] - angle_error[k]) for k in range(FREE_JOINTS)
     ]
-    return [*moved[ANGLES], *u, *memory]
+    return [*moved[FREE_ANGLES], *u, *memory]

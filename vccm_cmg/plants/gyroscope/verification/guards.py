@@ -19,6 +19,7 @@ import numpy as np
 from vccm_cmg.arrays import Array
 from vccm_cmg.control.command_filter import timeout
 from vccm_cmg.plants.gyroscope.hardware.freeze_watch import MODEL_ERROR
+from vccm_cmg.plants.gyroscope.model.joints import DISK, GIMBAL_B, GIMBAL_C
 from vccm_cmg.plants.gyroscope.model.parameters import SUMS
 from vccm_cmg.plants.gyroscope.model.rig import DRY, MOTOR, STEADY, UNBALANCE, VISCOUS
 from vccm_cmg.plants.gyroscope.model.signals import CURRENTS, JOINTS, MOTION, SIGNALS
@@ -27,7 +28,6 @@ from vccm_cmg.verification.parameter_set import ParameterSet
 
 FROZEN = "which the bridge may take for a frozen encoder"
 _NOTABLE = 0.1  # the share of a joint's unexplained current from which a source is named
-_DISK, _GIMBAL_C, _GIMBAL_B = (JOINTS.index(name) for name in ("disk", "gimbal_c", "gimbal_b"))
 
 
 class Trip(NamedTuple):
@@ -55,7 +55,7 @@ def frozen_encoders(problem: TubeProblem, sizes: Array) -> list[Trip]:
         sizes: bounds on the absolute values of the twelve signals, one row a tick.
 
     Returns:
-        One entry for each such joint, the earliest first. None off a rig, where nothing checks the encoders.
+        One entry for each such joint, the earliest first. Empty off a rig, where no such guard runs.
     """
     if problem.friction_current is None:
         return []
@@ -85,7 +85,7 @@ def _unexplained_currents(problem: TubeProblem, sizes: Array) -> dict[str, Array
     model, plants = problem.model, problem.parameters
     unknown = np.abs(plants.nominal - model) + plants.radius  # how far each parameter can be from the model's
     friction = np.tile(unknown[DRY:UNBALANCE], (len(sizes), 1))
-    friction[:, _DISK] += unknown[VISCOUS + _DISK] * sizes[:, SIGNALS.index("dq1")]
+    friction[:, DISK] += unknown[VISCOUS + DISK] * sizes[:, SIGNALS.index("dq1")]
     torques = {
         "friction": friction,
         "loads": problem.loads,
@@ -109,8 +109,8 @@ def _gravity(unbalance: Array, sizes: Array) -> Array:
     sin2, sin3 = np.sin(np.minimum(q2, np.pi / 2)), np.sin(np.minimum(q3, np.pi / 2))
     cos2 = np.cos(np.minimum(q2, np.pi))
     torques = np.zeros((len(sizes), len(JOINTS)))
-    torques[:, _GIMBAL_C] = a2 * sin2 + b2
-    torques[:, _GIMBAL_B] = (a3 + a2 * (1 - cos2) + b2 * sin2) * sin3 + b3
+    torques[:, GIMBAL_C] = a2 * sin2 + b2
+    torques[:, GIMBAL_B] = (a3 + a2 * (1 - cos2) + b2 * sin2) * sin3 + b3
     return torques
 
 
@@ -131,5 +131,5 @@ def _response_error(model: Array, plants: ParameterSet) -> Array:
     motors = multiples(unit[MOTOR:DRY])
     joint_inertias = SUMS[: len(JOINTS)] @ unit[:VISCOUS]  # each is a sum of the moments of inertia
     own = multiples(joint_inertias).clip(min=1e-9)
-    inertias = [1.0, *own, *own[:, _DISK]]
+    inertias = [1.0, *own, *own[:, DISK]]
     return np.max([np.abs(1 - k / j) for k in motors for j in inertias], axis=0)

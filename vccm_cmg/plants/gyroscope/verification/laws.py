@@ -21,7 +21,12 @@ from vccm_cmg.plants.gyroscope.control.reference import DQ
 from vccm_cmg.plants.gyroscope.model.dynamics import SLIP_SPEED, coriolis_entry, inertia_terms, static_terms
 from vccm_cmg.plants.gyroscope.model.modes import Mode
 from vccm_cmg.plants.gyroscope.model.rig import DRY, MOTOR, VISCOUS
-from vccm_cmg.plants.gyroscope.verification.coordinates import ANGLES, FREE_JOINTS, SPEEDS, with_locked
+from vccm_cmg.plants.gyroscope.verification.coordinates import (
+    FREE_ANGLES,
+    FREE_JOINTS,
+    FREE_SPEEDS,
+    with_locked,
+)
 from vccm_cmg.plants.gyroscope.verification.problem import TubeProblem, free_motion
 from vccm_cmg.verification.gain_table import AffineGainTable
 from vccm_cmg.verification.vectors import Scalars, dot, plus, split, times
@@ -103,7 +108,7 @@ def _command(
         reference: q*, dq*, ddq* and the reference's currents, one after the other.
         offset: the four currents that offset dry friction.
     """
-    q, dq = with_locked(mode, measured[ANGLES]), with_locked(mode, measured[SPEEDS])
+    q, dq = with_locked(mode, measured[FREE_ANGLES]), with_locked(mode, measured[FREE_SPEEDS])
     motion = [*q, *dq]
     error = [*(motion[index] - reference[index] for index in law.state_index), *filters]
     feedback = [dot(row, error) for row in split(K, len(error))]
@@ -130,7 +135,7 @@ def _hold_current(
     mode: Mode, measured: Scalars, spring: Scalars, damper: Scalars, goal: Scalars, p: Scalars
 ) -> list[Scalar]:
     """Do as `hold.hold_current` after the end of its plan, where only the disk is to move."""
-    q, dq = with_locked(mode, measured[ANGLES]), with_locked(mode, measured[SPEEDS])
+    q, dq = with_locked(mode, measured[FREE_ANGLES]), with_locked(mode, measured[FREE_SPEEDS])
     disk_speed, q2_goal, q3_goal, q4_goal = goal
     speed = [disk_speed, 0.0, 0.0, 0.0]
     error = [0.0, q[1] - q2_goal, q[2] - q3_goal, q[3] - q4_goal]

@@ -20,11 +20,11 @@ from vccm_cmg.numerics.affine_tape import AffineTape
 from vccm_cmg.numerics.zonotope import SOURCES
 from vccm_cmg.plants.gyroscope.verification import equations
 from vccm_cmg.plants.gyroscope.verification.coordinates import (
-    ANGLES,
     DISK,
+    FREE_ANGLES,
     FREE_JOINTS,
+    FREE_SPEEDS,
     POINT_SIZE,
-    SPEEDS,
     TILT,
     coordinates,
 )
@@ -118,7 +118,7 @@ class GyroscopeLoopSet:
             [POINT_SIZE],
         )
         u = to_coordinates(state.radii, self._parameters, motion, numbers=[point])
-        plant = np.concatenate([motion[ANGLES], u])
+        plant = np.concatenate([motion[FREE_ANGLES], u])
         if "q2" not in problem.mode.tracked:
             self._tilt = TiltFromMomentum(problem, state, self._parameters, plant, point)
 
@@ -126,8 +126,8 @@ class GyroscopeLoopSet:
         if self._has_filter:
             # The filter starts settled: at the true speed, but for the errors of all past readings. Their
             # weights in its memory sum to its gain, so one error of that weight stands for them.
-            angle_errors = state.forms[state.errors][ANGLES]
-            first.append(motion[SPEEDS] + filter_gain * (1 + ROUNDING) * angle_errors)
+            angle_errors = state.forms[state.errors][FREE_ANGLES]
+            first.append(motion[FREE_SPEEDS] + filter_gain * (1 + ROUNDING) * angle_errors)
         state.begin(np.concatenate(first))
 
     def bound_tick(self) -> Tick:
@@ -171,8 +171,8 @@ class GyroscopeLoopSet:
     def _boxes(self, plant: Array, command: Array) -> tuple[Array, Array]:
         """Return the boxes of q and u, and of the command.
 
-        A state's own radius is tight. The command and OM-2's tilt depend on many states, so they need the
-        zonotope, which one pass serves both.
+        A state's own radius is tight. The command and OM-2's tilt depend on many states, so their boxes need
+        a pass over the zonotope. That is costly, and one pass serves both.
         """
         plant_box = boxes(plant, self._state.radii)
         if not self._tilt:
@@ -185,7 +185,7 @@ class GyroscopeLoopSet:
         """Return the boxes of the true angles and speeds, and of their readings."""
         state = self._state
         sensed_box = boxes(sensed, state.radii)
-        states = np.concatenate([plant_box[ANGLES], sensed_box[equations.TRUE_SPEEDS]])
+        states = np.concatenate([plant_box[FREE_ANGLES], sensed_box[equations.TRUE_SPEEDS]])
         readings = sensed_box[equations.MEASURED]
         states[DISK] = self._disk_angle
         readings[DISK] += self._disk_angle
@@ -202,11 +202,11 @@ class GyroscopeLoopSet:
 
         old_point = self._plant.point
         self._plant.move_point(bounded.plant[:, CENTRE] + change[:, CENTRE])
-        estimates, angle_errors = bounded.sensed[equations.ESTIMATES], state.forms[state.errors][ANGLES]
+        estimates, angle_errors = bounded.sensed[equations.ESTIMATES], state.forms[state.errors][FREE_ANGLES]
         arguments = (self._parameters, bounded.plant, change, estimates, angle_errors)
         moved = self._next_state(state.radii, *arguments, numbers=(old_point, self._plant.point))
 
-        turned = boxes(change[ANGLES], state.radii)
+        turned = boxes(change[FREE_ANGLES], state.radii)
         self._disk_angle = self._disk_angle + turned[DISK]
         self._disk_angle[RADIUS] += FEW_ROUNDINGS * (abs(self._disk_angle[CENTRE]) + self._disk_angle[RADIUS])
         if self._tilt:

@@ -17,7 +17,7 @@ from vccm_cmg.control.command_filter import simulated_watchdog
 from vccm_cmg.core.signals import Signal, Signals
 from vccm_cmg.errors import InputError
 from vccm_cmg.method.schedule import Schedule
-from vccm_cmg.plants.gyroscope.control.hold import GOAL
+from vccm_cmg.plants.gyroscope.control.hold import GOAL, set_point
 from vccm_cmg.plants.gyroscope.control.laws import PackedLaw
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
 from vccm_cmg.plants.gyroscope.model.modes import Mode
@@ -101,7 +101,7 @@ class TubeProblem:
         start = experiment.start()
         guard = experiment.supervisor(idle=True).guard
         hold = guard.hold.copy()
-        hold[GOAL] = [start[MOTION.index(name)] for name in ("dq1", "q2", "q3", "q4")]
+        hold[GOAL] = set_point(*np.split(start, 2))
         return cls(
             mode=gains.mode,
             period=scenario.step,

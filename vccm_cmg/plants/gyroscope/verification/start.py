@@ -13,7 +13,8 @@ from vccm_cmg.control.phase import Phase
 from vccm_cmg.core.premises import Premises
 from vccm_cmg.errors import JobError
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
-from vccm_cmg.plants.gyroscope.model.signals import JOINTS, MOTION, UNIT
+from vccm_cmg.plants.gyroscope.model.joints import FRAME
+from vccm_cmg.plants.gyroscope.model.signals import MOTION, UNIT
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.spin_up import spin_up
 from vccm_cmg.plants.gyroscope.verification.problem import free_motion
@@ -22,7 +23,6 @@ from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
 from vccm_cmg.verification.induction import Progress
 
 _ROUNDING = 1e-9
-_FRAME = JOINTS.index("gimbal_a")
 
 
 def prove_after_spin_up(
@@ -54,7 +54,9 @@ def spin_up_failure(experiment: Experiment, hardware: Hardware | None = None) ->
     if hardware and (lab := experiment.scenario.effects):
         subject += " from rest"
         plant = experiment.with_scenario(lab=lab.changed(delay=0)).plant()  # the bridge itself spins it up
-        plant.machine.state[:] = plant.machine.measured[:] = *hardware.offsets, 0.0, 0.0, 0.0, 0.0
+        at_rest = np.concatenate([hardware.offsets, np.zeros(4)])
+        plant.machine.state[:] = at_rest
+        plant.machine.measured[:] = at_rest
         plant.machine.estimate[:] = 0.0
     try:
         supervisor.arm(*np.split(plant.machine.state.copy(), 2))
@@ -69,9 +71,9 @@ def spin_up_failure(experiment: Experiment, hardware: Hardware | None = None) ->
 
 def _remedy(experiment: Experiment, hardware: Hardware | None) -> str:
     """Say what to change so that the spin-up ends at the start."""
-    if hardware and _FRAME in experiment.gains.mode.moving:
-        off = abs(hardware.offsets[_FRAME] - experiment.start()[_FRAME])
-        if off > experiment.uncertainty.start.array()[_FRAME]:
+    if hardware and FRAME in experiment.gains.mode.moving:
+        off = abs(hardware.offsets[FRAME] - experiment.start()[FRAME])
+        if off > experiment.uncertainty.start.array()[FRAME]:
             return "no motor turns the frame, so give q4 one value in `initial` and in the rig's `offsets`"
     return "make the gains for this rig, or widen `uncertainty.start`"
 

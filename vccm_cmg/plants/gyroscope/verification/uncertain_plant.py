@@ -10,10 +10,10 @@ from vccm_cmg.numerics.affine import boxes
 from vccm_cmg.numerics.affine_tape import AffineTape
 from vccm_cmg.plants.gyroscope.verification import equations
 from vccm_cmg.plants.gyroscope.verification.coordinates import (
-    ANGLES,
+    FREE_ANGLES,
     FREE_JOINTS,
+    FREE_SPEEDS,
     POINT_SIZE,
-    SPEEDS,
     TILT,
     operating_point,
     speed_of,
@@ -61,7 +61,9 @@ class UncertainPlant:
             [POINT_SIZE],
         )
         start = problem.start[free_motion(mode)]
-        self.point = operating_point(self._nominal, self._joints, self._driven, start[TILT], start[SPEEDS])
+        self.point = operating_point(
+            self._nominal, self._joints, self._driven, start[TILT], start[FREE_SPEEDS]
+        )
 
     def step(self, start: Array, currents: Array, loads: Array) -> GyroscopeStep | None:
         """Enclose the motion over one tick; None if that fails.
@@ -79,11 +81,13 @@ class UncertainPlant:
         if step is None:
             return None
         rate_boxes = boxes(step.rates, step.radii)
-        torques = np.array([rate_boxes[equations.DRY_FRICTION, RADIUS], loads[:FREE_JOINTS, RADIUS]]).T
-        bulge = np.concatenate([step.bulge[ANGLES], step.rate_bulge[ANGLES]])  # a speed is an angle's rate
+        by_friction, by_load = rate_boxes[equations.DRY_FRICTION, RADIUS], loads[:FREE_JOINTS, RADIUS]
+        torques = np.array([by_friction, by_load]).T
+        # The bands are of the speeds and not of u, and a speed is its angle's rate.
+        bulge = np.concatenate([step.bulge[FREE_ANGLES], step.rate_bulge[FREE_ANGLES]])
         return GyroscopeStep(step, bulge, rate_boxes[equations.MOMENTUM_RATE], torques)
 
     def move_point(self, centre: Array) -> None:
         """Move the operating point to these values of q and u, where dq is nearly v̄ + u."""
-        speed = centre[SPEEDS] + speed_of(self.point)
+        speed = centre[FREE_SPEEDS] + speed_of(self.point)
         self.point = operating_point(self._nominal, self._joints, self._driven, centre[TILT], speed)
