@@ -48,7 +48,7 @@ def test_the_page_of_a_run_has_its_figure_metrics_and_premises(cli, plant_file, 
     plant_file("duration: 4 s", "duration: 0.1 s")
     status, printed, _ = cli("simulate pendulum.yaml --report run.html")
     page = html.unescape((tmp_path / "run.html").read_text(encoding="utf-8"))
-    premises = [line for line in printed.splitlines() if line.startswith("Assumes")]
+    premises = re.findall("Assumes: .*", printed)
     assert (status, bool(premises), printed.splitlines()[-1]) == (0, True, "Wrote run.html")
     for part in (*premises, "stayed inside the tube", "RMS error angle</th>", "data:image/svg+xml"):
         assert part in page
