@@ -64,13 +64,16 @@ def rehearse(
         for name, parameters in _node_parameters(experiment, scenario, config or "quanser", folder).items():
             nodes[name] = _start(name, operator.get_namespace(), parameters)
         states: deque[State] = deque(maxlen=1)  # only the newest is kept
-        operator.create_subscription(State, topics.STATE_DECIMATED, states.append, topics.NEWEST)
         verdicts: deque[str] = deque(["unknown"], maxlen=1)
+
+        def on_state(state: State) -> None:
+            states.append(state)
 
         def on_proof(status: ProofStatus) -> None:
             if not status.verdict.startswith(NOT_FOR_THE_NEXT):  # the rig may have ended off its start
                 verdicts.append(status.verdict)
 
+        operator.create_subscription(State, topics.STATE_DECIMATED, on_state, topics.NEWEST)
         operator.create_subscription(ProofStatus, topics.PROOF_STATUS, on_proof, topics.LATCHED)
         _arm(session, operator.create_client(Trigger, "arm"), nodes)
         while not (states and states[-1].outcome):
