@@ -11,16 +11,14 @@ import vccm_cmg
 from vccm_cmg import jit
 
 
-def values_after_an_edit(tmp_path, prelude=""):
+def values_after_an_edit(tmp_path, prelude="", importing="from vccm_cmg.inner import inner"):
     """Run a kernel in two processes, between which a kernel that it calls is edited. Return both runs."""
     package = tmp_path / "vccm_cmg"
     package.mkdir()
     shutil.copy(Path(vccm_cmg.__file__).with_name("jit.py"), package)
     (package / "__init__.py").touch()
     head = "from vccm_cmg.jit import kernel\n"
-    (package / "outer.py").write_text(
-        f"from vccm_cmg.inner import inner\n{head}@kernel\ndef outer(): return inner()\n"
-    )
+    (package / "outer.py").write_text(f"{importing}\n{head}@kernel\ndef outer(): return inner()\n")
     command = [sys.executable, "-B", "-c", f"{prelude}\nfrom vccm_cmg.outer import outer; print(outer())"]
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONPATH": str(tmp_path)}
     options = {"cwd": tmp_path, "env": environment, "timeout": 120, "capture_output": True, "text": True}
@@ -34,6 +32,19 @@ def values_after_an_edit(tmp_path, prelude=""):
 def test_a_cached_kernel_follows_a_change_in_a_kernel_that_it_calls(tmp_path):
     assert [(run.stdout, run.stderr) for run in values_after_an_edit(tmp_path)] == [("1\n", ""), ("2\n", "")]
     assert list((tmp_path / "cache").rglob("*.nbc"))
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from vccm_cmg import inner as other",
+        "from vccm_cmg import (\n    jit,  # a remark\n    inner as other,\n)",
+        "from vccm_cmg import inner as other  # a remark",
+    ],
+)
+def test_it_does_so_however_the_import_is_written(tmp_path, statement):
+    runs = values_after_an_edit(tmp_path, importing=f"{statement}\ninner = other.inner")
+    assert [run.stdout for run in runs] == ["1\n", "2\n"]
 
 
 def test_a_numba_that_ignores_the_folder_serves_no_stale_kernel(tmp_path):

@@ -63,7 +63,8 @@ _METHODS: dict[str, dict[type, Callable[..., Any]]] = {}
 """The methods that kernels can call, by name and then by class."""
 _WARNED = "_VCCM_CMG_WARNED_OF_NUMBA"
 _PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(rb"^from vccm_cmg([\w.]*) import \(?([\w, \n]*?)\)?$", re.MULTILINE)
+_IMPORT = re.compile(rb"^from vccm_cmg([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+"""Matches an import from this package. Its groups are the module, and the text that has the names."""
 
 
 @functools.cache
@@ -73,7 +74,8 @@ def _source_hash(path: Path) -> str:
     digest = hashlib.sha256(source)
     for module, names in _IMPORT.findall(source):
         stem = _PACKAGE.joinpath(*module.decode().split("."))
-        candidates = [stem.with_suffix(".py"), *(stem / f"{n.strip()}.py" for n in names.decode().split(","))]
+        submodules = [stem / f"{word}.py" for word in re.findall(r"\w+", names.decode())]
+        candidates = [stem.with_suffix(".py"), *submodules]
         for imported in filter(Path.is_file, candidates):
             digest.update(_source_hash(imported).encode())
     return digest.hexdigest()[:16]
