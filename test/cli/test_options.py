@@ -51,19 +51,21 @@ def cards(ros_domain, monkeypatch):
     def sleep(seconds):
         now.time += seconds
 
-    def opened(driver, settings, wiring, machine):
+    def clock():
+        return now.time
+
+    def opened(driver, settings, wiring, machine, rig_clock=clock):
         print(f"opened {driver}")
         now.time = 0.0
-        return emulator.open_emulated(settings, wiring, machine)
+        return emulator.open_emulated(settings, wiring, machine, rig_clock)
 
     def with_the_papers_rig(driver, settings):
         wiring = Hardware.parse({"quanser": {}})
         machine = emulator.machine_at_rest(load_scenario("om1_demo"), Rig(), wiring)
         return opened(driver, settings, wiring, machine._replace(locked=-1))
 
-    for module, name in ((emulator, "Card"), (emulator, "QuanserDriver"), (commission, "Pulser")):
-        monkeypatch.setattr(module, name, partial(getattr(module, name), clock=lambda: now.time))
-    monkeypatch.setattr(commission, "time", SimpleNamespace(sleep=sleep))
+    monkeypatch.setattr(commission, "RigClock", partial(emulator.RigClock, wall_clock=clock))
+    monkeypatch.setattr(commission, "time", SimpleNamespace(sleep=sleep, perf_counter=clock))
     monkeypatch.setattr(commission, "open_emulated", partial(opened, "emulated"))
     monkeypatch.setattr(commission, "open_quanser", partial(with_the_papers_rig, "quanser"))
     commission.interfaces.ensure()

@@ -9,13 +9,13 @@ from contextlib import ExitStack
 from vccm_cmg import interfaces
 from vccm_cmg.cli.result import Result
 from vccm_cmg.errors import InputError
-from vccm_cmg.hardware.driver import Driver
+from vccm_cmg.hardware.driver import Clock, Driver
 from vccm_cmg.interrupts import ABRUPT, ENDING, caught
 from vccm_cmg.plants.gyroscope.files.hardware import CONFIG, DRIVER, load_hardware
 from vccm_cmg.plants.gyroscope.files.rigs import load_rig
 from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
 from vccm_cmg.plants.gyroscope.hardware.commission import commission
-from vccm_cmg.plants.gyroscope.hardware.emulator import machine_at_rest, open_emulated
+from vccm_cmg.plants.gyroscope.hardware.emulator import RigClock, machine_at_rest, open_emulated
 from vccm_cmg.plants.gyroscope.hardware.pulses import Pulser
 from vccm_cmg.plants.gyroscope.hardware.quanser import open_quanser
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
@@ -54,10 +54,11 @@ def run(arguments: argparse.Namespace) -> Result:
     if name != "emulated" and not arguments.yes:
         _confirm(current)
     with ExitStack() as stack:
-        driver = _open(stack, name, settings, rig, locked, arguments.wiring)
+        clock: Clock = RigClock(settings) if name == "emulated" else time.perf_counter
+        driver = _open(stack, name, settings, rig, locked, arguments.wiring, clock)
         wait = _interruptible_sleep(stack)
         stack.callback(driver.close)
-        verdict = commission(Pulser(driver, settings, current, wait), settings, rig, locked, print)
+        verdict = commission(Pulser(driver, settings, current, wait, clock), settings, rig, locked, print)
         if caveat := driver.caveat():
             print(f"Warning: {caveat}")
     changes = verdict.changes
@@ -101,14 +102,14 @@ def _current(text: str | None, settings: Hardware) -> float:
 
 
 def _open(
-    stack: ExitStack, name: str, settings: Hardware, rig: Rig, locked: int, wiring: str | None
+    stack: ExitStack, name: str, settings: Hardware, rig: Rig, locked: int, wiring: str | None, clock: Clock
 ) -> Driver:
     if name == "quanser":
         return open_quanser(settings)
     if name == "emulated":
         wired = load_hardware(name, wiring)[1] if wiring else settings
         machine = machine_at_rest(load_scenario("om1_demo"), rig, wired)
-        return open_emulated(settings, wired, machine._replace(locked=locked))
+        return open_emulated(settings, wired, machine._replace(locked=locked), clock)
     interfaces.ensure()
     from vccm_cmg.ros.drivers.ros2_control_driver import Ros2ControlDriver
     from vccm_cmg.ros.runtime.node import BaseNode

@@ -43,8 +43,11 @@ class Driver(Protocol):
     def on(self) -> None:
         """Get ready to drive."""
 
-    def write(self, current: Iterable[float]) -> None:
-        """Drive each motor with its current, in A. While on, call it every tick."""
+    def write(self, current: Iterable[float]) -> float | None:
+        """Drive each motor with its current, in A. While on, call it every tick.
+
+        Return when they went out, on the clock of the samples; None if the driver cannot tell.
+        """
 
     def off(self) -> None:
         """Make the currents zero by every means there is. It may be called every tick."""

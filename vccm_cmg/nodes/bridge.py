@@ -11,7 +11,7 @@ from vccm_cmg.hardware.stamps import Stamper
 from vccm_cmg.interrupts import ABRUPT
 from vccm_cmg.plants.gyroscope.files.hardware import CONFIG, DRIVER, load_hardware
 from vccm_cmg.plants.gyroscope.hardware.bridge import Bridge
-from vccm_cmg.plants.gyroscope.hardware.emulator import machine_at_rest, open_emulated
+from vccm_cmg.plants.gyroscope.hardware.emulator import RigClock, machine_at_rest, open_emulated
 from vccm_cmg.plants.gyroscope.hardware.preflight import instability_at_full_delay, on_rig
 from vccm_cmg.plants.gyroscope.hardware.quanser import open_quanser
 from vccm_cmg.plants.gyroscope.hardware.settings import DRIVERS, LOOPS, Hardware
@@ -47,6 +47,7 @@ class BridgeNode(SupervisedNode):
     ALSO_ENDED_BY = ABRUPT
     _caveat = ""  # the driver's, as last logged
     _local: LocalLoop | None = None
+    _rig_clock: RigClock | None = None  # of the emulated rig
     _proof: BridgeProof | None = None
 
     def __init__(self, **options: Any) -> None:
@@ -68,7 +69,7 @@ class BridgeNode(SupervisedNode):
         driver = self._open_driver(name, experiment, settings)
         with ExitStack() as on_failure:
             on_failure.callback(driver.close)
-            self.bridge = Bridge(experiment, settings, driver)
+            self.bridge = Bridge(experiment, settings, driver, self._rig_clock or time.perf_counter)
             self.supervisor = self.bridge.supervisor
             self.command_filter = self.bridge.command_filter
             self.phase = self.bridge.phase
@@ -145,7 +146,9 @@ class BridgeNode(SupervisedNode):
         if name == "ros2_control":
             return Ros2ControlDriver(self, settings, rig, scenario.step)
         if name == "emulated":
-            return open_emulated(settings, settings, machine_at_rest(scenario, rig, settings))
+            self._rig_clock = RigClock(settings)
+            machine = machine_at_rest(scenario, rig, settings)
+            return open_emulated(settings, settings, machine, self._rig_clock)
         return open_quanser(settings)
 
     def _close_the_loop(self, experiment: Experiment, settings: Hardware, local: bool) -> None:
@@ -216,7 +219,8 @@ class BridgeNode(SupervisedNode):
         self.phase = phase = bridge.phase
         self._note_ending(before)
         encoders = bridge.encoders
-        stamp = self._stamper.stamp(encoders.time, time.time_ns(), phase in ARMED)
+        read_at = self._rig_clock.wall_time(encoders.time) if self._rig_clock else encoders.time
+        stamp = self._stamper.stamp(read_at, time.time_ns(), phase in ARMED)
         link.send(phase, bridge.ticks * link.state.step, encoders.q, encoders.dq, bridge.flowed, stamp)
         self.command_filter.sent(link.state.tick, bridge.read_at)
         if self._local and (command := self._local.report()):

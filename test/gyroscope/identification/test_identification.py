@@ -199,6 +199,7 @@ def test_a_bag_is_timed_by_its_stamps_for_a_rig_and_by_its_ticks_for_a_simulator
     run = record("om1_excite")
     late = run.t + np.random.default_rng(SEED).uniform(0, 0.0015, len(run.t))
     states = {
+        "tick": np.arange(len(run.t)),
         "time": run.t,
         "stamp": 10**18 + np.rint(1e9 * late).astype(np.int64),
         "phase": np.full(len(run.t), Phase.TRACKING),

@@ -39,7 +39,8 @@ class Bridge:
         encoders: the state as last read, at the time `read_at`.
         phase: the one in which that state was taken, or FAULT if the tick met one. The supervisor's own
             phase may have moved on since.
-        flowed: the currents up to that reading; `current` those since.
+        flowed: the currents from the reading before up to that one; their mean, if a stall delayed the write.
+        current: the currents since.
         ticks: the scenario's ticks since the hand-over. They follow the clock, so some may be skipped.
         skipped: the periods in which no tick ran, while armed.
         finished: whether the scenario's end was reached.
@@ -61,6 +62,8 @@ class Bridge:
         self._freeze_watch = FreezeWatch(settings, experiment.gains.design.rig, experiment.gains.mode.locked)
         self._motor_signs = settings.motor_signs
         self.flowed, self.current = np.zeros(4), np.zeros(4)
+        self._replaced = np.zeros(4)  # the currents that flowed until `current` was written
+        self._write_delay = 0.0  # s from the last reading to that write
         self.ticks = self.skipped = 0
         self.finished = False
         self.phase = Phase.IDLE
@@ -106,6 +109,7 @@ class Bridge:
             command = self.law(encoders.q, encoders.dq, self.ticks * self.scenario.step, self.phase)
         if command is None:
             command = self.command_filter.inputs
+        self._replaced = self.current
         self.current = supervisor.step(encoders.q, encoders.dq, command, elapsed)
 
         # Drive.
@@ -198,6 +202,7 @@ class Bridge:
         try:
             is_new = encoders.update(self.driver.read())
             if is_new and self.supervisor.phase in ARMED:
+                self.flowed = self._mean_current(encoders.elapsed)
                 self._freeze_watch.check(encoders, self.flowed)
         except DriverError as error:
             self._fail(error)
@@ -215,11 +220,25 @@ class Bridge:
             self.finished = True
             self.stop()
 
+    def _mean_current(self, interval: float) -> Array:
+        """Return the currents of the `interval` seconds between the last two readings.
+
+        A stall between a reading and its write leaves the old currents flowing. A write within the step is
+        part of the loop's usual delay, and counts as immediate.
+        """
+        if self._write_delay <= self.scenario.step:
+            return self.current
+        old_share = min(self._write_delay / interval, 1.0)
+        return old_share * self._replaced + (1 - old_share) * self.current
+
     def _drive(self) -> None:
         """Write the currents if armed. Otherwise, or if that fails, turn the driver off."""
+        self._write_delay = 0.0
         if self.supervisor.phase in ARMED:
             try:
-                self.driver.write(map(mul, self.current.tolist(), self._motor_signs))
+                written_at = self.driver.write(map(mul, self.current.tolist(), self._motor_signs))
+                if written_at is not None:
+                    self._write_delay = written_at - self.encoders.time
                 return
             except DriverError as error:
                 self._fail(error)

@@ -18,6 +18,8 @@ from vccm_cmg.plants.gyroscope.hardware.settings import Hardware, Quanser
 
 _FOUR_COUNTS_A_LINE = 4  # the vendor's quadrature mode
 _LOW, _TRISTATE = 0, 2  # the vendor's states of a digital output
+_MOST_READS = 3  # for one sample
+_READ_JITTER = 0.0005  # s; a read that takes this much more than twice the quickest one has met a stall
 
 
 def open_quanser(settings: Hardware) -> "QuanserDriver":
@@ -45,6 +47,7 @@ class QuanserDriver:
         self._is_off = False
         self._caveat = ""
         self._reloaded = clock()  # when the card's watchdog last started afresh
+        self._quickest_read = math.inf  # s
         self._count_angle = [math.tau / counts for counts in settings.counts_per_turn]
         self.wrap = np.multiply(self._count_angle, 2.0**settings.counter_bits)  # right for any wider counter
         self._encoders = array("I", settings.encoder_channels)
@@ -113,9 +116,14 @@ class QuanserDriver:
         return self._caveat
 
     def read(self) -> Sample:
-        earliest = self._clock()
-        self._call("read_encoder", self._encoders, 4, self._counts)
-        latest = self._clock()
+        """Read again after a stall inside the read, as nothing tells on which side of it the counts held."""
+        for _ in range(_MOST_READS):
+            earliest = self._clock()
+            self._call("read_encoder", self._encoders, 4, self._counts)
+            latest = self._clock()
+            self._quickest_read = min(self._quickest_read, latest - earliest)
+            if latest - earliest <= 2 * self._quickest_read + _READ_JITTER:
+                break
         return Sample(tuple(map(mul, self._counts, self._count_angle)), earliest, latest)
 
     def on(self) -> None:
@@ -125,7 +133,7 @@ class QuanserDriver:
         self._call("watchdog_start", self._timeout)
         self._enable(True)
 
-    def write(self, current: Iterable[float]) -> None:
+    def write(self, current: Iterable[float]) -> float:
         now = self._clock()
         if not self._call("watchdog_reload"):
             raise DriverError(
@@ -136,7 +144,9 @@ class QuanserDriver:
         most = self._settings.max_voltage
         volts = map(truediv, current, self._settings.amplifier_gain)
         limited = array("d", [min(max(each, -most), most) for each in volts])
+        written_at = self._clock()  # not after the call, which waits for the card and so invites a stall
         self._call("write_analog", self._outputs, 4, limited)
+        return written_at
 
     def off(self) -> None:
         """Zero the outputs and stop the watchdog. If a step fails, it runs on, and zeroes them itself."""

@@ -69,6 +69,7 @@ class Quanser(Schema):
     enable_levels: tuple[Annotated[Whole, Field(ge=0, le=1)], ...] = (0, 0, 0, 0, 1)
     on_expiry: Annotated[str, one_of("tristate", "disable")] = "tristate"
     emulated_expiry: Annotated[str, one_of("any", "tristate", "levels")] = "any"  # what that card accepts
+    emulated_pause: Annotated[Time, Field(ge=0.1)] | None = None  # s, after which the emulated rig waits
 
     @model_validator(mode="after")
     def _consistent(self) -> "Quanser":
