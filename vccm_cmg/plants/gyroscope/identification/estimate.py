@@ -1,4 +1,10 @@
-"""Identify a rig: fit what the logs show, and keep the prior rig's values for the rest."""
+"""Identify a rig: fit what the logs show, and keep the prior rig's values for the rest.
+
+1. Correct the logs' signs and zeros, and fit them with the disk's inertia at the prior's.
+2. Refuse the fit if the logs excite too little, or the model does not describe them.
+3. Refit at the scale of the known parameter, with the weak parameters at the prior's values.
+4. Widen the intervals for logs that disagree, and for a disk speed that may lag.
+"""
 
 import math
 from collections.abc import Sequence
@@ -31,7 +37,7 @@ from vccm_cmg.plants.gyroscope.model.rig import Rig
 from vccm_cmg.plants.gyroscope.model.signals import JOINTS
 from vccm_cmg.schema import choose
 
-_SPEED_LAG = 0.01  # s; that of a first-order filter at 16 Hz
+_SPEED_LAG = 0.01  # s by which a logged speed may lag; that of a first-order filter at 16 Hz
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,7 @@ class Estimate:
     """One parameter.
 
     Attributes:
+        value: in SI units; `prior` is the prior rig's.
         uncertainty: the half-width of the 95% interval; None unless it was fitted.
         source: "fitted"; "known", for the one that fixes the scale; or, for one that keeps the prior's
             value, "weak" if the data shows too little of it and "unseen" if it shows nothing.
@@ -106,148 +113,217 @@ def identify(
         JobError: if the logs excite too little or do not fit the model, saying what is missing. It is a
             `RefusedFitError` if they gave any estimates.
     """
-    modes, before = {log.mode for log in logs}, np.append(parameters_of(prior), 0.0)
-    anchor = NAMES.index(choose(known, SCALES, "parameter"))
-    _require_part(anchor, essential(modes))
-    value = before[anchor] if value is None else value
-    if not 1e-6 <= value <= 1e3:
-        raise InputError(f"{NAMES[anchor]} must be from 1e-6 to 1000 in SI units, not {value:g}")
-    logs, chosen, corrections = corrected(logs, before)
-    if not chosen:
+    modes, prior_values = {log.mode for log in logs}, _values_of(prior)
+    known_index = NAMES.index(choose(known, SCALES, "parameter"))
+    _require_usable_scale(known_index, essential(modes))
+    known_value = prior_values[known_index] if value is None else value
+    if not 1e-6 <= known_value <= 1e3:
+        raise InputError(f"{NAMES[known_index]} must be from 1e-6 to 1000 in SI units, not {known_value:g}")
+
+    logs, selection, corrections = corrected(logs, prior_values)
+    if not selection:
         raise JobError(too_still(equations(logs), logs))
-    if cause := refusal(chosen, equations(logs) if not chosen.free[1:4].any() else chosen.rows, logs):
-        values, widths = chosen.fit.values, chosen.fit.uncertainty()
-        estimates = _estimates(values, widths, before, _sources(chosen.seen, chosen.free, DISK))
-        raise RefusedFitError(
-            cause, _result(prior, chosen.rows, chosen.fit.without, estimates, corrections, [])
-        )
-    if anchor != DISK and not chosen.free[anchor] and not (MOTOR <= anchor < DRY and chosen.seen[anchor]):
-        _require_part(anchor, [k for k in essential(modes) if chosen.free[k]])
-    return _scaled_result(logs, chosen, prior, anchor, value, corrections)
+    _require_trustworthy(selection, logs, prior, corrections)
+
+    is_seen_motor = MOTOR <= known_index < DRY and selection.seen[known_index]
+    if not is_seen_motor:  # a motor constant can set its own joint's scale, even if it was not fitted
+        _require_usable_scale(known_index, [k for k in essential(modes) if selection.free[k]])
+    selection = _refitted_at_scale(selection, prior_values, known_index, known_value)
+    return _final_result(logs, selection, prior, known_index, known_value, corrections)
 
 
-def _require_part(anchor: int, usable: Sequence[int]) -> None:
-    if anchor not in (DISK, *usable):
+def _values_of(rig: Rig, delay: float = 0.0) -> Array:
+    """Return the rig's parameters and then the delay, as a fit has them."""
+    return np.append(parameters_of(rig), delay)
+
+
+def _require_usable_scale(known: int, usable: Sequence[int]) -> None:
+    if known not in (DISK, *usable):
         names = ", ".join(NAMES[k] for k in (DISK, *usable))
         raise InputError(
-            f"{NAMES[anchor]} plays no part in these recordings; fix the scale with one of {names}"
+            f"{NAMES[known]} plays no part in these recordings; fix the scale with one of {names}"
         )
 
 
-def _scaled_result(
-    logs: Sequence[Log], chosen: Selection, prior: Rig, anchor: int, value: float, corrections: list[str]
+def _require_trustworthy(
+    selection: Selection, logs: Sequence[Log], prior: Rig, corrections: list[str]
+) -> None:
+    """Raise `RefusedFitError`, with the estimates as they stand, if there is a cause to refuse them."""
+    any_gimbal_inertia = selection.free[1:4].any()
+    rows = selection.rows if any_gimbal_inertia else equations(logs)  # all rows, to say what hardly moved
+    if cause := refusal(selection, rows, logs):
+        found, sources = selection.fit, _sources(selection.seen, selection.free, DISK)
+        estimates = _estimates(found.values, found.uncertainty(), _values_of(prior), sources)
+        raise RefusedFitError(
+            cause, _identification(prior, selection.rows, found.jackknife, estimates, corrections, [])
+        )
+
+
+def _fixes_the_disk(selection: Selection, known: int) -> bool:
+    """Tell whether the data gives the ratio of the known parameter to the disk's inertia."""
+    return bool(known == DISK or selection.free[known])
+
+
+def _refitted_at_scale(selection: Selection, prior_values: Array, known: int, value: float) -> Selection:
+    """Refit with parameter `known` at `value`. Scaling alone would also scale the values from the prior."""
+    start = np.where(selection.free, selection.fit.scaled(known, value).values, prior_values)
+    if _fixes_the_disk(selection, known):
+        start[DISK] *= value / selection.fit.values[known]
+    start[known] = value
+    return selection._replace(fit=fit(selection.rows, start, selection.free))
+
+
+def _final_result(
+    logs: Sequence[Log], selection: Selection, prior: Rig, known: int, value: float, corrections: list[str]
 ) -> Identification:
-    """Refit at the known scale, so that what keeps the prior's value is held at just that."""
-    rows, before = chosen.rows, np.append(parameters_of(prior), 0.0)
-    tied = anchor == DISK or chosen.free[anchor]
-    start = np.where(chosen.free, chosen.fit.scaled(anchor, value).values, before)
-    start[DISK] *= value / chosen.fit.values[anchor] if tied else 1.0
-    start[anchor] = value
-    chosen = chosen._replace(fit=fit(rows, start, chosen.free))
-    final, free, zeroed = settle(chosen, before)
-    full, final = chosen.fit.scaled(anchor, value), final.scaled(anchor, value)
-    sources = _sources(chosen.seen, free | zeroed, anchor)
-    sources[DISK] = "known" if anchor == DISK else "fitted" if tied else "weak"
-    values = np.where(np.isin(sources, ("weak", "unseen")), before, final.values)
+    """Fix the weak parameters, find the intervals, and build the rig."""
+    prior_values = _values_of(prior)
+    final, free, zeroed = settle(selection, prior_values)
+    final = final.scaled(known, value)
+    full = selection.fit.scaled(known, value)  # with the weak parameters still free
+
+    sources = _sources(selection.seen, free | zeroed, known)
+    if known != DISK:
+        sources[DISK] = "fitted" if _fixes_the_disk(selection, known) else "weak"
+    values = np.where(np.isin(sources, ("weak", "unseen")), prior_values, final.values)
+    notes = _notes_on_missing_data(selection, logs)
+
+    # Fixing a weak parameter adds no knowledge, so each interval must also hold that of the full fit.
     widths = np.maximum(full.uncertainty() + np.abs(values - full.values), final.uncertainty())
 
-    notes = [
-        f"{text}, and keeps the prior's value, which the other values then assume."
-        for text in wanting(chosen.seen, chosen.free, {log.mode for log in logs})
-    ]
-    notes += [
-        f"i{joint + 1} is zero throughout a log, but {BODIES[joint]} does not coast as the model does; "
-        "that part is left out."
-        for joint in chosen.dropped
-    ]
-    apart = disagreement(rows, final, free, anchor)
-    if names := [NAMES[k] for k in np.flatnonzero(apart[:DELAY] > widths[:DELAY])]:
+    between_logs = disagreement(selection.rows, final, free, known)
+    if names := [name for k, name in enumerate(NAMES) if between_logs[k] > widths[k]]:
         notes.append(f"The logs disagree on {', '.join(names)}, so those intervals hold what each log gives.")
-    widths = np.maximum(widths, apart)
+    widths = np.maximum(widths, between_logs)
+
     if any(log.lagging for log in logs):
-        hastened = equations([_hastened(log) for log in logs])
-        other = fit(hastened[np.isin(hastened.group, rows.group)], full.values, chosen.free)
-        widths += np.abs(other.scaled(anchor, value).values - full.values)
+        widths += _speed_lag_bias(logs, selection, known, value)
         notes.append(
             f"q1 is the integral of dq1, which a filter may have delayed; the intervals allow for "
             f"{1e3 * _SPEED_LAG:g} ms. Log q1 too."
         )
+    widths[known] = 0.0
 
-    # A steady torque that is one with dry friction is in that one's interval.
-    bounded = chosen.free | (chosen.seen & (np.arange(DELAY + 1) >= STEADY))
-    bounded[[anchor, DISK]], widths[anchor] = (True, tied), 0.0
-    intervals = {NAMES[k]: _rounded_up(widths[k]) for k in np.flatnonzero(bounded[:DELAY])}
-    found = _result(
-        prior, rows, final.without, _estimates(values, widths, before, sources), corrections, notes
-    )
+    estimates = _estimates(values, widths, prior_values, sources)
+    found = _identification(prior, selection.rows, final.jackknife, estimates, corrections, notes)
     try:
-        return replace(found, rig=rig_with(values[:DELAY], prior).changed(intervals=intervals))
+        rig = rig_with(values[:DELAY], prior).changed(intervals=_intervals(selection, widths, known))
     except JobError as error:
         raise RefusedFitError(str(error), found) from None
+    return replace(found, rig=rig)
 
 
-def _hastened(log: Log) -> Log:
+def _notes_on_missing_data(selection: Selection, logs: Sequence[Log]) -> list[str]:
+    notes = [
+        f"{text}, and keeps the prior's value, which the other values then assume."
+        for text in wanting(selection.seen, selection.free, {log.mode for log in logs})
+    ]
+    notes += [
+        f"i{joint + 1} is zero throughout a log, but {BODIES[joint]} does not coast as the model does; "
+        "that part is left out."
+        for joint in selection.dropped
+    ]
+    return notes
+
+
+def _speed_lag_bias(logs: Sequence[Log], selection: Selection, known: int, value: float) -> Array:
+    """Return how far each value moves if the disk speeds that were integrated to q1 lag by `_SPEED_LAG`."""
+    values = selection.fit.scaled(known, value).values
+    rows = equations([_without_speed_lag(log) for log in logs])
+    refitted = fit(rows[np.isin(rows.group, selection.rows.group)], values, selection.free)
+    return np.abs(refitted.scaled(known, value).values - values)
+
+
+def _without_speed_lag(log: Log) -> Log:
+    """Advance a lagging disk angle: q1(t + lag) ≈ q1(t) + lag·dq1(t)."""
     q = log.q.copy()
     q[:, 0] += log.lagging * _SPEED_LAG * np.gradient(q[:, 0], log.t)
     return log._replace(q=q)
 
 
+def _intervals(selection: Selection, widths: Array, known: int) -> dict[str, float]:
+    """Return the half-widths for the rig file, of the parameters that the data bounds."""
+    bounded = selection.free.copy()
+    # A steady torque that cannot be told from dry friction is covered by that friction's interval.
+    bounded[STEADY:] |= selection.seen[STEADY:]
+    bounded[known] = True
+    bounded[DISK] = _fixes_the_disk(selection, known)
+    return {name: _rounded_up(widths[k]) for k, name in enumerate(NAMES) if bounded[k]}
+
+
 def _rounded_up(width: float) -> float:
+    """Round to three digits. That takes off at most 0.5%, which is added first."""
     return float(f"{1.005 * width:.3g}")
 
 
-def _sources(seen: Mask, free: Mask, anchor: int) -> list[str]:
-    kinds = np.where(free, "fitted", np.where(seen, "weak", "unseen")).tolist()
-    return [*kinds[:anchor], "known", *kinds[anchor + 1 :]]
+def _sources(seen: Mask, free: Mask, known: int) -> list[str]:
+    """Return each value's `Estimate.source`."""
+    sources: list[str] = np.where(free, "fitted", np.where(seen, "weak", "unseen")).tolist()
+    sources[known] = "known"
+    return sources
 
 
-def _estimates(values: Array, widths: Array, before: Array, sources: list[str]) -> dict[str, Estimate]:
-    """Return every parameter and the delay, then the size and phase that each unbalance's two parts make."""
-
-    def estimate(value: float, width: float, prior: float, source: str) -> Estimate:
-        return Estimate(float(value), float(width) if source == "fitted" else None, float(prior), source)
-
-    found = dict(zip((*NAMES, "delay"), map(estimate, values, widths, before, sources), strict=True))
-    for joint, k in ((2, UNBALANCE), (3, UNBALANCE + 2)):
-        now, old, (a, b) = complex(*values[k : k + 2]), complex(*before[k : k + 2]), widths[k : k + 2]
-        source = "fitted" if "fitted" in sources[k : k + 2] else sources[k]
-        furthest = math.hypot(abs(now.real) + a, abs(now.imag) + b)
-        nearest = math.hypot(max(abs(now.real) - a, 0), max(abs(now.imag) - b, 0))
-        turn = (
-            max(abs(np.angle((now + complex(x, y)) / now)) for x in (-a, a) for y in (-b, b))
-            if nearest
-            else np.pi
-        )
-        found[f"unbalance{joint}"] = estimate(
-            abs(now), max(furthest - abs(now), abs(now) - nearest), abs(old), source
-        )
-        found[f"phase{joint}"] = estimate(np.angle(now), turn, np.angle(old), source)
-    return found
+def _estimate(value: float, width: float, prior: float, source: str) -> Estimate:
+    return Estimate(float(value), float(width) if source == "fitted" else None, float(prior), source)
 
 
-def _result(
+def _estimates(values: Array, widths: Array, prior_values: Array, sources: list[str]) -> dict[str, Estimate]:
+    """Return every parameter and the delay by name, and then each unbalance's size and phase."""
+    estimates = {
+        name: _estimate(values[k], widths[k], prior_values[k], sources[k])
+        for k, name in enumerate((*NAMES, "delay"))
+    }
+    for joint, first in ((2, UNBALANCE), (3, UNBALANCE + 2)):
+        # The factors of sin(q) and cos(q) are the real and imaginary parts of size·exp(i·phase).
+        parts = slice(first, first + 2)
+        phasor, prior = complex(*values[parts]), complex(*prior_values[parts])
+        size_width, phase_width = _polar_widths(phasor, *widths[parts])
+        source = "fitted" if "fitted" in sources[parts] else sources[first]
+        estimates[f"unbalance{joint}"] = _estimate(abs(phasor), size_width, abs(prior), source)
+        estimates[f"phase{joint}"] = _estimate(np.angle(phasor), phase_width, np.angle(prior), source)
+    return estimates
+
+
+def _polar_widths(centre: complex, real_width: float, imag_width: float) -> tuple[float, float]:
+    """Return the half-widths in size and in phase (rad) that hold a rectangle of the complex plane."""
+    real, imag = abs(centre.real), abs(centre.imag)
+    largest = math.hypot(real + real_width, imag + imag_width)
+    smallest = math.hypot(max(real - real_width, 0), max(imag - imag_width, 0))
+    size_width = max(largest - abs(centre), abs(centre) - smallest)
+    if not smallest:  # the rectangle holds zero, and so every phase
+        return size_width, np.pi
+    corners = [centre + complex(x, y) for x in (-real_width, real_width) for y in (-imag_width, imag_width)]
+    return size_width, max(abs(np.angle(corner / centre)) for corner in corners)
+
+
+def _identification(
     prior: Rig,
     rows: Equations,
-    without: Array,
+    jackknife: Array,
     estimates: dict[str, Estimate],
     corrections: list[str],
     notes: list[str],
 ) -> Identification:
-    delay, terms = estimates.pop("delay"), torque_terms(rows, without)
-    of_prior = torque_terms(rows, [np.append(parameters_of(prior), delay.value)] * BLOCKS)
-    joints = {JOINTS[joint]: int(joint) for joint in np.unique(rows.joint)}
-    held_out, prior_error = (
-        {name: float(errors[joint]) for name, joint in joints.items()}
-        for errors in (unexplained(rows, each, rows.joint) for each in (terms, of_prior))
-    )
-    torques, load = {}, {}
-    for name, joint in joints.items():
-        own = rows.joint == joint
-        driven = bool(rows.driven[own].any())
-        torque, error = measured(rows, terms)[own], terms[own].sum(axis=1)
-        torques[name] = Torques(rows.t[own], torque, torque + error, driven)
-        load[name] = float(f"{1.05 * np.abs(error[~rows.resting[own]]).max():.2g}")
-    seconds = len(np.unique(np.round(rows.t[~rows.resting], 6))) * ROW_PERIOD
+    """Cross-validate: predict each block of time by the fit to the others. The result's rig is the prior."""
+    parameters = {name: each for name, each in estimates.items() if name != "delay"}
+    delay = estimates["delay"]
+    held_out_terms = torque_terms(rows, jackknife)
+    prior_terms = torque_terms(rows, [_values_of(prior, delay.value)] * BLOCKS)
+    held_out_share = unexplained(rows, held_out_terms, rows.joint)
+    prior_share = unexplained(rows, prior_terms, rows.joint)
+    torque, residual = measured(rows, held_out_terms), held_out_terms.sum(axis=1)
+
+    held_out_error, prior_error, torques, load = {}, {}, {}, {}
+    for joint in np.unique(rows.joint):
+        name, own = JOINTS[joint], rows.joint == joint
+        held_out_error[name], prior_error[name] = float(held_out_share[joint]), float(prior_share[joint])
+        predicted = torque[own] + residual[own]
+        torques[name] = Torques(rows.t[own], torque[own], predicted, bool(rows.driven[own].any()))
+        largest = np.abs(residual[own & ~rows.resting]).max()
+        load[name] = float(f"{1.05 * largest:.2g}")  # rounded up to two digits
+
+    instants_in_motion = np.unique(np.round(rows.t[~rows.resting], 6))
+    seconds = len(instants_in_motion) * ROW_PERIOD
     return Identification(
-        prior, estimates, delay, held_out, prior_error, torques, load, seconds, corrections, notes
+        prior, parameters, delay, held_out_error, prior_error, torques, load, seconds, corrections, notes
     )

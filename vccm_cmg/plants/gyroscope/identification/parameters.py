@@ -1,4 +1,17 @@
-"""A rig as a vector of the parameters in `plants.gyroscope.model.parameters`, and the way back."""
+"""The parameter vector θ of a rig, and the way from θ back to a rig.
+
+θ is in the order of `gyroscope.parameters.NAMES`. With j a joint's index from 0, it has:
+
+    j                 the joint's inertia with the gimbals level, kg·m²; `DISK` is the first
+    TILT_C, and next  the inertia that tilting gimbal C, or B, adds about the frame's axis, kg·m²
+    VISCOUS + j       viscous friction, N·m·s
+    MOTOR + j         motor constant, N·m/A
+    DRY + j           dry friction, N·m
+    UNBALANCE + 0..3  gravity's torque: the factors of sin q2, cos q2, sin q3 and cos q3, N·m
+    STEADY + j        steady torque, N·m
+
+So `θ[MOTOR:DRY]` are the four motor constants, and `θ[1:4]` the gimbals' inertias.
+"""
 
 import math
 
@@ -16,45 +29,27 @@ from vccm_cmg.plants.gyroscope.sim.uncertainty import named
 DISK, TILT_C, VISCOUS, MOTOR, DRY, UNBALANCE, STEADY = map(
     NAMES.index, ("disk", "tilt_c", "viscous1", "motor1", "dry1", "unbalance2_sin", "steady1")
 )
-"""Places in a vector of parameters. Joint j has its inertia at j, and its others at a group's + j."""
 DELAY = len(NAMES)
-"""The delay follows the parameters in the vectors of a fit."""
+"""A fit's vectors have one more entry after θ: the delay from the logged current to its torque, in s."""
 SCALES = (*NAMES[:4], *NAMES[MOTOR:DRY])
 """The parameters that control depends on most. Any of them can fix the scale."""
 
 
 def parameters_of(rig: Rig) -> Array:
     """Return the rig's parameters in the order of `NAMES`. Dry friction is the lab plant's if it has none."""
-    return np.array(list(named(rig.packed(rig.dry_friction or ASSUMED_DRY_FRICTION)).values()))
+    by_name = named(rig.packed(rig.dry_friction or ASSUMED_DRY_FRICTION))
+    return np.array(list(by_name.values()))
 
 
 def rig_with(values: Array, prior: Rig) -> Rig:
-    """Return the rig with these parameters whose moments are nearest to the prior's, by their ratios.
-
-    Every moment is positive, so H, a sum of the four bodies' kinetic energies, is positive definite.
+    """Return a rig with the parameters `values`. The prior supplies what they leave open.
 
     Raises:
-        JobError: if no positive moments have these sums.
+        JobError: if no bodies with positive moments have these inertias.
     """
-    start = prior.packed()[:MOMENTS] * values[DISK] / prior.inertia.D[1]
-    sizes = np.abs(SUMS) @ start
-    sums, wanted = SUMS * start / sizes[:, None], values[:VISCOUS] / sizes
-    found = minimize(
-        lambda ratio: (np.sum(ratio - np.log(ratio)), 1 - 1 / ratio),
-        np.ones(MOMENTS),
-        jac=True,
-        method="SLSQP",
-        bounds=[(1e-4, None)] * MOMENTS,
-        constraints={"type": "eq", "fun": lambda ratio: sums @ ratio - wanted, "jac": lambda _: sums},
-        options={"ftol": 1e-12, "maxiter": 300},
-    )
-    if not np.abs(sums @ found.x - wanted).max() < 1e-8:
-        listed = ", ".join(f"{name} {value:.3g}" for name, value in zip(FORMULAS, values, strict=False))
-        raise JobError(
-            f"no bodies with positive moments have these inertias ({listed} kg·m²); "
-            "check the known value, or record both modes so that none is taken from the prior rig"
-        )
-    K_A, I_B, J_B, K_B, I_C, J_C, K_C, I_D, J_D = _rounded(found.x * start)
+    K_A, I_B, J_B, K_B, I_C, J_C, K_C, I_D, J_D = _rounded(_nearest_moments(values, prior))
+    unbalance, steady = values[UNBALANCE:STEADY], values[STEADY:]
+    on_c, on_b = unbalance.reshape(2, 2)
     return prior.changed(
         inertia={
             "A": (*prior.inertia.A[:2], K_A),
@@ -65,15 +60,49 @@ def rig_with(values: Array, prior: Rig) -> Rig:
         viscous_friction=_rounded(values[VISCOUS:MOTOR]),
         motor_constant=_rounded(values[MOTOR:DRY]),
         dry_friction=_rounded(values[DRY:UNBALANCE]),
-        unbalance={body: _polar(*values[k : k + 2]) for body, k in (("B", UNBALANCE + 2), ("C", UNBALANCE))}
-        if values[UNBALANCE:STEADY].any()
-        else None,
-        steady_torque=_rounded(values[STEADY:]) if values[STEADY:].any() else None,
+        unbalance={"B": _polar(*on_b), "C": _polar(*on_c)} if unbalance.any() else None,
+        steady_torque=_rounded(steady) if steady.any() else None,
         intervals=None,
     )
 
 
+def _nearest_moments(values: Array, prior: Rig) -> Array:
+    """Return the nine moments of inertia that have the six identified sums and are nearest to the prior's.
+
+    With r each moment's ratio to the prior's, it minimises Σ (r - ln r), which is least at r = 1 and keeps
+    r > 0. With positive moments H, a sum of the bodies' kinetic energies, is positive definite.
+    """
+    prior_moments = prior.packed()[:MOMENTS] * values[DISK] / prior.inertia.D[1]  # at the fit's scale
+    sizes = np.abs(SUMS) @ prior_moments  # each constraint is divided by its size, so that all are near one
+    sums_by_ratio = SUMS * prior_moments / sizes[:, None]
+    wanted_sums = values[:VISCOUS] / sizes
+
+    def cost_and_gradient(ratios: Array) -> tuple[float, Array]:
+        return np.sum(ratios - np.log(ratios)), 1 - 1 / ratios
+
+    def error_in_sums(ratios: Array) -> Array:
+        return sums_by_ratio @ ratios - wanted_sums
+
+    ratios = minimize(
+        cost_and_gradient,
+        np.ones(MOMENTS),
+        jac=True,
+        method="SLSQP",
+        bounds=[(1e-4, None)] * MOMENTS,
+        constraints={"type": "eq", "fun": error_in_sums, "jac": lambda _: sums_by_ratio},
+        options={"ftol": 1e-12, "maxiter": 300},
+    ).x
+    if not np.abs(error_in_sums(ratios)).max() < 1e-8:
+        listed = ", ".join(f"{name} {value:.3g}" for name, value in zip(FORMULAS, values, strict=False))
+        raise JobError(
+            f"no bodies with positive moments have these inertias ({listed} kg·m²); "
+            "check the known value, or record both modes so that none is taken from the prior rig"
+        )
+    return ratios * prior_moments
+
+
 def _polar(sine: float, cosine: float) -> dict[str, float]:
+    """Write sine·sin(q) + cosine·cos(q) as size·sin(q + phase)."""
     size, phase = _rounded(np.array([math.hypot(sine, cosine), math.atan2(cosine, sine)]))
     return {"size": size, "phase": phase}
 

@@ -13,6 +13,9 @@ from vccm_cmg.plants.gyroscope.model.modes import Mode
 from vccm_cmg.plants.gyroscope.model.parameters import NAMES
 
 BODIES = ("the disk", "gimbal C", "gimbal B", "gimbal A")
+_ENOUGH_MOTION = 10.0  # s; a joint that moves for less is named as too still
+_LEAST_SIGNAL_TO_NOISE = 5.0  # of a gimbal's acceleration, RMS
+_MOST_DELAY_ERROR = 0.5  # the unexplained share above which a wrong delay is not the likely cause
 _NEEDS = {
     "gimbal_c": "gimbal C must swing faster, at 1 to 3 Hz",
     "gimbal_b": "gimbal B must swing faster, at 1 to 3 Hz",
@@ -24,20 +27,19 @@ _NEEDS = {
 
 
 def wanting(seen: Mask, free: Mask, modes: Collection[Mode]) -> list[str]:
-    """Say what it would take to show each essential parameter that is too faint."""
-    return [
-        f"{NAMES[k]} is lost in the noise ({_NEEDS[NAMES[k]]})" for k in essential(modes) if seen[k] > free[k]
-    ]
+    """Name each essential parameter that was too weak to fit, with the motion that would show it."""
+    weak = [NAMES[k] for k in essential(modes) if seen[k] and not free[k]]
+    return [f"{name} is lost in the noise ({_NEEDS[name]})" for name in weak]
 
 
-def too_still(rows: Equations, logs: Sequence[Log], faint: Sequence[str] = ()) -> str:
-    """Say why no gimbal's inertia shows."""
-    missing = list(faint)
+def too_still(rows: Equations, logs: Sequence[Log], weak: Sequence[str] = ()) -> str:
+    """Say what the logs lack, if they show no gimbal's inertia. `weak` is from `wanting`."""
+    missing = list(weak)
     for joint in sorted({joint for log in logs for joint in log.mode.moving}):
         currents = [log.current[:, joint] for log in logs if joint in log.mode.input_index]
         if currents and all(np.isnan(current).all() for current in currents):
             missing.append(f"i{joint + 1} is not logged")
-        elif (seconds := rows.seconds(joint)) < 10:
+        elif (seconds := rows.seconds(joint)) < _ENOUGH_MOTION:
             missing.append(f"{BODIES[joint]} moves faster than {MOVING:g} rad/s for {seconds:.1f} s")
         elif currents and not any(log.driven[joint] for log in logs):
             missing.append(f"i{joint + 1} is zero throughout")
@@ -48,31 +50,31 @@ def too_still(rows: Equations, logs: Sequence[Log], faint: Sequence[str] = ()) -
 def _swings(rows: Equations, joint: int) -> bool:
     """Tell whether a gimbal's acceleration stands well above its noise."""
     own = (rows.joint == joint) & ~rows.resting
-    return bool(np.linalg.norm(rows.terms[own, joint]) > 5 * np.linalg.norm(rows.noise[own, joint]))
+    acceleration, noise = rows.terms[own, joint], rows.noise[own, joint]  # the column of its own inertia
+    return bool(np.linalg.norm(acceleration) > _LEAST_SIGNAL_TO_NOISE * np.linalg.norm(noise))
 
 
-def refusal(chosen: Selection, rows: Equations, logs: Sequence[Log]) -> str:
+def refusal(selection: Selection, rows: Equations, logs: Sequence[Log]) -> str:
     """Return the cause for which the fit is refused; empty if there is none. `rows` are all of the logs'."""
-    values, modes = chosen.fit.values, {log.mode for log in logs}
-    if (
-        chosen.free[DELAY]
-        and not LAGS[0] < values[DELAY] < LAGS[-1]
-        and np.nanmax(chosen.error) < 0.5
-        and chosen.free[1:4].any()
-    ):
+    values, modes = selection.fit.values, {log.mode for log in logs}
+    worst_error = np.nanmax(selection.error)
+    any_gimbal_inertia = selection.free[1:4].any()
+    delay_at_limit = selection.free[DELAY] and not LAGS[0] < values[DELAY] < LAGS[-1]
+    if delay_at_limit and worst_error < _MOST_DELAY_ERROR and any_gimbal_inertia:
         return (
             f"no delay fits from {1e3 * LAGS[0]:g} to {1e3 * LAGS[-1]:g} ms; "
             "check that angles and currents share one clock"
         )
-    if np.nanmax(chosen.error) > MOST_UNEXPLAINED:
+    if worst_error > MOST_UNEXPLAINED:
+        worst_body = BODIES[np.nanargmax(selection.error)]
         return (
-            f"the model leaves {np.nanmax(chosen.error):.0%} of the torque on "
-            f"{BODIES[np.nanargmax(chosen.error)]} unexplained, and no flipped sign, quarter turn or current "
+            f"the model leaves {worst_error:.0%} of the torque on "
+            f"{worst_body} unexplained, and no flipped sign, quarter turn or current "
             "limit mends that; check the mode, the units and the columns, that t is when each angle was "
             "read, and that nothing touched the rig. --report draws it, and --from and --to can cut it out"
         )
-    if not (chosen.free[1:4].any() or any(_swings(chosen.rows, joint) for joint in (1, 2, 3))):
-        return too_still(rows, logs, wanting(chosen.seen, chosen.free, modes))
+    if not (any_gimbal_inertia or any(_swings(selection.rows, joint) for joint in (1, 2, 3))):
+        return too_still(rows, logs, wanting(selection.seen, selection.free, modes))
     if negative := [NAMES[k] for k in essential(modes) if values[k] < 0]:
         return f"{' and '.join(negative)} came out negative; check which column holds which angle and current"
     return ""

@@ -1,7 +1,14 @@
-"""Weighted least squares on the equations, with the delay, and refitted without each block of time.
+"""Weighted least squares for the parameters θ and the delay, with 95% confidence intervals.
 
-A driven joint's error counts as one of its current, not of its torque. Then a motor constant cannot shrink
-the error by shrinking itself, and noise in the logged currents biases nothing.
+Each row of the equations leaves a residual torque, in N·m:
+
+    r = terms·θ - k·i(t - delay)
+
+where k is the joint's motor constant. For a driven joint the fit minimises r / k, the error in the current.
+So k cannot shrink the error by shrinking itself, and noise in the logged currents biases nothing. That error
+is not linear in k or the delay, so the fit iterates by Gauss-Newton.
+
+An interval is a block jackknife's, which covers random errors, plus estimates of four biases.
 """
 
 from collections.abc import Iterable
@@ -14,101 +21,212 @@ from vccm_cmg.arrays import Array, Indices, Mask
 from vccm_cmg.plants.gyroscope.identification.equations import BLOCKS, LAGS, Equations
 from vccm_cmg.plants.gyroscope.identification.parameters import DELAY, DISK, DRY, MOTOR
 
-_ROUNDS = 20
-_RIDGE = 1e-10  # keeps columns that the data cannot tell apart solvable; it counts as noise
+_MOST_ITERATIONS = 20
+_RIDGE = 1e-10  # added to JᵀJ, so that it can be inverted even if the data cannot tell two columns apart
 _LEAST_RESIDUAL = 1e-7  # N·m; an exact fit must not get an infinite weight
-_LONGEST_STEP = 0.5  # the share by which a motor constant may change in one round
+_LONGEST_STEP = 0.5  # the share by which a motor constant may change in one iteration
+_CONVERGED = 0.01  # the largest last step, in standard errors, and the largest relative change of a weight
+_GROUPS = 8  # four joints, each driven or coasting
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Parameters and delay.
+    """The result of one regression. Each vector has the parameters, and then the delay.
 
     Attributes:
-        without: one row for each block: the values fitted to all other blocks.
-        shifted: the values moved by each of four biases: from noise in the angles, from smoothing them,
-            from counting the whole residual as a torque, and from friction that holds a joint at rest.
-        noise_share: of the signal that tells each value from the others, the share of power that is noise.
-        reach: how far each value would move, were the whole residual to mimic its signal.
+        values: the estimates.
+        jackknife: one row for each block of time, with the estimates from all the other blocks.
+        with_bias: one row for each of the four biases, with the estimates moved by that bias.
+        noise_share: the share of noise in the power of each value's regressor, counting only the part of the
+            regressor that the other parameters cannot imitate.
+        worst_shift: how far each value would move if the whole residual had the shape of that part.
     """
 
     values: Array
-    without: Array
-    shifted: Array
+    jackknife: Array
+    with_bias: Array
     noise_share: Array
-    reach: Array
+    worst_shift: Array
 
     def scaled(self, index: int, value: float) -> "Fit":
-        """Return the same motion at the scale at which parameter `index` has `value`."""
+        """Multiply all parameters by the factor that gives parameter `index` this `value`.
 
-        def rescale(values: Array) -> Array:
-            return np.concatenate(
-                [values[..., :DELAY] * value / values[..., [index]], values[..., DELAY:]], -1
-            )
+        The scaled rig moves just as the fitted one does. The delay is not scaled.
+        """
 
-        parts = {name: rescale(getattr(self, name)) for name in ("values", "without", "shifted")}
-        return replace(self, **parts, reach=self.reach * abs(value / self.values[index]))
+        def rescale(vectors: Array) -> Array:
+            parameters, delay = vectors[..., :DELAY], vectors[..., DELAY:]
+            return np.concatenate([parameters * value / vectors[..., [index]], delay], axis=-1)
+
+        return replace(
+            self,
+            values=rescale(self.values),
+            jackknife=rescale(self.jackknife),
+            with_bias=rescale(self.with_bias),
+            worst_shift=self.worst_shift * abs(value / self.values[index]),
+        )
 
     def uncertainty(self) -> Array:
-        """Return the half-width of each 95% interval: the block jackknife's, plus the biases.
+        """Return the half-width of each 95% interval: Student's t times the standard error, plus the biases.
 
-        Blocks are far longer than the filter, so it does not matter that the residuals are coloured.
+        The blocks are far longer than the filter, so they are independent although the residual is coloured.
         """
-        spread = np.sqrt((BLOCKS - 1) * np.var(self.without, axis=0))
-        return stdtrit(BLOCKS - 1, 0.975) * spread + np.abs(self.shifted - self.values).sum(axis=0)
+        standard_error = np.sqrt((BLOCKS - 1) * np.var(self.jackknife, axis=0))
+        biases = np.abs(self.with_bias - self.values).sum(axis=0)
+        return stdtrit(BLOCKS - 1, 0.975) * standard_error + biases
 
 
-def fit(rows: Equations, start: Array, free: Mask, rounds: int = _ROUNDS) -> Fit:
-    """Fit the `free` entries by Gauss-Newton from `start`. Each group is weighted by its own residual."""
-    values, weight, motor = start.copy(), np.ones(len(rows.joint)), MOTOR + rows.joint
-    for _ in range(rounds):
-        matrix = rows.matrix(values[DELAY])
-        residual = matrix @ values[:DELAY] * weight
-        matrix[np.arange(len(motor)), motor] = -(rows.terms @ values[:DELAY]) / values[motor] * rows.driven
-        by_delay = -values[motor] * rows.current_at(values[DELAY], 1)
-        slope = (np.column_stack([matrix, by_delay]) * weight[:, None])[:, free]
-        size = np.linalg.norm(slope, axis=0) + 1e-30
-        slope /= size
-        ridge = _RIDGE * np.eye(len(size))
-        gram = slope.T @ slope + ridge
-        step, change = -np.linalg.solve(gram, slope.T @ residual), np.zeros(len(values))
-        change[free] = step / size
-        values += change / max(np.abs(change / (values + 1e-300))[MOTOR:DRY].max() / _LONGEST_STEP, 1.0)
-        values[DELAY] = np.clip(values[DELAY], LAGS[0], LAGS[-1])
-        residual += slope @ step
-        friction = rows.resting * values[DRY + rows.joint]
-        error = rms(rows.group, residual / weight, ~rows.resting)[rows.group]
-        error = np.where(error > 0, error, rms(rows.group, residual / weight)[rows.group])
-        used, weight = weight, 1 / (np.hypot(error, friction) + _LEAST_RESIDUAL)
-        if np.abs(step).max(initial=0) < 1e-2 and np.allclose(used, weight, rtol=1e-2):  # in standard errors
+@dataclass(frozen=True, eq=False)
+class _Step:
+    """One Gauss-Newton step: the linear problem min |residual + J·step|², solved. Rows are weighted.
+
+    Attributes:
+        weight: of each row, in 1/(N·m).
+        jacobian: J, with a column for each free value. Each column is divided by its norm.
+        norms: those norms. A step in J's coordinates, divided by them, is in the values' own units.
+        normal: JᵀJ, with the ridge.
+        step: the solution, in J's coordinates.
+        residual: what is left after the step.
+    """
+
+    weight: Array
+    jacobian: Array
+    norms: Array
+    normal: Array
+    step: Array
+    residual: Array
+
+
+def fit(rows: Equations, start: Array, free: Mask, iterations: int = _MOST_ITERATIONS) -> Fit:
+    """Fit the `free` values, beginning at `start`. The others keep their values in `start`."""
+    values, weight = start.copy(), np.ones(len(rows.joint))
+    for _ in range(iterations):
+        last = _gauss_newton_step(rows, values, free, weight)
+        values = _advanced(values, _on_all_values(last.step / last.norms, free))
+        weight = _weights(rows, values, last.residual / last.weight)
+        if np.abs(last.step).max(initial=0) < _CONVERGED and np.allclose(last.weight, weight, _CONVERGED):
             break
+    return _with_error_estimates(rows, values, free, last)
 
-    without, shifted = np.tile(values, (BLOCKS, 1)), np.tile(values, (4, 1))
+
+def _gauss_newton_step(rows: Equations, values: Array, free: Mask, weight: Array) -> _Step:
+    residual = rows.matrix(values[DELAY]) @ values[:DELAY] * weight
+    jacobian = _jacobian(rows, values)[:, free] * weight[:, None]
+    norms = np.linalg.norm(jacobian, axis=0) + 1e-30
+    jacobian /= norms
+    normal = _normal_matrix(jacobian)
+    step = -np.linalg.solve(normal, jacobian.T @ residual).astype(np.float64)
+    return _Step(weight, jacobian, norms, normal, step, residual + jacobian @ step)
+
+
+def _jacobian(rows: Equations, values: Array) -> Array:
+    """Return k times the derivative of each row's current error, terms·θ / k - i(t - delay), by each value.
+
+    By k that is -terms·θ / k, and by the other parameters it is `terms`. The factor k keeps the rows in N·m.
+    """
+    motor = MOTOR + rows.joint
+    model_current = rows.terms @ values[:DELAY] / values[motor]
+    by_parameter = rows.terms.copy()
+    by_parameter[np.arange(len(motor)), motor] = -model_current * rows.driven
+    by_delay = -values[motor] * rows.current_at(values[DELAY], nu=1)
+    return np.column_stack([by_parameter, by_delay])
+
+
+def _normal_matrix(columns: Array) -> Array:
+    return columns.T @ columns + _RIDGE * np.eye(columns.shape[1])
+
+
+def _on_all_values(of_free: Array, free: Mask) -> Array:
+    """Return a vector with these numbers at the free values, and zero at the others."""
+    vector = np.zeros(len(free))
+    vector[free] = of_free
+    return vector
+
+
+def _advanced(values: Array, change: Array) -> Array:
+    """Apply the change, shortened so that no motor constant can cross zero. The delay stays within `LAGS`."""
+    motor_change = np.abs(change[MOTOR:DRY] / (values[MOTOR:DRY] + 1e-300)).max()
+    moved = values + change / max(motor_change / _LONGEST_STEP, 1.0)
+    moved[DELAY] = np.clip(moved[DELAY], LAGS[0], LAGS[-1])
+    return moved
+
+
+def _weights(rows: Equations, values: Array, residual: Array) -> Array:
+    """Return one over each row's expected error: its group's RMS residual, and at rest the friction too."""
+    in_motion = rms(rows.group, residual, ~rows.resting)
+    of_group = np.where(in_motion > 0, in_motion, rms(rows.group, residual))
+    return 1 / (np.hypot(of_group[rows.group], _static_friction(rows, values)) + _LEAST_RESIDUAL)
+
+
+def _static_friction(rows: Equations, values: Array) -> Array:
+    """Return the most torque, in N·m, with which friction may hold each row's joint. It is zero in motion."""
+    return rows.resting * values[DRY + rows.joint]
+
+
+def _with_error_estimates(rows: Equations, values: Array, free: Mask, last: _Step) -> Fit:
+    """Estimate the errors of `values`, from the linear problem of the last iteration."""
+    covariance = np.linalg.inv(last.normal)  # (JᵀJ)⁻¹
+    noise = np.pad(rows.noise, ((0, 0), (0, 1))) * last.weight[:, None]  # with a zero column for the delay
+    jacobian_noise = noise[:, free] / last.norms  # N, the noise in J
+    pseudo_inverse = covariance @ last.jacobian.T  # (JᵀJ)⁻¹·Jᵀ, from errors in the rows to errors in θ
+
+    # Noise in a regressor draws least squares towards zero (errors in variables), by (JᵀJ)⁻¹·NᵀN·θ.
+    noise_bias = covariance @ jacobian_noise.T @ (noise @ values)
+
+    # Smoothing rounds off the dry friction's reversals. Twice the smoothing shows by how much, in N·m.
+    smoothing_error = rows.smoothing_error * values[DRY + rows.joint]
+    smoothing_bias = pseudo_inverse @ (smoothing_error * last.weight)
+
+    # The fit blames the residual on the currents. If it is a torque, the gradient by k is off by Σr² / k.
+    squares = np.bincount(rows.joint, last.residual**2 * rows.driven, minlength=4)
+    gradient_error = np.zeros(len(values))
+    gradient_error[MOTOR:DRY] = squares / values[MOTOR:DRY]
+    torque_error_bias = covariance @ (gradient_error[free] / last.norms)
+
+    # Friction holds a joint at rest with an unknown torque. At worst each row has the sign that harms most.
+    static_friction_bias = np.abs(pseudo_inverse) @ np.abs(_static_friction(rows, values) * last.weight)
+
+    biases = noise_bias, smoothing_bias, torque_error_bias, static_friction_bias
+    variance = np.diag(covariance)
+    # The ridge counts as noise here, so a parameter that only the ridge determines is all noise.
+    noise_share = np.diag(covariance @ _normal_matrix(jacobian_noise) @ covariance) / variance
+    worst_shift = np.linalg.norm(last.residual) * np.sqrt(np.abs(variance)) / last.norms
+    return Fit(
+        values,
+        jackknife=_jackknife(rows, values, free, last),
+        with_bias=np.array([values + _on_all_values(bias / last.norms, free) for bias in biases]),
+        noise_share=_on_all_values(noise_share, free),
+        worst_shift=_on_all_values(worst_shift, free),
+    )
+
+
+def _jackknife(rows: Equations, values: Array, free: Mask, last: _Step) -> Array:
+    """Return the values refitted without each block of time, by one Gauss-Newton step on the other rows."""
+    refitted = []
     for block in range(BLOCKS):
-        others = slope[rows.block != block]
-        change = np.linalg.solve(others.T @ others + ridge, others.T @ residual[rows.block != block])
-        without[block, free] -= change / size
-    noise = np.pad(rows.noise, ((0, 0), (0, 1))) * used[:, None]
-    noisy, inverse = noise[:, free] / size, np.linalg.inv(gram)
-    shifted[0, free] += inverse @ noisy.T @ (noise @ values) / size
-    shifted[1, free] += inverse @ slope.T @ (rows.blur * values[DRY + rows.joint] * used) / size
-    pull, share, reach = np.zeros((3, len(values)))
-    pull[MOTOR:DRY] = np.bincount(rows.joint, residual**2 * rows.driven, minlength=4) / values[MOTOR:DRY]
-    shifted[2, free] += inverse @ (pull[free] / size) / size
-    shifted[3, free] += np.abs(inverse @ slope.T) @ np.abs(friction * used) / size
-    share[free] = np.diag(inverse @ (noisy.T @ noisy + ridge) @ inverse) / np.diag(inverse)
-    reach[free] = np.linalg.norm(residual) * np.sqrt(np.abs(np.diag(inverse))) / size
-    return Fit(values, without, shifted, share, reach)
+        kept = rows.block != block
+        jacobian = last.jacobian[kept]
+        step = -np.linalg.solve(_normal_matrix(jacobian), jacobian.T @ last.residual[kept])
+        refitted.append(values + _on_all_values(step / last.norms, free))
+    return np.array(refitted)
 
 
 def rms(labels: Indices, values: Array, counted: Mask | None = None) -> Array:
-    """Return the root mean square over the `counted` rows of each joint or group; zero if it has none."""
-    ones = np.ones(len(labels)) if counted is None else counted
-    return np.sqrt(np.bincount(labels, ones * values**2, 8) / np.maximum(np.bincount(labels, ones, 8), 1))
+    """Return the root mean square of the `counted` rows with each label; zero for a label that has none.
+
+    A row's label is its joint or its group.
+    """
+    counts = np.ones(len(labels)) if counted is None else counted
+    sum_of_squares = np.bincount(labels, counts * values**2, minlength=_GROUPS)
+    number = np.bincount(labels, counts, minlength=_GROUPS)
+    return np.sqrt(sum_of_squares / np.maximum(number, 1))
 
 
 def torque_terms(rows: Equations, by_block: Iterable[Array]) -> Array:
-    """Return each parameter's torque in each row, given values for each block. They should sum to zero."""
+    """Return each parameter's torque in each row, in N·m. A row's sum is its residual.
+
+    `by_block` has the values to use in each block of time.
+    """
     terms = np.empty_like(rows.terms)
     for block, values in enumerate(by_block):
         inside = rows.block == block
@@ -117,11 +235,13 @@ def torque_terms(rows: Equations, by_block: Iterable[Array]) -> Array:
 
 
 def measured(rows: Equations, terms: Array) -> Array:
-    """Return the torque that a row's other terms should match: its motor's, or with none on, the disk's."""
-    return -terms[np.arange(len(terms)), np.where(rows.driven, MOTOR + rows.joint, DISK)]
+    """Return the torque that drives each row's joint: its motor's or, if it is not driven, the disk's."""
+    source = np.where(rows.driven, MOTOR + rows.joint, DISK)
+    return -terms[np.arange(len(terms)), source]
 
 
 def unexplained(rows: Equations, terms: Array, labels: Indices) -> Array:
-    """Return each joint's or group's RMS torque error in motion, as a share of the `measured` torque."""
-    size = rms(labels, measured(rows, terms), ~rows.resting)
-    return rms(labels, terms.sum(axis=1), ~rows.resting) / np.where(size > 0, size, np.nan)
+    """Return RMS(residual) / RMS(`measured` torque) in motion for each joint or group; NaN if it has none."""
+    residual = rms(labels, terms.sum(axis=1), ~rows.resting)
+    torque = rms(labels, measured(rows, terms), ~rows.resting)
+    return residual / np.where(torque > 0, torque, np.nan)

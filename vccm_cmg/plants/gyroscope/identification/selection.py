@@ -1,4 +1,9 @@
-"""Which equations can be believed, and which parameters they show. The rest keep the prior's values."""
+"""Which equations to use, and which parameters they can identify. The others keep the prior's values.
+
+`select` frees every parameter that the data might show, and `settle` then fixes those that are too weak.
+The essential parameters are those that gains need: the gimbals' inertias and the motor constants.
+Vectors of values and masks are laid out as in `parameters`, with the delay last.
+"""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -20,24 +25,39 @@ from vccm_cmg.plants.gyroscope.identification.parameters import (
 from vccm_cmg.plants.gyroscope.identification.regression import Fit, fit, torque_terms, unexplained
 from vccm_cmg.plants.gyroscope.model.modes import Mode
 
-MOST_UNEXPLAINED = 0.25
+MOST_UNEXPLAINED = 0.25  # of a joint's torque, RMS
 _LEAST_SECONDS = 1.0  # of motion, for a joint's equation to count
 _LEAST_BOTH_WAYS = 0.03  # the share of its motion that a joint must make in each direction
-_MOST_NOISE = 0.1  # of an essential parameter's signal, by power; least squares is biased by about as much
-_MOST_UNCERTAINTY = 0.5
-_LEAST_TORQUE = 1e-3  # A; a steady or gravity's torque that so little current holds is left out
-_STATIC = [UNBALANCE + 1, UNBALANCE + 3, UNBALANCE, *range(STEADY, DELAY)]
-_FRICTIONS = [*range(VISCOUS, MOTOR), *range(DRY, UNBALANCE)]
+_MOST_NOISE = 0.1  # of an essential parameter's regressor, by power; least squares is biased by about as much
+_MOST_MINOR_NOISE = 0.5  # the same for the other parameters
+_MOST_UNCERTAINTY = 0.5  # of an essential parameter, as a share of its value
+_LEAST_CURRENT = 1e-3  # A; a steady torque or an unbalance that less current can hold is too small to fit
+_COASTING = 4  # added to a joint, this gives its `Equations.group` when it is not driven
+
+_GIMBAL_INERTIAS, _MOTORS = range(1, 4), range(MOTOR, DRY)
+_UNBALANCE2_SIN, _UNBALANCE2_COS, _UNBALANCE3_SIN, _UNBALANCE3_COS = range(UNBALANCE, STEADY)
+_FRICTIONS = (*range(VISCOUS, MOTOR), *range(DRY, UNBALANCE))
+_MINOR = (
+    _UNBALANCE2_COS,
+    _UNBALANCE3_COS,
+    _UNBALANCE2_SIN,
+    *range(STEADY, DELAY),
+    TILT_C,
+    _UNBALANCE3_SIN,
+    *_FRICTIONS,
+)
+"""The parameters that are not essential, in the order in which `settle` tries to do without them."""
 
 
 class Selection(NamedTuple):
-    """A fit with the disk's inertia at the prior's, and all else free that the equations can show.
+    """A fit of all that the equations can show. The disk's inertia is fixed at the prior's, for the scale.
 
     Attributes:
-        seen: the parameters that are in the equations at all.
-        free: those that were fitted.
+        rows: the equations that were used.
+        seen: the parameters that are in those equations at all.
+        free: the parameters that were fitted.
         error: the share of each joint's torque that stays unexplained; NaN if it has no equation.
-        dropped: the joints whose motion, in a log with no current for them, the model does not explain.
+        dropped: the joints whose rows without current were left out, as they do not coast as the model does.
     """
 
     rows: Equations
@@ -50,109 +70,186 @@ class Selection(NamedTuple):
 
 def essential(modes: Collection[Mode]) -> list[int]:
     """Return the parameters that gains for these modes cannot do without, besides the disk's inertia."""
-    inertias = {joint for mode in modes for joint in mode.moving[1:]}
-    return sorted(inertias | {MOTOR + int(joint) for mode in modes for joint in mode.input_index})
+    gimbal_inertias = {joint for mode in modes for joint in mode.moving if joint != DISK}
+    motors = {MOTOR + int(joint) for mode in modes for joint in mode.input_index}
+    return sorted(gimbal_inertias | motors)
 
 
-def select(rows: Equations, before: Array) -> Selection | None:
-    """Return None if no joint with a motor moves. A motor's constant is negative if its sign is flipped."""
-    rows = rows[np.isin(rows.joint, [joint for joint in range(4) if rows.seconds(joint) >= _LEAST_SECONDS])]
+def select(rows: Equations, prior_values: Array) -> Selection | None:
+    """Fit the rows of the joints that move. Return None if no driven joint does.
+
+    A motor constant comes out negative if the sign of its current is flipped.
+    """
+    moving = [joint for joint in range(4) if rows.seconds(joint) >= _LEAST_SECONDS]
+    rows = rows[np.isin(rows.joint, moving)]
     dropped: list[int] = []
     while rows.driven.any():
-        seen, start = _seen(rows), before.copy()
-        along = np.bincount(rows.joint, rows.terms @ before[:DELAY] * rows.current_at(0.0), 4)
-        start[MOTOR:DRY] *= np.where(along < 0, -1, 1)
-        free = seen & ~_one_way(rows)
-        # Only the disk's torque ties a motor's constant to the scale, and a gimbal with no motor to either.
-        trial = fit(rows, start, free, rounds=2)
-        free[MOTOR:DRY] &= (trial.reach < np.abs(trial.values))[MOTOR:DRY]
-        found = fit(rows, start, free)
-        while (lost := _lost(found, free, before)) is not None:
-            free[lost] = False
-            found = fit(rows, start, free)
-        if (guessed := (start[MOTOR:DRY] < 0) & ~(free[MOTOR:DRY] | free[:4])).any():  # nothing shows a flip
-            start[MOTOR:DRY][guessed] *= -1
-            found = fit(rows, start, free)
+        seen = _seen(rows)
+        found, free = _fit_identifiable(rows, prior_values, seen)
         terms = torque_terms(rows, [found.values] * BLOCKS)
-        coasting = unexplained(rows, terms, rows.group)[4:7]  # gimbal A never has a current
-        if not (coasting > MOST_UNEXPLAINED).any():
+        # Gimbal A is not tested: it never has a current, so none can be missing from its log.
+        coasting_error = unexplained(rows, terms, rows.group)[_COASTING : _COASTING + 3]
+        if not (coasting_error > MOST_UNEXPLAINED).any():
             return Selection(rows, found, seen, free, unexplained(rows, terms, rows.joint)[:4], dropped)
-        dropped.append(int(np.nanargmax(coasting)))
-        rows = rows[rows.group != 4 + dropped[-1]]
+        worst = int(np.nanargmax(coasting_error))
+        dropped.append(worst)
+        rows = rows[rows.group != _COASTING + worst]
     return None
+
+
+def _fit_identifiable(rows: Equations, prior_values: Array, seen: Mask) -> tuple[Fit, Mask]:
+    """Fit the `seen` parameters, less those that cannot be identified. Return the fit and what is free."""
+    start = prior_values.copy()
+    start[MOTOR:DRY] *= _motor_signs(rows, prior_values)
+    free = seen & ~_steady_like_friction(rows)
+
+    # Only the disk's torque ties a motor constant to the scale. Without it the fit would drift, so a short
+    # trial finds the motor constants that the residual alone could account for, and those are fixed.
+    trial = fit(rows, start, free, iterations=2)
+    free[MOTOR:DRY] &= trial.worst_shift[MOTOR:DRY] < np.abs(trial.values[MOTOR:DRY])
+
+    found = fit(rows, start, free)
+    while (weakest := _weakest_essential(found, free, prior_values)) is not None:
+        free[weakest] = False
+        found = fit(rows, start, free)
+
+    # If neither a joint's motor constant nor its inertia is fitted, a flipped sign has no evidence.
+    unproved_flips = [
+        MOTOR + joint
+        for joint in range(4)
+        if start[MOTOR + joint] < 0 and not (free[MOTOR + joint] or free[joint])
+    ]
+    if unproved_flips:
+        start[unproved_flips] *= -1
+        found = fit(rows, start, free)
+    return found, free
+
+
+def _motor_signs(rows: Equations, prior_values: Array) -> Array:
+    """Return -1 for each motor whose current opposes the torque that the prior rig needs, and otherwise 1."""
+    needed_torque = rows.terms @ prior_values[:DELAY]
+    correlation = np.bincount(rows.joint, needed_torque * rows.current_at(0.0), minlength=4)
+    return np.where(correlation < 0, -1.0, 1.0)
 
 
 def _seen(rows: Equations) -> Mask:
+    """Tell which values are in these equations. The disk's inertia is left out, as it fixes the scale."""
     seen, joints = np.zeros(DELAY + 1, dtype=bool), np.unique(rows.joint)
-    for group in (0, VISCOUS, DRY, STEADY):
-        seen[group + joints] = True
-    seen[[*(MOTOR + np.unique(rows.joint[rows.driven])), DELAY]] = True
-    seen[DISK], seen[TILT_C] = False, joints.max() > 0
-    seen[UNBALANCE : UNBALANCE + 2], seen[UNBALANCE + 2 : STEADY] = 1 in joints, 2 in joints
+    seen[joints] = True  # their inertias
+    for kind in (VISCOUS, DRY, STEADY):
+        seen[kind + joints] = True
+    seen[MOTOR + rows.joint[rows.driven]] = True
+    seen[TILT_C] = joints.max() > 0  # if any gimbal has an equation
+    seen[[_UNBALANCE2_SIN, _UNBALANCE2_COS]] = 1 in joints
+    seen[[_UNBALANCE3_SIN, _UNBALANCE3_COS]] = 2 in joints
+    seen[DELAY] = True
+    seen[DISK] = False
     return seen
 
 
-def _one_way(rows: Equations) -> Mask:
-    """Return the steady torques that are one with dry friction, as their joint never turns back."""
-    lumped = np.zeros(DELAY + 1, dtype=bool)
+def _steady_like_friction(rows: Equations) -> Mask:
+    """Tell which steady torques cannot be told from dry friction, as their joint turns only one way."""
+    alike = np.zeros(DELAY + 1, dtype=bool)
     for joint in np.unique(rows.joint):
-        forward = np.mean(rows.terms[(rows.joint == joint) & ~rows.resting, DRY + joint] > 0)
-        lumped[STEADY + joint] = min(forward, 1 - forward) < _LEAST_BOTH_WAYS
-    return lumped
+        direction = rows.terms[(rows.joint == joint) & ~rows.resting, DRY + joint]
+        forward = np.mean(direction > 0)
+        alike[STEADY + joint] = min(forward, 1 - forward) < _LEAST_BOTH_WAYS
+    return alike
 
 
-def _lost(found: Fit, free: Mask, before: Array) -> int | None:
-    """Return the essential parameter that the data shows least of, if that is too little."""
-    relative = found.uncertainty() / np.maximum(np.abs(found.values), np.abs(before) / 2 + 1e-300)
-    shortfall = np.maximum(relative / _MOST_UNCERTAINTY, found.noise_share / _MOST_NOISE) * free
-    for candidates in (range(MOTOR, DRY), range(1, 4)):
-        if shortfall[worst := max(candidates, key=lambda k: shortfall[k])] > 1:
-            return worst
+def _weakest_essential(found: Fit, free: Mask, prior_values: Array) -> int | None:
+    """Return the free essential parameter that is furthest over its limit of uncertainty or noise, if any.
+
+    Motor constants come before inertias.
+    """
+    size = np.maximum(np.abs(found.values), np.abs(prior_values) / 2 + 1e-300)
+    relative_uncertainty = found.uncertainty() / size
+    excess = np.maximum(relative_uncertainty / _MOST_UNCERTAINTY, found.noise_share / _MOST_NOISE) * free
+    for candidates in (_MOTORS, _GIMBAL_INERTIAS):
+        weakest = max(candidates, key=lambda k: excess[k])
+        if excess[weakest] > 1:
+            return weakest
     return None
 
 
-def settle(chosen: Selection, before: Array) -> tuple[Fit, Mask, Mask]:
-    """Refit with faint parameters at the prior and no friction below zero.
-
-    A faint one stays free if holding it moves an essential one out of its interval, or leaves torque
-    unexplained. At a steady disk speed, for one, neither kind of friction shows alone, but their sum does.
+def settle(selection: Selection, prior_values: Array) -> tuple[Fit, Mask, Mask]:
+    """Refit with the weak minor parameters fixed at the prior's values, and with no friction below zero.
 
     Returns:
-        The fit, the parameters that it left free, and those that it holds at zero.
+        The fit, the parameters that it leaves free, and the frictions that it fixes at zero.
     """
-    rows, full, free = chosen.rows, chosen.fit, chosen.free.copy()
-    uncertainty, final, zeroed = full.uncertainty(), full, np.zeros(len(free), dtype=bool)
-    essentials = [k for k in (1, 2, 3, *range(MOTOR, DRY)) if free[k]]
-
-    def holding(index: int, value: float) -> Fit:
-        start, others = final.values.copy(), free.copy()
-        start[index], others[index] = value, False
-        return fit(rows, start, others)
-
-    for k in (*_STATIC, TILT_C, UNBALANCE + 2, *_FRICTIONS):
-        size = max(abs(final.values[k]), abs(before[k]))
-        floor = _LEAST_TORQUE * before[MOTOR:DRY].min() * (k >= UNBALANCE)
-        if free[k] and (final.noise_share[k] > 0.5 or max(final.uncertainty()[k], floor) > size):
-            trial = holding(k, before[k])
-            if (np.abs(trial.values - full.values) <= uncertainty + 1e-12)[essentials].all():
-                final, free[k] = trial, False
-    while negative := [k for k in _FRICTIONS if free[k] and final.values[k] < 0]:
-        k, steady = negative[0], negative[0] - DRY + STEADY
-        if k >= DRY and _one_way(rows)[steady] and -final.values[k] > final.uncertainty()[k]:
-            free[steady] = True  # what drives a joint on is no friction
-        final, free[k], zeroed[k] = holding(k, 0.0), False, True
-    return final, free, zeroed
+    found, free = _fix_weak_parameters(selection, prior_values)
+    return _fix_negative_frictions(selection.rows, found, free)
 
 
-def disagreement(rows: Equations, pooled: Fit, free: Mask, anchor: int) -> Array:
-    """Return the half-widths that hold each log's own interval, where that log contradicts the whole."""
-    widths, value = np.zeros(len(free)), pooled.values[anchor]
-    for log in np.unique(rows.log) if np.ptp(rows.log) else ():
-        if (own := select(rows[rows.log == log], np.abs(pooled.values))) and (
-            own.free[anchor] or anchor == DISK
-        ):
-            alone = fit(own.rows, pooled.values, own.free & free).scaled(anchor, value)
-            apart, spread = np.abs(alone.values - pooled.values), alone.uncertainty()
-            clear = own.free & free & (apart > np.hypot(spread, pooled.uncertainty()))
-            widths = np.maximum(widths, np.where(clear, apart + spread, 0.0))
+def _fix_weak_parameters(selection: Selection, prior_values: Array) -> tuple[Fit, Mask]:
+    """Fix each weak minor parameter at the prior's, unless that moves an essential one out of its interval.
+
+    At a steady disk speed, for example, viscous and dry friction are each weak, but their sum is not.
+    """
+    found, free = selection.fit, selection.free.copy()
+    allowed_shift = selection.fit.uncertainty() + 1e-12
+    essentials = [k for k in (*_GIMBAL_INERTIAS, *_MOTORS) if free[k]]
+    for k in _MINOR:
+        if free[k] and _is_weak(k, found, prior_values):
+            trial = _refit_with(selection.rows, found, free, k, prior_values[k])
+            shift = np.abs(trial.values - selection.fit.values)
+            if (shift[essentials] <= allowed_shift[essentials]).all():
+                found, free[k] = trial, False
+    return found, free
+
+
+def _is_weak(index: int, found: Fit, prior_values: Array) -> bool:
+    """Tell whether a minor parameter is mostly noise, smaller than its uncertainty, or negligible."""
+    size = max(abs(found.values[index]), abs(prior_values[index]))
+    is_static_torque = index >= UNBALANCE
+    negligible = is_static_torque and size < _LEAST_CURRENT * prior_values[MOTOR:DRY].min()
+    return bool(
+        found.noise_share[index] > _MOST_MINOR_NOISE or found.uncertainty()[index] > size or negligible
+    )
+
+
+def _fix_negative_frictions(rows: Equations, found: Fit, free: Mask) -> tuple[Fit, Mask, Mask]:
+    """Fix negative frictions at zero, one at a time. The result is as for `settle`."""
+    free, zeroed = free.copy(), np.zeros(len(free), dtype=bool)
+    while negative := [k for k in _FRICTIONS if free[k] and found.values[k] < 0]:
+        friction = negative[0]
+        if friction >= DRY:
+            # On a joint that turns one way, a clearly negative dry friction is really a steady torque.
+            steady = STEADY + friction - DRY
+            if (
+                _steady_like_friction(rows)[steady]
+                and -found.values[friction] > found.uncertainty()[friction]
+            ):
+                free[steady] = True
+        found = _refit_with(rows, found, free, friction, 0.0)
+        free[friction], zeroed[friction] = False, True
+    return found, free, zeroed
+
+
+def _refit_with(rows: Equations, found: Fit, free: Mask, index: int, value: float) -> Fit:
+    """Fit again, with parameter `index` fixed at `value`."""
+    start, others = found.values.copy(), free.copy()
+    start[index], others[index] = value, False
+    return fit(rows, start, others)
+
+
+def disagreement(rows: Equations, pooled: Fit, free: Mask, known: int) -> Array:
+    """Fit each log alone, and return the half-widths around `pooled` that hold each log's own interval.
+
+    A half-width is zero unless some log differs from `pooled` by more than their two uncertainties allow.
+    All fits are compared at the scale at which parameter `known` has the pooled value.
+    """
+    widths, logs = np.zeros(len(free)), np.unique(rows.log)
+    if len(logs) == 1:
+        return widths
+    for log in logs:
+        own = select(rows[rows.log == log], np.abs(pooled.values))
+        if not own or not (own.free[known] or known == DISK):
+            continue
+        free_in_both = own.free & free
+        alone = fit(own.rows, pooled.values, free_in_both).scaled(known, pooled.values[known])
+        difference, own_width = np.abs(alone.values - pooled.values), alone.uncertainty()
+        significant = free_in_both & (difference > np.hypot(own_width, pooled.uncertainty()))
+        widths = np.maximum(widths, np.where(significant, difference + own_width, 0.0))
     return widths
