@@ -22,7 +22,7 @@ from vccm_cmg.ros.loop.reference_message import whole_samples
 from vccm_cmg.ros.loop.wire import CommandFields, StateFields
 from vccm_cmg.ros.runtime.node import BaseNode
 from vccm_cmg.ros.transport import topics
-from vccm_cmg.verification.live.tube_watch import TubeExit
+from vccm_cmg.verification.live.tube_watch import ObservedExit
 
 _PERIOD = 0.1  # s between looks at the child process, and between statuses while tracking
 
@@ -49,7 +49,7 @@ class BridgeProof:
         # What has been reported last
         self._said_broken = ""
         self._said_whereabouts = self.watch.whereabouts
-        self._said_exit: TubeExit | None = None
+        self._said_exit: ObservedExit | None = None
         self._sender = ProofStatusSender(node, self.watch.verdict, settings.proof == "require")
         # A rig that cannot be armed without the proof has no run for that work to disturb.
         awaited = settings.proof == "require" or settings.on_leaving_tube == "stop"

@@ -21,7 +21,7 @@ LEFT = "the rig left the tube"
 _ROUNDING = 1e-6  # by which each band is widened, as when a recording is compared with it
 
 
-class TubeExit(NamedTuple):
+class ObservedExit(NamedTuple):
     """When the plant was first outside the tube, in s, and which signal was outside which band."""
 
     time: float
@@ -47,7 +47,7 @@ class TubeWatch:
         self._watched = np.array([signals.names.index(name) for name in watched], dtype=np.intp)
         self._state_count = len(signals.states)
         self._step = step
-        self.exit: TubeExit | None = None
+        self.exit: ObservedExit | None = None
         self._room = math.inf  # the least since `take_room`
         self._tightest = 0  # the signal that had it
         self._compile()
@@ -64,7 +64,7 @@ class TubeWatch:
             self._room = room
             self._tightest = signal
         if room < 0 and not self.exit:
-            self.exit = TubeExit(tick * self._step, self._describe(signal, bands[tick], x, u))
+            self.exit = ObservedExit(tick * self._step, self._describe(signal, bands[tick], x, u))
 
     def take_room(self) -> tuple[float, str]:
         """Return the least room since the last call, and whose it was; NaN if no tick has been checked."""
