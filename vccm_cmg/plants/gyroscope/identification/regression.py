@@ -77,7 +77,7 @@ class Fit:
 
 
 @dataclass(frozen=True, eq=False)
-class _Step:
+class _GaussNewtonStep:
     """One Gauss-Newton step: the linear problem min |residual + J·step|², solved. Rows are weighted.
 
     Attributes:
@@ -109,14 +109,14 @@ def fit(rows: Equations, start: Array, free: Mask, iterations: int = _MOST_ITERA
     return _with_error_estimates(rows, values, free, last)
 
 
-def _gauss_newton_step(rows: Equations, values: Array, free: Mask, weight: Array) -> _Step:
+def _gauss_newton_step(rows: Equations, values: Array, free: Mask, weight: Array) -> _GaussNewtonStep:
     residual = rows.matrix(values[DELAY]) @ values[:DELAY] * weight
     jacobian = _jacobian(rows, values)[:, free] * weight[:, None]
     norms = np.linalg.norm(jacobian, axis=0) + 1e-30
     jacobian /= norms
     normal = _normal_matrix(jacobian)
     step = -np.linalg.solve(normal, jacobian.T @ residual).astype(np.float64)
-    return _Step(weight, jacobian, norms, normal, step, residual + jacobian @ step)
+    return _GaussNewtonStep(weight, jacobian, norms, normal, step, residual + jacobian @ step)
 
 
 def _jacobian(rows: Equations, values: Array) -> Array:
@@ -163,7 +163,7 @@ def _static_friction(rows: Equations, values: Array) -> Array:
     return rows.resting * values[DRY + rows.joint]
 
 
-def _with_error_estimates(rows: Equations, values: Array, free: Mask, last: _Step) -> Fit:
+def _with_error_estimates(rows: Equations, values: Array, free: Mask, last: _GaussNewtonStep) -> Fit:
     """Estimate the errors of `values`, from the linear problem of the last iteration."""
     covariance = np.linalg.inv(last.normal)  # (JᵀJ)⁻¹
     noise = np.pad(rows.noise, ((0, 0), (0, 1))) * last.weight[:, None]  # with a zero column for the delay
@@ -200,7 +200,7 @@ def _with_error_estimates(rows: Equations, values: Array, free: Mask, last: _Ste
     )
 
 
-def _jackknife(rows: Equations, values: Array, free: Mask, last: _Step) -> Array:
+def _jackknife(rows: Equations, values: Array, free: Mask, last: _GaussNewtonStep) -> Array:
     """Return the values refitted without each block of time, by one Gauss-Newton step on the other rows."""
     refitted = []
     for block in range(BLOCKS):
