@@ -4,7 +4,7 @@ ACTIVATE := . scripts/activate &&
 REAL_TIME := test/composition test/gyroscope/hardware test/nodes test/ros
 NO_PRIORITY := test/ros/test_two_hosts.py::test_the_loop_tracks_across_the_named_interface_and_no_other
 
-.PHONY: demo test lint setup
+.PHONY: demo test test-quick lint setup
 
 demo:
 	@scripts/setup
@@ -22,6 +22,9 @@ else
 	@$(ACTIVATE) python -m pytest -n 2 --dist loadfile $(addprefix --ignore ,$(REAL_TIME))
 	@$(ACTIVATE) python -m pytest $(REAL_TIME)
 endif
+
+test-quick: setup
+	@$(ACTIVATE) python -m pytest -n 2 --dist loadfile $(shell grep '^test/' test/quick.txt)
 
 lint: setup
 	@$(ACTIVATE) ruff check . && ruff format --check . && mypy && lint-imports

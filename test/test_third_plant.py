@@ -60,7 +60,7 @@ def test_its_run_is_the_closed_form_of_the_sampled_loop():
     error_map = held[:2, :2] + held[:2, 2:] @ StateFeedback().K
     expected = [np.linalg.matrix_power(error_map, tick) @ [0.5, -2] for tick in range(201)]
     run = motor_run()
-    assert run.outcome == "done"
+    assert repr(run) == "<Run of shaft, speed, voltage: 201 ticks, done>"
     assert run.x - run.x_ref == pytest.approx(np.array(expected), abs=1e-8)
 
 
@@ -79,6 +79,26 @@ def test_a_misspelled_parameter_is_refused():
 def test_a_law_with_the_wrong_sign_ends_its_run_as_diverged():
     run = run_model(Motor(), StateFeedback((8.0, 2.0)), Ramp(), [0.5, 0], 5.0, STEP)
     assert (run.outcome, run.t[-1] < 2, len(run.x)) == ("diverged", True, len(run.t))
+
+
+class Fuse:
+    """Clips the voltage to 1 V, and blows at a speed of 1 rad/s."""
+
+    blown = False
+
+    def permit(self, x, command):
+        self.blown = self.blown or x[1] > 1
+        return np.zeros(1) if self.blown else command.clip(-1, 1)
+
+    def faulted(self):
+        return self.blown
+
+
+def test_its_supervisor_limits_the_input_and_ends_the_run():
+    run = run_model(Motor(), StateFeedback(), Ramp(), [0, 0], 2.0, STEP, supervisor=Fuse())
+    blows_at = -2 * np.log(1 - 1 / 10)  # under 1 V, the speed is 10·(1 - exp(-t/2))
+    assert (run.outcome, run.u[:-1].min(), run.u[-1, 0]) == ("fault", 1, 0)
+    assert blows_at < run.t[-1] <= blows_at + STEP
 
 
 def write_everything(folder):

@@ -27,14 +27,15 @@ from typing import Any, TypeVar, cast
 
 
 def _import_numba() -> Any:
-    """Hide `coverage` meanwhile: Numba fails beside one older than 7.6.1, such as Ubuntu's.
+    """Import Numba with `coverage` hidden. The import fails if that is older than 7.6.1, as Ubuntu's is.
 
     Numba has a use for it only under NUMBA_JIT_COVERAGE.
     """
     if os.environ.get("NUMBA_JIT_COVERAGE", "0") != "0":
         return importlib.import_module("numba")
     modules: dict[str, Any] = sys.modules
-    loaded, modules["coverage"] = modules.get("coverage"), None
+    loaded = modules.get("coverage")
+    modules["coverage"] = None  # which makes an import of it fail
     try:
         return importlib.import_module("numba")
     finally:

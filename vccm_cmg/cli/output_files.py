@@ -1,11 +1,30 @@
 """The files that one command writes, for either kind of plant, and what it tells the user about them."""
 
+import argparse
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 from vccm_cmg.errors import InputError
 from vccm_cmg.files.disk.paths import PathLike
-from vccm_cmg.files.tables.writers import Renamed
+from vccm_cmg.files.tables.writers import Renamed, write_csv, write_mat
+
+
+class DataFormat(NamedTuple):
+    """A format for the numbers of a run or a tube. The help of its option ends with `purpose`."""
+
+    write: Callable[..., Renamed]
+    purpose: str
+
+
+DATA_FORMATS = {"csv": DataFormat(write_csv, "to this file"), "mat": DataFormat(write_mat, "for MATLAB")}
+"""By the name of its option. Every command that writes a run or a tube offers them all."""
+
+
+def data_files(arguments: argparse.Namespace) -> list[tuple[Path, Callable[..., Renamed]]]:
+    """Return each file that an option of `DATA_FORMATS` names, with its writer."""
+    names = {option: getattr(arguments, option) for option in DATA_FORMATS}
+    return [(Path(name), DATA_FORMATS[option].write) for option, name in names.items() if name]
 
 
 class OutputFiles:

@@ -8,14 +8,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vccm_cmg.cli.output_files import OutputFiles
+from vccm_cmg.cli.output_files import DATA_FORMATS, OutputFiles, data_files
 from vccm_cmg.cli.tubes import add_tube_argument, bands
 from vccm_cmg.files.disk.paths import user_path
-from vccm_cmg.files.tables.writers import write_csv, write_mat
 from vccm_cmg.plants.gyroscope.reference.check import Coverage
 from vccm_cmg.plants.gyroscope.reports.bands import compare_with_tube
 from vccm_cmg.plants.gyroscope.reports.breaches import Evidence
-from vccm_cmg.plants.gyroscope.reports.traces import Trace, traces, verdict_lines
+from vccm_cmg.plants.gyroscope.reports.traces import JudgedRun, traces, verdict_lines
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
 from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
 
@@ -42,13 +41,19 @@ def figure_file(name: str) -> str:
     return output_file(name)
 
 
+def add_data_arguments(parser: argparse.ArgumentParser, data: str, remark: str = "") -> None:
+    """Add an option for each of the `DATA_FORMATS`. `data` tells the help what the files contain."""
+    for option, form in DATA_FORMATS.items():
+        text = f"write {data} {form.purpose}{remark}"
+        parser.add_argument(f"--{option}", metavar="FILE", type=output_file, help=text)
+
+
 def add_output_arguments(
     parser: argparse.ArgumentParser, data: str = "every sample", optional_tube: bool = True
 ) -> None:
     """Add the options that name output files. `data` tells the help what the CSV and MAT files contain."""
     add = parser.add_argument
-    add("--csv", metavar="FILE", type=output_file, help=f"write {data} to this file")
-    add("--mat", metavar="FILE", type=output_file, help=f"write {data} for MATLAB")
+    add_data_arguments(parser, data)
     add("--plot", metavar="FILE", type=figure_file, help="draw a figure: .png, .svg or .pdf")
     add("--report", metavar="FILE", type=output_file, help="write an HTML page that opens offline")
     if optional_tube:
@@ -59,7 +64,7 @@ class Outputs(NamedTuple):
     """`written` has a line for each file. `judged` has each run with its verdict, if any was asked for."""
 
     written: list[str]
-    judged: list[Trace]
+    judged: list[JudgedRun]
 
     def verdict_lines(self) -> list[str]:
         return verdict_lines(self.judged)
@@ -94,15 +99,12 @@ def write_outputs(
         InputError: if a file cannot be written, once all the others have been.
     """
     files = OutputFiles()
-    for name, writer in ((arguments.csv, write_csv), (arguments.mat, write_mat)):
-        if not name:
-            continue
+    for path, writer in data_files(arguments):
         if tube:
-            files.write(name, writer, tube)
+            files.write(path, writer, tube)
         elif len(runs) == 1:
-            files.write(name, writer, runs[0])
+            files.write(path, writer, runs[0])
         else:
-            path = Path(name)
             for run in runs:
                 files.write(path.with_stem(f"{path.stem}_{run.experiment.law}"), writer, run)
     judged = _judge(runs, arguments, tube, missed)
@@ -113,7 +115,7 @@ def write_outputs(
 
 def _judge(
     runs: Sequence[GyroscopeRun], arguments: argparse.Namespace, tube: GyroscopeTube | None, missed: int
-) -> list[Trace]:
+) -> list[JudgedRun]:
     """Compare each run with the `tube`, or else with its own. Return none if no option asks for that."""
     drawn = arguments.plot or arguments.report
     if tube:
@@ -126,7 +128,7 @@ def _judge(
 
 
 def _draw(
-    files: OutputFiles, judged: list[Trace], arguments: argparse.Namespace, notes: Sequence[str]
+    files: OutputFiles, judged: list[JudgedRun], arguments: argparse.Namespace, notes: Sequence[str]
 ) -> None:
     """Write --plot and --report."""
     from vccm_cmg.plants.gyroscope.reports.figures import overview

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from vccm_cmg.cli.logs import add_log_arguments
-from vccm_cmg.cli.outputs import figure_file, output_file
+from vccm_cmg.cli.output_files import data_files
+from vccm_cmg.cli.outputs import add_data_arguments, figure_file, output_file
 from vccm_cmg.cli.report_options import read_each
 from vccm_cmg.cli.result import Result
 from vccm_cmg.cli.tubes import add_tube_argument, bands
 from vccm_cmg.control.command_filter import WATCHDOG_RANGE
 from vccm_cmg.errors import InputError, VccmError
 from vccm_cmg.files.disk import inputs
-from vccm_cmg.files.tables.writers import write_csv, write_mat
 from vccm_cmg.plants.gyroscope.control.controller import EMBEDDING_OF, controller_name
 from vccm_cmg.plants.gyroscope.files.gains import load_gains
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
@@ -81,8 +81,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the page (default: BAG_report.html)",
     )
     add("--plot", metavar="FILE", type=figure_file, help="also draw a figure: .png, .svg or .pdf")
-    add("--csv", metavar="FILE", type=output_file, help="write the tracking samples; later runs get _2, _3")
-    add("--mat", metavar="FILE", type=output_file, help="the same for MATLAB")
+    add_data_arguments(parser, "the tracking samples", "; later runs get _2, _3")
     add("--replay", action="store_true", help="compute every command again, and show where they differ")
     add("--replay-gains", metavar="G", help="replay with these gains, not the recorded ones")
     add_tube_argument(parser)
@@ -133,7 +132,8 @@ def _check_outputs(page: Path, arguments: argparse.Namespace) -> None:
     """Refuse, before anything is read, an output that would overwrite a recording or another output."""
     for name in arguments.recordings:
         inputs.note(name)
-    others = [Path(name) for name in (arguments.plot, arguments.csv, arguments.mat) if name]
+    others = [Path(arguments.plot)] if arguments.plot else []
+    others += [path for path, _ in data_files(arguments)]
     taken = set()
     for path in (page, *others):
         _spare(path)
@@ -199,7 +199,7 @@ def _signals_only(
     """Finish the command where no run can be judged: draw the logs, if there are any."""
     if not unjudged.curves:
         raise InputError(" ".join(["there is nothing to report on.", *skipped]))
-    if arguments.csv or arguments.mat:
+    if data_files(arguments):
         raise InputError(" ".join(["--csv and --mat write a run with its reference.", *skipped]))
     write_page(page, ", ".join(unjudged.curves), unjudged.sections(skipped))
     if arguments.plot:
@@ -239,10 +239,7 @@ def _bands(recorded: RecordedRun, arguments: argparse.Namespace) -> Bands:
 def _export(run: GyroscopeRun, arguments: argparse.Namespace, number: int) -> list[Path]:
     """Write --csv and --mat for the run with this `number`, which counts from 1. Return their paths."""
     paths = []
-    for name, write in ((arguments.csv, write_csv), (arguments.mat, write_mat)):
-        if not name:
-            continue
-        path = Path(name)
+    for path, write in data_files(arguments):
         if number > 1:
             path = path.with_stem(f"{path.stem}_{number}")
         _spare(path)

@@ -7,12 +7,11 @@ from pathlib import Path
 
 from vccm_cmg.api.any_gains import load_any_gains
 from vccm_cmg.api.equations import gains_for
-from vccm_cmg.cli.output_files import OutputFiles
+from vccm_cmg.cli.output_files import OutputFiles, data_files
 from vccm_cmg.cli.plant_bounds import premise_lines
 from vccm_cmg.cli.result import Result
 from vccm_cmg.errors import InputError
 from vccm_cmg.files.shipped import find
-from vccm_cmg.files.tables.writers import write_csv, write_mat
 from vccm_cmg.formatting import bounds_text
 from vccm_cmg.plants.equations.control.controller import LAWS
 from vccm_cmg.plants.equations.files.plant_file import load_plant_file
@@ -30,9 +29,7 @@ def simulate_plant(arguments: argparse.Namespace) -> Result:
     design, scenario = load_plant_file(arguments.scenario)
     if scenario is None:
         raise InputError(f"{arguments.scenario}: has no block `simulation:` to run")
-    outputs = [name for name in (arguments.csv, arguments.mat, arguments.plot, arguments.report) if name]
-    if len({Path(name).resolve() for name in outputs}) < len(outputs):
-        raise InputError("one file is named for two outputs")
+    _require_distinct_outputs(arguments)
     law = choose("vccm" if arguments.controller is None else arguments.controller, LAWS, "controller")
     if arguments.tube and law != "vccm":
         raise InputError("--tube: standard LPV has no tube; leave out --tube or --controller")
@@ -79,6 +76,14 @@ def simulate_plant(arguments: argparse.Namespace) -> Result:
     return Result(data, lines, failure)
 
 
+def _require_distinct_outputs(arguments: argparse.Namespace) -> None:
+    """Refuse one file for two outputs, before the synthesis has taken its time."""
+    paths = [path for path, _ in data_files(arguments)]
+    paths += [Path(name) for name in (arguments.plot, arguments.report) if name]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("one file is named for two outputs")
+
+
 def _require_tube(gains: PlantGainSet) -> None:
     """Refuse --tube, before anything runs, for gains that have none."""
     try:
@@ -105,10 +110,8 @@ def _write_files(
 ) -> OutputFiles:
     """Write --csv, --mat, --plot and --report. The `notes` on the law and its bounds go on the page."""
     files = OutputFiles()
-    if arguments.csv:
-        files.write(arguments.csv, write_csv, run)
-    if arguments.mat:
-        files.write(arguments.mat, write_mat, run)
+    for path, writer in data_files(arguments):
+        files.write(path, writer, run)
     if arguments.plot or arguments.report:
         from vccm_cmg.plants.equations.figure import plant_figure  # Matplotlib is slow to import
         from vccm_cmg.reports.figures import save

@@ -31,6 +31,9 @@ class Run:
     cause: str = ""
     parameters: Mapping[str, float] = field(default_factory=dict)
 
+    def __repr__(self) -> str:
+        return f"<Run of {', '.join(self.signals.names)}: {len(self.t)} ticks, {self.outcome}>"
+
     def values(self, name: str) -> Array:
         """Return one state or input over time."""
         return self._column(name, self.x, self.u)

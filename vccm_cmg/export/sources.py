@@ -85,21 +85,27 @@ def _table_context(gain: GainTable) -> dict[str, Any]:
 
 
 def _smooth_context(gain: SmoothGain, language: Language) -> dict[str, Any]:
-    """Return what the templates `smooth.*.jinja` read."""
+    """Return what the templates `smooth.*.jinja` read.
+
+    They integrate K(σ) = Σ factors_j(σ)·K_j along a line in the scheduling variables σ, by Gauss rules on
+    pieces that are halved until the rules agree.
+    """
     return {
         "kind": "smooth",
         "knots": gain.limits,  # K has a kink where σ is clamped, so the line is cut there
-        "counts": np.full(len(gain.limits), 2),
+        "counts": np.full(len(gain.limits), 2),  # the knots of each axis are its two limits
         "pieces": gain.rule.pieces,
         "at_knots": True,
-        "rules": [gauss_rule(count) for count in gain.rule.node_counts],
-        "quadrature": gain.rule,
+        "rules": [
+            gauss_rule(count) for count in gain.rule.node_counts
+        ],  # each Gauss rule's nodes and weights
+        "quadrature": gain.rule,  # the tolerances of the halving
         "most_halvings": MOST_HALVINGS,
-        "functions": language.statements({"factors": gain.functions}),
-        "steep": language.statements({"excess": gain.steep}),
+        "functions": language.statements({"factors": gain.functions}),  # the code that fills `factors`
+        "steep": language.statements({"excess": gain.steep}),  # the code that tests a piece for steep terms
         "steep_tests": len(gain.steep),
         "gain_rows": gain.matrices.shape[1],
-        "table": gain.matrices.reshape(len(gain.matrices), -1),
+        "table": gain.matrices.reshape(len(gain.matrices), -1),  # a row for each K_j
     }
 
 

@@ -41,15 +41,15 @@ class GainFormat(Generic[Kind]):
     restore: Callable[[Content], tuple[Any, Feedback]]
 
     def text(self, gains: Kind) -> str:
-        """Return the file's text, one line a key."""
+        """Return the file's text, with each top-level key on a line of its own."""
         content = {
             "format": self.name,
             "format_version": self.version,
             "written_by": f"vccm_cmg {__version__}",
             "solver": gains.solver,
             **{key: plain(block) for key, block in gains.settings.items()},
-            "at_grid_points": _stored({"alpha": gains.alpha, "rate": gains.rate}),
-            "proved": _stored(asdict(gains.claim)) if gains.claim else None,
+            "at_grid_points": _with_null_for_infinity({"alpha": gains.alpha, "rate": gains.rate}),
+            "proved": _with_null_for_infinity(asdict(gains.claim)) if gains.claim else None,
             **self.store(gains),
         }
         content["checksum"] = checksum(content)
@@ -75,13 +75,13 @@ class GainFormat(Generic[Kind]):
             raise InputError(f"{file}: is not a valid gain file: {error}") from None
 
 
-def _stored(bounds: Content) -> Content:
+def _with_null_for_infinity(bounds: Content) -> Content:
     """Return the bounds as JSON can write them: an infinite α is null."""
     return {**bounds, "alpha": bounds["alpha"] if bounds["alpha"] < math.inf else None}
 
 
 def _restored(bounds: Content) -> Content:
-    """Undo `_stored`."""
+    """Undo `_with_null_for_infinity`."""
     alpha = math.inf if bounds["alpha"] is None else float(bounds["alpha"])
     return {**bounds, "alpha": alpha, "rate": float(bounds["rate"])}
 

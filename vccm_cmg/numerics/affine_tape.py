@@ -61,7 +61,7 @@ class AffineTape:
 
 
 def record_affine(roots: Sequence[ex.Expression], names: Sequence[str]) -> Tape:
-    """Return the tape of `roots` for `play_affine`.
+    """Return the tape of `roots` for `play_affine`. Its arguments are the variables `names`.
 
     Raises:
         ValueError: if an operation has no affine rule, or a variable that names a remainder has another use.
@@ -71,8 +71,8 @@ def record_affine(roots: Sequence[ex.Expression], names: Sequence[str]) -> Tape:
     if missing := {step.operation for step in steps}.difference(_HAVE_A_RULE):
         raise ValueError(f"affine arithmetic has no rule for {', '.join(sorted(missing))}")
 
-    # A name's radius changes while the tape plays. If the name serves nothing else, only what is computed
-    # from the named value has a slope in it. So the order of the instructions does not matter.
+    # `value.named(v)` moves the value's remainder into the variable v, and overwrites v's radius as the tape
+    # plays. Any other use of v would then depend on the order of the instructions, so it is refused.
     uses = Counter([*roots, *(operand for step in steps for operand in step.operands)])
     for step in steps:
         if step.operation == "named":

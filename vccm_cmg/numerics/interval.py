@@ -52,7 +52,7 @@ def positive_definite(matrix: Interval) -> Mask:
     """Tell, for a stack of matrices, where every symmetric matrix inside is proved positive definite.
 
     Gaussian elimination in interval arithmetic encloses the pivots of each such matrix, and a
-    symmetric matrix with positive pivots is positive definite.
+    symmetric matrix with positive pivots is positive definite. False means only that it is not proved.
     """
     proved = matrix.lo[..., 0, 0] > 0
     while matrix.lo.shape[-1] > 1:

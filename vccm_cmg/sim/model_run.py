@@ -1,4 +1,4 @@
-"""Run any `PlantModel` in the closed loop, with exact sensors, no delay and no limits."""
+"""Run any `PlantModel` in the closed loop, with exact sensors and no delay."""
 
 from collections.abc import Callable, Mapping
 
@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from vccm_cmg import limits
 from vccm_cmg.arrays import Array, vector
-from vccm_cmg.core.law import Law
+from vccm_cmg.core.law import Law, Supervisor
 from vccm_cmg.core.plant import PlantModel
 from vccm_cmg.core.reference import ReferenceRows, Trajectory
 from vccm_cmg.core.run import Run
@@ -49,12 +49,14 @@ def run_model(
     *,
     parameters: Mapping[str, float] | None = None,
     disturbance: Callable[[float], Array] | None = None,
+    supervisor: Supervisor | None = None,
 ) -> Run:
     """Run the model from the state `start`, with a command every `step` seconds.
 
     Args:
         parameters: those that differ from the model's nominal values, by name.
         disturbance: d as a function of the time. It is read once a period, and held.
+        supervisor: limits the commands, and may end the run as a "fault". Without one, all act as they are.
 
     Returns:
         The run. Its outcome is "done"; or "diverged", if an error passed 1000 widths of its state's range and
@@ -72,7 +74,8 @@ def run_model(
             return np.zeros((count, 0))
         return np.array([disturbance(now) for now in t[first : first + count].tolist()])
 
-    record = close_loop(signals, plant, law, Unsupervised(), watched, disturbance_rows, t)
+    supervisor = supervisor or Unsupervised()
+    record = close_loop(signals, plant, law, supervisor, watched, disturbance_rows, t)
     return Run(
         signals=signals,
         t=record.t,
@@ -80,7 +83,7 @@ def run_model(
         u=record.log.u,
         x_ref=record.reference[:, : len(signals.states)],
         u_ref=record.reference[:, -len(signals.inputs) :],
-        outcome=plant.outcome,
+        outcome="fault" if supervisor.faulted() else plant.outcome,
         cause=plant.cause,
         parameters=values,
     )

@@ -6,10 +6,11 @@ from bench_card import Bench
 from identification import on_rig, truth
 
 from vccm_cmg.control.phase import Phase
+from vccm_cmg.errors import InputError
 from vccm_cmg.plants.gyroscope.hardware.emulator import EmulatedDriver, RigClock
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
 from vccm_cmg.plants.gyroscope.identification.estimate import identify
-from vccm_cmg.plants.gyroscope.identification.log import Log
+from vccm_cmg.plants.gyroscope.identification.log import Log, _with_skipped_ticks
 from vccm_cmg.plants.gyroscope.model.rig import Rig
 from vccm_cmg.plants.gyroscope.recording.recorded_run import RecordedRun
 
@@ -113,3 +114,30 @@ def test_a_stall_before_a_call_of_the_quanser_driver_leaves_the_time_and_the_cur
     charge = old * (written_at - read_at) + new * (encoders.time - written_at)
     assert np.abs(new - old).max() > 0.01
     np.testing.assert_allclose(bench.bridge.flowed, charge / (encoders.time - read_at), atol=1e-9)
+
+
+def test_a_card_that_turns_slow_for_good_is_soon_read_once_a_sample():
+    def slowly(name):
+        if name == "read_encoder":
+            bench.time += 0.0008
+            reads.append(name)
+
+    bench, reads = Bench().tracking(), []
+    bench.before_call = slowly
+    for _ in range(100):
+        bench.driver.read()
+    assert 100 < len(reads) < 110
+
+
+def test_an_angle_that_is_not_a_number_spoils_only_its_own_row():
+    q = np.zeros((5, 4))
+    q[2] = np.nan
+    _, filled, _ = _with_skipped_ticks(STEP * np.arange(5), q, np.zeros((5, 4)), np.zeros(5, dtype=bool))
+    np.testing.assert_array_equal(filled, q)
+
+
+def test_a_pause_that_the_watchdog_would_end_first_is_refused():
+    with pytest.raises(
+        InputError, match=r"emulated_pause: has no effect, as the watchdog trips after 0\.04 s"
+    ):
+        Hardware.parse({"quanser": {"emulated_pause": 0.1}})

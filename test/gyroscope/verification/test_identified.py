@@ -9,7 +9,7 @@ import worst_runs
 import vccm_cmg as vc
 from vccm_cmg.plants.gyroscope.model.parameters import NAMES
 from vccm_cmg.plants.gyroscope.model.rig import Rig
-from vccm_cmg.plants.gyroscope.sim.uncertainty import UNIT_RIGS, named
+from vccm_cmg.plants.gyroscope.sim.uncertainty import CHANGE_PER_PARAMETER, named
 
 WIDTHS = dict.fromkeys(NAMES, 2e-5) | {"viscous1": 1e-6, "motor3": 1e-3, "dry2": 5e-4, "unbalance3_sin": 0.01}
 RIG = Rig.parse({"unbalance": {"B": {"size": 0.035}}, "dry_friction": [0.001] * 4, "intervals": WIDTHS})
@@ -29,7 +29,9 @@ def gains_for(rig):
 
 
 def test_each_unit_rig_raises_one_parameter():
-    np.testing.assert_array_equal([list(named(row).values()) for row in UNIT_RIGS], np.eye(len(NAMES)))
+    np.testing.assert_array_equal(
+        [list(named(row).values()) for row in CHANGE_PER_PARAMETER], np.eye(len(NAMES))
+    )
 
 
 def test_it_holds_the_rigs_inside_the_intervals_whatever_rig_is_simulated():

@@ -70,7 +70,7 @@ class CellReader:
         self.wanted = wanted
         self.marks = DecimalMarks(separator)
         self.factors = {column.name: wanted.factor(column.name, column.unit) for column in columns}
-        self.stated = {column.name for column in columns if column.unit}
+        self.with_stated_unit = {column.name for column in columns if column.unit}
 
     def value(self, cell: str, column: SelectedColumn, line: int, may_be_missing: bool) -> float:
         """Return a cell's value in its signal's own unit, or NaN for one that is missing and may be.
@@ -84,7 +84,7 @@ class CellReader:
             raise ValueError("is empty; give a value or remove the row")
         text = cell.replace(",", ".")
         if column.name == "t" and (clock := _CLOCK.fullmatch(text)):
-            self.stated.add("t")
+            self.with_stated_unit.add("t")
             with suppress(ValueError):  # there is no such date
                 return _seconds(clock)
         self.marks.note(line, cell)
@@ -99,7 +99,7 @@ class CellReader:
             raise ValueError(problem + fix) from None
         if column.unit and not text.lower().endswith(column.unit.lower()):
             raise ValueError(f"{cell!r} is not in the header's unit, {column.unit}; keep one of the two")
-        self.stated.add(column.name)
+        self.with_stated_unit.add(column.name)
         return value
 
     def _with_unit(self, text: str, name: str) -> float:

@@ -53,7 +53,12 @@ def _read(
     sources: Mapping[str, ColumnSource],
     is_log: bool,
 ) -> LogColumns:
+    """Find the header among the first lines, check it for `t` and the `required` columns, and read the rest.
+
+    `sources` is a column map. A log may have gaps and further columns, which a reference table may not.
+    """
     blocks = read_blocks(path, limits.CSV_FILE_BYTES)
+    # The added newline puts even a short file's last line into `top`.
     *top, below_top = (next(blocks, "") + "\n").split("\n", _TITLE_LINES)
     header = find_header(top, wanted, sources)
     if header is None:
@@ -74,7 +79,7 @@ def _read(
     rows = reader.read(itertools.chain([rest_of_first_block], blocks))
     columns = dict(zip(reader.names, rows.T, strict=True))
     values = {name: columns[name] for name in wanted.names if name in columns}
-    return LogColumns(values, reader.cells.stated, reader.skipped)
+    return LogColumns(values, reader.cells.with_stated_unit, reader.skipped)
 
 
 class _RowReader:

@@ -1,9 +1,11 @@
 """Write a run or a tube of any plant as a CSV file or a MATLAB file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import BinaryIO
 
 import numpy as np
 
+from vccm_cmg.arrays import Array
 from vccm_cmg.core.columns import distinct_names
 from vccm_cmg.core.run import Run
 from vccm_cmg.core.tube import Tube
@@ -18,31 +20,41 @@ _ROWS_AT_ONCE = 10_000  # the text of a whole long run would fill the memory
 
 
 def write_csv(path: PathLike, record: Run | Tube) -> Renamed:
-    """Write the record's `columns()` under a line of their names, in SI units and to full precision."""
+    """Write the record's `columns()`, in SI units."""
     columns = record.columns()
     with replacing(path) as stream:
-        stream.write(",".join(columns).encode() + b"\n")
-        for first in range(0, len(record.t), _ROWS_AT_ONCE):
-            block = slice(first, first + _ROWS_AT_ONCE)
-            rows = np.column_stack([values[block] for values in columns.values()]).tolist()
-            stream.write("".join(",".join(map(repr, row)) + "\n" for row in rows).encode())
+        put_csv(stream, columns)
     return _renamed(list(columns), record.described_columns())
 
 
 def write_mat(path: PathLike, record: Run | Tube) -> Renamed:
-    """Write the record's `facts()`, and its columns as column vectors, in MATLAB's format 5.
+    """Write the record's `facts()` and its columns.
 
     A fact keeps its name, so a state called `outcome` becomes `outcome_2`.
     """
-    from scipy.io import savemat  # slow to import, and seldom asked for
-
     facts = [(name, f"the {name}", value) for name, value in record.facts().items()]
     variables: list[tuple[str, str, object]] = [*facts, *record.described_columns()]
     names = distinct_names([usual for usual, _, _ in variables], matlab_name)
-    contents = {name: value for name, (_, _, value) in zip(names, variables, strict=True)}
     with replacing(path) as stream:
-        savemat(stream, contents, oned_as="column")
+        put_mat(stream, {name: value for name, (_, _, value) in zip(names, variables, strict=True)})
     return _renamed(names, variables)
+
+
+def put_csv(stream: BinaryIO, columns: Mapping[str, Array]) -> None:
+    """Write a line of the columns' names, and under it their numbers to full precision."""
+    stream.write(",".join(columns).encode() + b"\n")
+    length = max(map(len, columns.values()))
+    for first in range(0, length, _ROWS_AT_ONCE):
+        block = slice(first, first + _ROWS_AT_ONCE)
+        rows = np.column_stack([values[block] for values in columns.values()]).tolist()
+        stream.write("".join(",".join(map(repr, row)) + "\n" for row in rows).encode())
+
+
+def put_mat(stream: BinaryIO, variables: Mapping[str, object]) -> None:
+    """Write the variables in MATLAB's format 5, with each vector as a column."""
+    from scipy.io import savemat  # slow to import, and seldom asked for
+
+    savemat(stream, dict(variables), oned_as="column")
 
 
 def _renamed(names: Sequence[str], columns: Sequence[tuple[str, str, object]]) -> Renamed:

@@ -14,15 +14,19 @@ from vccm_cmg.ros.transport import topics
 
 
 class PlantLink:
-    """Sends states and hands every command for this run to `on_command`. It knows no plant and no supervisor.
+    """Sends the gyroscope's states, and hands every command for this run to `on_command`.
 
     Args:
-        polled: commands wait for `drain`, which saves the executor a pass every tick. The decimated states
-            then keep to the clock, so that skipped ticks do not slow the reference's heartbeat.
+        mode: the operating mode, "om1" or "om2"; and `step`: the period, in s. Each state names both.
+        lockstep: whether the plant waits for each command, instead of keeping to the clock.
+        polled: commands wait for `drain`, which saves the executor a pass every tick. The decimated copy of
+            the state is then sent by elapsed time and not by tick count, as it prompts the reference node,
+            which skipped ticks must not starve.
         local: the command topic is not read. The owner makes the commands, and hands them to `receive`.
 
     Attributes:
         state: the last state that was sent. Its owner sets `missed`, `outcome` and `cause` before `send`.
+        commands: the subscription to them; a `local` link has none.
         answered: whether a command for that state has come.
         on_stray: gets each command for another run, which may be a second commander's.
         listeners: each gets every new state and every command. A state is reused, so copy what you keep.

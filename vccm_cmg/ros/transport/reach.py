@@ -78,19 +78,20 @@ def choose_transport() -> Transport:
         InputError: if an interface or a peer that it names cannot be used.
     """
     asked = os.environ.get(_RANGE) or "LOCALHOST"
-    untouched = {_RANGE: asked}
+    range_only = {_RANGE: asked}
     if "fastrtps" not in (middleware := get_rmw_implementation_identifier()):
         reason = "its router listens on every interface" if "zenoh" in middleware else "only Fast DDS can be"
-        return Transport(untouched, f"{middleware} is not kept to this machine ({reason})")
+        return Transport(range_only, exposure=f"{middleware} is not kept to this machine ({reason})")
     addresses, peers, exposure = _reach(asked)
     try:
         xml = profile(addresses, list(dict.fromkeys(peers)))
     except UsersChoiceError as choice:
-        return Transport(untouched, f"the transports are left as they are, since {choice}")
-    if not addresses:
-        return Transport(untouched, exposure, (), xml)
+        return Transport(range_only, exposure=f"the transports are left as they are, since {choice}")
+    if not addresses:  # the process is to listen on every interface
+        return Transport(range_only, exposure=exposure, xml=xml)
+    # SYSTEM_DEFAULT opens nothing: it keeps ROS from changing the profile, which does the confining.
     environment = {_RANGE: "OFF" if asked == "OFF" else "SYSTEM_DEFAULT", _PEERS: "", _LOCAL_ONLY: ""}
-    return Transport(environment, exposure, tuple(addresses), xml)
+    return Transport(environment, exposure=exposure, addresses=tuple(addresses), xml=xml)
 
 
 def _reach(asked: str) -> tuple[list[str], list[str], str]:

@@ -1,4 +1,4 @@
-"""The state equations of a plant that is given as M, C, G and B."""
+"""The state equations of a mechanical plant, M(q)·ddq + C(q, dq)·dq + G(q) = B·u + D·d."""
 
 from collections.abc import Sequence
 
@@ -13,14 +13,14 @@ def mechanical_rows(
     states: Sequence[str],
     virtual: Sequence[str],
     inputs: Sequence[str],
-    torques: Sequence[ex.Expression],
+    disturbance_matrix: Sequence[ex.Expression],
 ) -> tuple[list[ex.Expression], list[ex.Expression]]:
-    """Return F = (v, M⁻¹(B·u - C·v - G)), and B_d = (0, M⁻¹·torques) row after row.
+    """Return F = (v, M⁻¹(B·u - C·v - G)), and B_d = (0, M⁻¹·D) row after row.
 
     Args:
         states: the names of the positions and then of the speeds. M, C, G and B are in these.
-        virtual: such names too. Their speeds are v.
-        torques: the matrix through which the disturbance acts on the joints, row after row.
+        virtual: the virtual states' names, in the same order. Only the speeds are used: they are v.
+        disturbance_matrix: D, through which the disturbance acts on the joints, row after row.
     """
     joints = mechanics.joints
     M = mass_matrix(mechanics, states)
@@ -34,9 +34,9 @@ def mechanical_rows(
     net_torque = [_dot(B[joint], u) - _dot(C[joint], v) - G[joint] for joint in range(joints)]
     accelerations = [_dot(row, net_torque) for row in M_inverse]
 
-    width = len(torques) // joints
-    torque_columns = [torques[column::width] for column in range(width)]
-    on_speeds = [_dot(row, column) for row in M_inverse for column in torque_columns]
+    width = len(disturbance_matrix) // joints
+    columns = [disturbance_matrix[column::width] for column in range(width)]
+    on_speeds = [_dot(row, column) for row in M_inverse for column in columns]
     on_positions = [ex.ZERO] * len(on_speeds)
     return v + accelerations, on_positions + on_speeds
 

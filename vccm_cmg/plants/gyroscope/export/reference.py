@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from vccm_cmg.export.law import PortableLaw
+from vccm_cmg.files.tables.writers import put_csv, put_mat
 from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
@@ -31,11 +32,9 @@ def reference_file(experiment: Experiment, to: str, name: str) -> dict[str, byte
     stream = io.BytesIO()
     if to == "c":
         rows = np.column_stack([t, reference.packed.reshape(len(t), -1)])
-        np.savetxt(stream, rows, fmt="%.17g", delimiter=",", header=",".join(_COLUMNS), comments="")
+        put_csv(stream, dict(zip(_COLUMNS, rows.T, strict=True)))
         return {f"{name}_reference.csv": stream.getvalue()}
-    from scipy.io import savemat  # slow to import
-
     signals = {f"{part}_ref": getattr(reference, part) for part in ("q", "dq", "ddq", "current")}
     q0, dq0 = np.split(experiment.start(), 2)
-    savemat(stream, {"t": t, **signals, "q0": q0, "dq0": dq0, "period": scenario.step}, oned_as="column")
+    put_mat(stream, {"t": t, **signals, "q0": q0, "dq0": dq0, "period": scenario.step})
     return {f"{name}_reference.mat": stream.getvalue()}

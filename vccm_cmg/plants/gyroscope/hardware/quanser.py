@@ -4,9 +4,11 @@ import importlib
 import math
 import time
 from array import array
+from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
 from operator import mul, truediv
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -19,7 +21,8 @@ from vccm_cmg.plants.gyroscope.hardware.settings import Hardware, Quanser
 _FOUR_COUNTS_A_LINE = 4  # the vendor's quadrature mode
 _LOW, _TRISTATE = 0, 2  # the vendor's states of a digital output
 _MOST_READS = 3  # for one sample
-_READ_JITTER = 0.0005  # s; a read that takes this much more than twice the quickest one has met a stall
+_RECENT_READS = 15
+_READ_JITTER = 0.0005  # s; a read that takes this much more than twice the usual time has met a stall
 
 
 def open_quanser(settings: Hardware) -> "QuanserDriver":
@@ -47,7 +50,7 @@ class QuanserDriver:
         self._is_off = False
         self._caveat = ""
         self._reloaded = clock()  # when the card's watchdog last started afresh
-        self._quickest_read = math.inf  # s
+        self._read_times: deque[float] = deque(maxlen=_RECENT_READS)  # s
         self._count_angle = [math.tau / counts for counts in settings.counts_per_turn]
         self.wrap = np.multiply(self._count_angle, 2.0**settings.counter_bits)  # right for any wider counter
         self._encoders = array("I", settings.encoder_channels)
@@ -116,15 +119,19 @@ class QuanserDriver:
         return self._caveat
 
     def read(self) -> Sample:
-        """Read again after a stall inside the read, as nothing tells on which side of it the counts held."""
+        """Read the encoders; again after a stall, as the counts may be from before it or from after it."""
         for _ in range(_MOST_READS):
             earliest = self._clock()
             self._call("read_encoder", self._encoders, 4, self._counts)
             latest = self._clock()
-            self._quickest_read = min(self._quickest_read, latest - earliest)
-            if latest - earliest <= 2 * self._quickest_read + _READ_JITTER:
+            self._read_times.append(latest - earliest)
+            if not self._has_stalled(latest - earliest):
                 break
         return Sample(tuple(map(mul, self._counts, self._count_angle)), earliest, latest)
+
+    def _has_stalled(self, read_time: float) -> bool:
+        """Compare a read with the recent ones' median, so that a card which is always slow is read once."""
+        return read_time > _READ_JITTER and read_time > 2 * median(self._read_times) + _READ_JITTER
 
     def on(self) -> None:
         self.off()

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from vccm_cmg.control.command_filter import WATCHDOG, WATCHDOG_RANGE
+from vccm_cmg.control.command_filter import WATCHDOG, WATCHDOG_RANGE, timeout
 from vccm_cmg.control.estimator import DEFAULT_CUTOFF
 from vccm_cmg.plants.gyroscope.control.supervisor import Limits
 from vccm_cmg.plants.gyroscope.model.signals import JOINTS
@@ -137,6 +137,11 @@ class Hardware(Schema):
             if self.limits.current > (most := card.max_voltage * min(card.amplifier_gain)):
                 problem = f"is above the {most:g} A that max_voltage and amplifier_gain can give"
                 raise KeyProblemError(problem, "limits", "current")
+            if card.emulated_pause and card.emulated_pause >= timeout(self.watchdog):
+                problem = (
+                    f"has no effect, as the watchdog trips after {timeout(self.watchdog):g} s; raise that"
+                )
+                raise KeyProblemError(problem, "quanser", "emulated_pause")
             _, speed_limits = np.split(self.limits.motion(), 2)
             turns = speed_limits * self.gear_ratios * self.watchdog / math.tau  # in one watchdog time
             if np.max(turns * card.counts_per_turn) >= 2**card.counter_bits:

@@ -28,7 +28,7 @@ from vccm_cmg.plants.gyroscope.identification.log import Log
 from vccm_cmg.plants.gyroscope.identification.parameters import DRY, MOTOR, UNBALANCE, VISCOUS
 from vccm_cmg.plants.gyroscope.model.dynamics import SLIP_SPEED, static_terms, torques
 from vccm_cmg.plants.gyroscope.model.parameters import NAMES
-from vccm_cmg.plants.gyroscope.sim.uncertainty import UNIT_RIGS
+from vccm_cmg.plants.gyroscope.sim.uncertainty import CHANGE_PER_PARAMETER
 
 BAND = 3.5  # Hz, the cutoff of the low-pass filter
 ROW_PERIOD = 0.1  # s between equations
@@ -301,17 +301,20 @@ def _smooth_sign(dq: Array) -> Array:
 def _regressor(t: Array, q: Array) -> Array:
     """Return the unfiltered regressor, by instant, joint and parameter. The motors' columns are zero.
 
-    The torque is linear in θ, so column k is the torque of `UNIT_RIGS[k]`: the rig whose parameter k is one,
+    The torque is linear in θ, so column k is the torque of `CHANGE_PER_PARAMETER[k]`. That is the rig
+    whose parameter k is one,
     and whose others are zero.
     """
     spline = make_interp_spline(t, q, k=5)
     q, dq, ddq = map(np.ascontiguousarray, (q, spline(t, nu=1), spline(t, nu=2)))
     terms, joints = np.zeros((len(t), 4, len(NAMES))), np.arange(4)
     for inertia in range(VISCOUS):
-        terms[:, :, inertia] = torques(UNIT_RIGS[inertia], q, dq, dq, ddq)
+        terms[:, :, inertia] = torques(CHANGE_PER_PARAMETER[inertia], q, dq, dq, ddq)
     terms[:, joints, VISCOUS + joints] = dq
     terms[:, joints, DRY + joints] = _smooth_sign(dq)
     for static in range(UNBALANCE, len(NAMES)):  # the unbalance and the steady torques
-        for joint, torque in enumerate(uncompiled(static_terms)(UNIT_RIGS[static], q[:, 1], q[:, 2])):
+        for joint, torque in enumerate(
+            uncompiled(static_terms)(CHANGE_PER_PARAMETER[static], q[:, 1], q[:, 2])
+        ):
             terms[:, joint, static] = torque
     return terms

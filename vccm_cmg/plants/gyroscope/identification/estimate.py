@@ -29,7 +29,12 @@ from vccm_cmg.plants.gyroscope.identification.parameters import (
     parameters_of,
     rig_with,
 )
-from vccm_cmg.plants.gyroscope.identification.refusals import BODIES, refusal, too_still, wanting
+from vccm_cmg.plants.gyroscope.identification.refusals import (
+    BODIES,
+    describe_weak_parameters,
+    refusal,
+    too_still,
+)
 from vccm_cmg.plants.gyroscope.identification.regression import fit, measured, torque_terms, unexplained
 from vccm_cmg.plants.gyroscope.identification.selection import Selection, disagreement, essential, settle
 from vccm_cmg.plants.gyroscope.model.parameters import NAMES
@@ -216,7 +221,7 @@ def _final_result(
 def _notes_on_missing_data(selection: Selection, logs: Sequence[Log]) -> list[str]:
     notes = [
         f"{text}, and keeps the prior's value, which the other values then assume."
-        for text in wanting(selection.seen, selection.free, {log.mode for log in logs})
+        for text in describe_weak_parameters(selection.seen, selection.free, {log.mode for log in logs})
     ]
     notes += [
         f"i{joint + 1} is zero throughout a log, but {BODIES[joint]} does not coast as the model does; "

@@ -94,5 +94,6 @@ def _with_skipped_ticks(t: Array, q: Array, current: Array, after_loss: Mask) ->
     ticks_to_end = np.repeat(np.cumsum(ticks), ticks) - np.arange(1, len(end) + 1)
     back = ticks_to_end / np.repeat(ticks, ticks)
     new_t = t[end] - back * (t[end] - t[end - 1])
-    new_q = q[end] - back[:, None] * (q[end] - q[end - 1])
+    interpolated = q[end] - back[:, None] * (q[end] - q[end - 1])
+    new_q = np.where(back[:, None] > 0, interpolated, q[end])  # an old row keeps its angles, even after a NaN
     return np.append(t[0], new_t), np.vstack([q[0], new_q]), np.vstack([current[0], current[end]])

@@ -7,13 +7,13 @@ from matplotlib.figure import Figure
 
 from vccm_cmg.plants.gyroscope.model.signals import UNIT
 from vccm_cmg.plants.gyroscope.reports.bands import Bands
-from vccm_cmg.plants.gyroscope.reports.traces import Trace, verdict_lines
+from vccm_cmg.plants.gyroscope.reports.traces import JudgedRun, verdict_lines
 from vccm_cmg.reports.figures import BLUE, COLOURS, GREEN, PURPLE, VERMILION, own_style
 from vccm_cmg.reports.metrics import outcome_text
 from vccm_cmg.reports.text import shortened
 from vccm_cmg.reports.time_figure import BAR_HEIGHT, LEAVES_TUBE, MOST_BARS, Layout, Panel, TimeFigure
 
-# Each panel is named after one of the `curves` of a `Trace`.
+# Each panel is named after one of the `curves` of a `JudgedRun`.
 _WITHOUT_TUBE = {
     "om1": [("q2", "i2"), ("q3", "i3"), ("dq1", "i1"), ("distance", "residual")],
     "om2": [("q4", "q2"), ("dq4", "i2"), ("dq1", "i1"), ("distance", "residual")],
@@ -28,7 +28,7 @@ _LONGEST_RUN_NAME = 40  # letters
 _LEAST_RESIDUAL_SCALE = 1e-3  # N·m; on a finer scale, rounding errors would fill the panel
 
 
-def overview(traces: Sequence[Trace], title: str = "") -> Figure:
+def overview(traces: Sequence[JudgedRun], title: str = "") -> Figure:
     """Draw tracking and currents of runs in one mode: in their tubes, or else with the metric distance.
 
     The verdicts stand under the panels, as a figure is often passed on without the command's text.
@@ -38,7 +38,7 @@ def overview(traces: Sequence[Trace], title: str = "") -> Figure:
     return draw(traces, layouts[traces[0].experiment.scenario.mode], title, caption=verdict_lines(traces))
 
 
-def run_colours(traces: Sequence[Trace]) -> list[str]:
+def run_colours(traces: Sequence[JudgedRun]) -> list[str]:
     """Return each run's colour, which is its law's if the laws tell the runs apart."""
     laws = [trace.experiment.law for trace in traces]
     if len(set(laws)) == len(laws):
@@ -48,10 +48,14 @@ def run_colours(traces: Sequence[Trace]) -> list[str]:
 
 @own_style
 def draw(
-    traces: Sequence[Trace], layout: Layout, title: str = "", height: float = 1.9, caption: Sequence[str] = ()
+    traces: Sequence[JudgedRun],
+    layout: Layout,
+    title: str = "",
+    row_height: float = 1.9,
+    caption: Sequence[str] = (),
 ) -> Figure:
-    """Draw all the runs in each panel of the layout, whose rows are `height` inches tall."""
-    drawing = TimeFigure(layout, title, caption, height)
+    """Draw all the runs in each panel of the layout, whose rows are `row_height` inches tall."""
+    drawing = TimeFigure(layout, title, caption, row_height)
     colours = run_colours(traces)
     for trace, colour in zip(traces, colours, strict=True):
         drawing.name_run(_run_name(trace), colour)
@@ -73,7 +77,7 @@ def draw(
     return drawing.finish()
 
 
-def _run_name(trace: Trace) -> str:
+def _run_name(trace: JudgedRun) -> str:
     name = shortened(trace.label, _LONGEST_RUN_NAME)
     return name if trace.metrics.outcome == "done" else f"{name}, {outcome_text(trace.metrics)}"
 
@@ -85,7 +89,7 @@ def _axis_label(name: str) -> str:
     return f"{name.replace('_', ' ')} ({unit})"
 
 
-def _draw_runs(panel: Panel, name: str, traces: Sequence[Trace], colours: Sequence[str]) -> None:
+def _draw_runs(panel: Panel, name: str, traces: Sequence[JudgedRun], colours: Sequence[str]) -> None:
     """Draw one curve of every run, with its envelope or its tube, and shade where it left the region."""
     for index, (trace, colour) in enumerate(zip(traces, colours, strict=True)):
         may_be_hidden = trace.experiment.law == "lpv_vccm" and len(traces) > 1  # by NPV-VCCM
@@ -112,7 +116,7 @@ def _draw_tube(panel: Panel, name: str, bands: Bands, colour: str) -> None:
         panel.mark(bands.left_at, LEAVES_TUBE)
 
 
-def _draw_references(panel: Panel, name: str, traces: Sequence[Trace], colours: Sequence[str]) -> None:
+def _draw_references(panel: Panel, name: str, traces: Sequence[JudgedRun], colours: Sequence[str]) -> None:
     """Draw one reference in black if the runs share it, and else each in its run's colour."""
     longest = max(traces, key=lambda trace: trace.metrics.duration)
     if all(_same_reference(trace, longest, name) for trace in traces):
@@ -122,20 +126,20 @@ def _draw_references(panel: Panel, name: str, traces: Sequence[Trace], colours: 
             panel.reference(trace.curves[name], colour)
 
 
-def _same_reference(trace: Trace, other: Trace, name: str) -> bool:
+def _same_reference(trace: JudgedRun, other: JudgedRun, name: str) -> bool:
     if trace.experiment.scenario is other.experiment.scenario:
         return True
     return np.array_equal(trace.curves[name].values, other.curves[name].values)
 
 
-def _note_envelopes(panel: Panel, traces: Sequence[Trace]) -> None:
+def _note_envelopes(panel: Panel, traces: Sequence[JudgedRun]) -> None:
     if not any(trace.covered for trace in traces):
         panel.note("no envelope is drawn")
     elif any(trace.passes_envelope for trace in traces):
         panel.note("this loop is sampled, which leaves a floor")
 
 
-def _scale_distance(panel: Panel, traces: Sequence[Trace]) -> None:
+def _scale_distance(panel: Panel, traces: Sequence[JudgedRun]) -> None:
     """Use a logarithmic scale, on which decay at a fixed rate is straight. It spans about six decades."""
     distances = np.concatenate([trace.curves["distance"].values for trace in traces])
     positive = distances[np.isfinite(distances) & (distances > 0)]
@@ -145,7 +149,7 @@ def _scale_distance(panel: Panel, traces: Sequence[Trace]) -> None:
         panel.axes.set_yscale("log")
 
 
-def _scale_signal(panel: Panel, name: str, traces: Sequence[Trace]) -> None:
+def _scale_signal(panel: Panel, name: str, traces: Sequence[JudgedRun]) -> None:
     """Let the runs that did not diverge set the scale, as one that did would flatten them."""
     bounded = [trace.curves[name].values for trace in traces if trace.metrics.outcome != "diverged"]
     if 0 < len(bounded) < len(traces):

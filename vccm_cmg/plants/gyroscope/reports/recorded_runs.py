@@ -11,7 +11,7 @@ from vccm_cmg.plants.gyroscope.recording.replay import TOLERANCE, Replay
 from vccm_cmg.plants.gyroscope.recording.timing import Quantiles, Timing, timing
 from vccm_cmg.plants.gyroscope.reports.bands import Bands
 from vccm_cmg.plants.gyroscope.reports.figures import run_colours
-from vccm_cmg.plants.gyroscope.reports.traces import Trace, trace
+from vccm_cmg.plants.gyroscope.reports.traces import JudgedRun, trace
 from vccm_cmg.reports.figures import own_style
 from vccm_cmg.reports.page import Section
 from vccm_cmg.reports.text import TextTable, number
@@ -40,7 +40,7 @@ class Review:
         version: of the package that made the recording; empty if it is not known.
     """
 
-    trace: Trace
+    trace: JudgedRun
     timing: Timing
     replay: Replay | None
     driver: str | None

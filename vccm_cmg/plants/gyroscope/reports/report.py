@@ -11,7 +11,7 @@ from vccm_cmg.method.gains import certify
 from vccm_cmg.plants.gyroscope.reports.contraction import ZERO_RESIDUAL
 from vccm_cmg.plants.gyroscope.reports.figures import draw
 from vccm_cmg.plants.gyroscope.reports.tables import SETTLING_NOTE, metrics_table
-from vccm_cmg.plants.gyroscope.reports.traces import Trace
+from vccm_cmg.plants.gyroscope.reports.traces import JudgedRun
 from vccm_cmg.plants.gyroscope.synthesis.bounds import performance
 from vccm_cmg.reports.metrics import endings
 from vccm_cmg.reports.page import Block, Listing, Section, write_page
@@ -48,7 +48,7 @@ _ALPHA = (
 )
 
 
-def headline(traces: Sequence[Trace], rig: str = "") -> str:
+def headline(traces: Sequence[JudgedRun], rig: str = "") -> str:
     """Name the scenarios, and the simulated plant that the runs share or else the `rig` that they ran on."""
     scenarios = dict.fromkeys(PurePath(trace.experiment.scenario_name).name for trace in traces)
     plants = {trace.experiment.scenario.plant for trace in traces}
@@ -58,14 +58,19 @@ def headline(traces: Sequence[Trace], rig: str = "") -> str:
     return f"{name}, simulated on the {plants.pop()} plant" if len(plants) == 1 else name
 
 
-def write_report(path: PathLike, traces: Sequence[Trace], title: str, extra: Sequence[Section] = ()) -> None:
-    """Write the page for runs of any modes and lengths. The `extra` sections come before the settings."""
+def write_report(
+    path: PathLike, traces: Sequence[JudgedRun], title: str, extra: Sequence[Section] = ()
+) -> None:
+    """Write the page for runs of any modes and lengths. The `extra` sections come before the settings.
+
+    Each of the `traces` is a run's thinned curves, with its metrics and its verdict.
+    """
     tracking, currents, distances = [], [], []  # a figure for each mode
     for mode in dict.fromkeys(trace.experiment.gains.mode for trace in traces):
         group = [trace for trace in traces if trace.experiment.gains.mode is mode]
         tracking.append(draw(group, _TRACKING[mode.name]))
-        currents.append(draw(group, [[name] for name in mode.inputs], height=1.6))
-        distances.append(draw(group, [["distance"], ["residual"]], height=2.3))
+        currents.append(draw(group, [[name] for name in mode.inputs], row_height=1.6))
+        distances.append(draw(group, [["distance"], ["residual"]], row_height=2.3))
     envelopes = remarks({trace.label: trace.envelope for trace in traces})
     contraction: list[Block] = [*envelopes, *distances, _DISTANCE]
     contraction += [_bounds_table(traces), _ALPHA, *_output_bounds(traces)]
@@ -82,20 +87,20 @@ def write_report(path: PathLike, traces: Sequence[Trace], title: str, extra: Seq
     write_page(path, title, sections)
 
 
-def _verdicts(traces: Sequence[Trace]) -> list[str]:
+def _verdicts(traces: Sequence[JudgedRun]) -> list[str]:
     if len(traces) == 1:
         return [traces[0].verdict]
     return remarks({trace.label: trace.verdict for trace in traces})
 
 
-def _summary(traces: Sequence[Trace]) -> list[Block]:
+def _summary(traces: Sequence[JudgedRun]) -> list[Block]:
     """Describe the scenarios, and put the runs' metrics side by side."""
     descriptions = dict.fromkeys(trace.experiment.scenario.description for trace in traces)
     measured = {trace.label: trace.metrics for trace in traces}
     return [*filter(None, descriptions), metrics_table(measured), *endings(measured), SETTLING_NOTE]
 
 
-def _tubes(traces: Sequence[Trace]) -> list[Section]:
+def _tubes(traces: Sequence[JudgedRun]) -> list[Section]:
     """Return the section with the tubes' premises, or none if no run has a tube."""
     premises = [
         Listing(f"The tube's premises ({trace.label})", "\n".join(trace.bands.premises))
@@ -105,13 +110,13 @@ def _tubes(traces: Sequence[Trace]) -> list[Section]:
     return [Section("Tube", [_TUBE, *premises])] if premises else []
 
 
-def _has_bounds(trace: Trace) -> bool:
+def _has_bounds(trace: JudgedRun) -> bool:
     """Tell whether the design's bounds carry over to this run's law, which must be able to meet C2."""
     law = trace.experiment.law
     return law == "npv_vccm" or (law == "lpv_vccm" and trace.experiment.scenario.mode == "om1")
 
 
-def _bounds_table(traces: Sequence[Trace]) -> TextTable:
+def _bounds_table(traces: Sequence[JudgedRun]) -> TextTable:
     """Return a column for each run, with a cell for each of `_BOUNDS`."""
     columns = []
     for trace in traces:
@@ -131,7 +136,7 @@ def _bound_cells(rate: float, alpha: float) -> tuple[str, str]:
     return at_least(rate) if rate > 0 else "none", at_most(alpha) if alpha < math.inf else "none"
 
 
-def _output_bounds(traces: Sequence[Trace]) -> list[Listing]:
+def _output_bounds(traces: Sequence[JudgedRun]) -> list[Listing]:
     """List the bounds of the paper's Theorem 2, once for each set of gains."""
     label_by_gains = {trace.experiment.gains: trace.label for trace in traces if _has_bounds(trace)}
     listings = []
@@ -141,7 +146,7 @@ def _output_bounds(traces: Sequence[Trace]) -> list[Listing]:
     return listings
 
 
-def _settings(traces: Sequence[Trace]) -> list[Block]:
+def _settings(traces: Sequence[JudgedRun]) -> list[Block]:
     """List each distinct scenario and design once, with the labels of the runs that used it."""
     users: dict[tuple[str, str], list[str]] = {}  # by a listing's title and text
     for trace in traces:

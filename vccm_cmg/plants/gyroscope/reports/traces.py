@@ -14,7 +14,7 @@ from vccm_cmg.reports.text import printable, remarks
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class JudgedRun:
     """All that is shown of one run. It is small, so the run's samples can be freed.
 
     Attributes:
@@ -43,10 +43,10 @@ class Trace:
     bands: Bands | None = None
 
 
-def trace(run: GyroscopeRun, label: str, caveat: str = "", bands: Bands | None = None) -> Trace:
+def trace(run: GyroscopeRun, label: str, caveat: str = "", bands: Bands | None = None) -> JudgedRun:
     """Reduce one run. A `caveat` is the caller's reason why the certificate does not cover it."""
     guarantee = assess(run, caveat)
-    return Trace(
+    return JudgedRun(
         label=printable(label),
         experiment=run.experiment,
         metrics=measure(run),
@@ -61,13 +61,13 @@ def trace(run: GyroscopeRun, label: str, caveat: str = "", bands: Bands | None =
     )
 
 
-def traces(runs: Sequence[GyroscopeRun], bands: Sequence[Bands | None] = ()) -> list[Trace]:
+def traces(runs: Sequence[GyroscopeRun], bands: Sequence[Bands | None] = ()) -> list[JudgedRun]:
     """Reduce several runs, each with its `bands` if those are given, and name them apart."""
     each_run = zip(runs, run_labels(runs), bands or [None] * len(runs), strict=True)
     return [trace(run, label, bands=its_bands) for run, label, its_bands in each_run]
 
 
-def verdict_lines(shown: Sequence[Trace]) -> list[str]:
+def verdict_lines(shown: Sequence[JudgedRun]) -> list[str]:
     """Return the runs' verdicts. Where there are several runs, each line says which it is about."""
     if len(shown) == 1:
         return [f"Verdict: {shown[0].verdict}"]

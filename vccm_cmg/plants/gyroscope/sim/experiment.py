@@ -17,7 +17,7 @@ from vccm_cmg.plants.gyroscope.reference.trajectory import GyroscopeTrajectory, 
 from vccm_cmg.plants.gyroscope.sim.margins import LoopAtRest, UncertaintySizes, margins
 from vccm_cmg.plants.gyroscope.sim.scenario import Scenario
 from vccm_cmg.plants.gyroscope.sim.simulator import SimulatedGyroscope
-from vccm_cmg.plants.gyroscope.sim.uncertainty import UNIT_RIGS, Uncertainty, intervals, named
+from vccm_cmg.plants.gyroscope.sim.uncertainty import CHANGE_PER_PARAMETER, Uncertainty, intervals, named
 from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
 
 _BLOCK = 1 << 14
@@ -81,14 +81,17 @@ class Experiment:
 
         An identified parameter with no interval counts as exact here, and the tube refuses it.
         """
-        if not isinstance(share := self.uncertainty.parameters, str):
+        share = self.uncertainty.parameters
+        if share != "identified":
             nominal = self.plant().machine.rig
             uncertain = np.flatnonzero(nominal[:DRY])  # inertias, viscous friction and motor constants
             return nominal, share * np.diag(nominal)[:, uncertain]
         rig, widths = self.identified, self.intervals()
         dry = rig.dry_friction if self.scenario.plant == "lab" else None
         sizes = np.array([widths.get(name) or 0.0 for name in NAMES])
-        directions = UNIT_RIGS.T * sizes  # a column for each parameter, of the length of its interval
+        directions = (
+            CHANGE_PER_PARAMETER.T * sizes
+        )  # a column for each parameter, scaled by its interval's half-width
         return rig.packed(dry or (0.0,) * 4), np.ascontiguousarray(directions[:, sizes > 0])
 
     def reading_errors(self) -> Array:
@@ -162,8 +165,8 @@ class Experiment:
 
     def _largest_share(self) -> float:
         """Return the largest share by which an inertia or a motor constant may be off."""
-        if not isinstance(share := self.uncertainty.parameters, str):
-            return share
+        if self.uncertainty.parameters != "identified":
+            return self.uncertainty.parameters
         values, widths = named(self.identified.packed()), self.intervals()
         scales = [name for name in widths if name.startswith(("disk", "gimbal", "motor"))]
         return max((widths[name] or 0) / values[name] for name in scales)

@@ -26,10 +26,10 @@ _MOMENTS_OF = (
     (0, 1, 0, 0, 0, 0, 0, 0, 0),
 )
 _SUM_COUNT, _MOMENT_COUNT = SUMS.shape
-UNIT_RIGS = np.zeros((len(NAMES), len(Rig().packed())))
+CHANGE_PER_PARAMETER = np.zeros((len(NAMES), len(Rig().packed())))
 """For each of `NAMES`, the change of `Rig.packed()` that raises it by one and leaves the others."""
-UNIT_RIGS[:_SUM_COUNT, :_MOMENT_COUNT] = _MOMENTS_OF
-UNIT_RIGS[_SUM_COUNT:, _MOMENT_COUNT:] = np.eye(len(NAMES) - _SUM_COUNT)
+CHANGE_PER_PARAMETER[:_SUM_COUNT, :_MOMENT_COUNT] = _MOMENTS_OF
+CHANGE_PER_PARAMETER[_SUM_COUNT:, _MOMENT_COUNT:] = np.eye(len(NAMES) - _SUM_COUNT)
 
 
 def _share_or_identified(value: object) -> float | str:

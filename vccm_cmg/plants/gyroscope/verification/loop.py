@@ -1,8 +1,11 @@
 """One tick of the gyroscope's whole sampled loop, for every case that a problem's uncertainty allows.
 
-The loop's state z is the tracked angles, the coordinates u, the velocity filter's memory, the weighting
-filters, the delayed currents and, where ticks may be missed, the last command. Two angles are kept apart from
-it, as nothing pulls them back. The disk's enters no equation, and is only summed. OM-2's q₂ is in `tilt.py`.
+The loop's state z is the tracked angles, the momentum coordinates u, the velocity filter's memory, the
+weighting filters, the delayed currents and, where ticks may be missed, the last command. Here u is not the
+input: it stands in for the speeds, as `coordinates.py` explains.
+
+Two angles are kept apart from z, as no feedback acts on them. The disk's enters no equation, and is only
+summed. OM-2's q₂ is in `tilt.py`.
 """
 
 import math
@@ -18,6 +21,7 @@ from vccm_cmg.jit import uncompiled
 from vccm_cmg.numerics.affine import CENTRE, ROUNDING, boxes
 from vccm_cmg.numerics.affine_tape import AffineTape
 from vccm_cmg.numerics.zonotope import SOURCES
+from vccm_cmg.plants.gyroscope.model.modes import Mode
 from vccm_cmg.plants.gyroscope.verification import equations
 from vccm_cmg.plants.gyroscope.verification.coordinates import (
     DISK,
@@ -64,7 +68,8 @@ class GyroscopeLoopSet:
         mode, free = problem.mode, free_motion(problem.mode)
         self.signals = problem.limited
         self._exogenous = exogenous
-        self._in_state = [k for k, index in enumerate(free) if index in mode.state_index]  # of q and u
+        # The entries of (q, u) that belong to the state z.
+        self._in_state = [k for k, index in enumerate(free) if index in mode.state_index]
         self._has_filter = problem.cutoff > 0
 
         self._state = state = self._new_state_set(problem)
@@ -73,23 +78,41 @@ class GyroscopeLoopSet:
         self._law = EnclosedLaw(problem)
         self._delivery = Delivery(problem, state)
 
-        # The velocity filter's memory m and gain g, as docs/proof.md defines them.
+        # The velocity filter estimates v⁺ = m·v + g·(the change of the measured angle). So m is the share of
+        # the last estimate that is kept, and g = (1 - m)/period, in 1/s.
         m = uncompiled(filter_memory)(problem.cutoff, problem.period) if self._has_filter else 0.0
         g = (1 - m) / problem.period
-        rig, joints = len(self._parameters), FREE_JOINTS
-        memory = len(state.forms[state.memory])
-        self._readings = AffineTape(
-            partial(equations.readings, mode, g), [rig, joints, joints, memory, joints, joints], [POINT_SIZE]
-        )
-        self._next_state = AffineTape(
-            partial(equations.next_state, mode, g, m), [rig, STATES, STATES, joints, joints], [POINT_SIZE] * 2
-        )
+        self._readings = self._record_readings(mode, g)
+        self._next_state = self._record_next_state(mode, g, m)
 
         start_box = np.column_stack([problem.start, problem.start_errors])[free]
         self._disk_angle = start_box[DISK].copy()  # its (centre, radius)
         self._disk_reading_error = state.radii[state.errors.start + DISK]
         self._tilt: TiltFromMomentum | None = None
         self._begin(problem, start_box, filter_gain=g)
+
+    def _record_readings(self, mode: Mode, g: float) -> AffineTape:
+        """Record the sensors' equations. A call may join neighbouring arguments, such as q and u."""
+        sizes = {
+            "parameters": len(self._parameters),
+            "q": FREE_JOINTS,
+            "u": FREE_JOINTS,
+            "filter memory": FREE_JOINTS if self._has_filter else 0,
+            "angle errors": FREE_JOINTS,
+            "speed errors": FREE_JOINTS,
+        }
+        return AffineTape(partial(equations.readings, mode, g), list(sizes.values()), [POINT_SIZE])
+
+    def _record_next_state(self, mode: Mode, g: float, m: float) -> AffineTape:
+        """Record the step to the next tick, from the old operating point's coordinates to the new one's."""
+        sizes = {
+            "parameters": len(self._parameters),
+            "q and u": STATES,
+            "their change over the tick": STATES,
+            "estimated speeds": FREE_JOINTS,
+            "angle errors": FREE_JOINTS,
+        }
+        return AffineTape(partial(equations.next_state, mode, g, m), list(sizes.values()), [POINT_SIZE] * 2)
 
     def _new_state_set(self, problem: TubeProblem) -> StateSet:
         motors = len(problem.mode.inputs)

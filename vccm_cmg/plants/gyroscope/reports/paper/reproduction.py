@@ -12,7 +12,7 @@ from vccm_cmg.plants.gyroscope.files.designs import load_design
 from vccm_cmg.plants.gyroscope.files.scenarios import load_scenario
 from vccm_cmg.plants.gyroscope.reports.paper import printed
 from vccm_cmg.plants.gyroscope.reports.tables import LAW_NAMES, metrics_table
-from vccm_cmg.plants.gyroscope.reports.traces import Trace, traces
+from vccm_cmg.plants.gyroscope.reports.traces import JudgedRun, traces
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.loop import simulate
 from vccm_cmg.plants.gyroscope.synthesis.make_gains import make_gains
@@ -25,7 +25,7 @@ class Replica:
     """Our runs for one of the paper's figures, by law."""
 
     case: printed.Case
-    traces: dict[str, Trace]
+    traces: dict[str, JudgedRun]
 
     @property
     def title(self) -> str:
