@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vccm_cmg.arrays import Array, Indices
-from vccm_cmg.jit import kernel
+from vccm_cmg.jit import compilable, kernel
 
 Axes = tuple[Array, ...]
 
@@ -38,7 +38,7 @@ class Schedule:
     def __call__(self, sigma: Array) -> Array:
         """Interpolate at one point, or at each row of `sigma`."""
         points = np.ascontiguousarray(sigma, dtype=np.float64).reshape(-1, len(self.axes))
-        return _interpolate(self.packed, points).reshape(*np.shape(sigma)[:-1], *self.table.shape[-2:])
+        return interpolate(self.packed, points).reshape(*np.shape(sigma)[:-1], *self.table.shape[-2:])
 
 
 def grid_points(axes: Sequence[Array]) -> Array:
@@ -48,15 +48,42 @@ def grid_points(axes: Sequence[Array]) -> Array:
 
 @kernel
 def path_mean(schedule: PackedSchedule, start: Array, end: Array, points: int) -> Array:
-    """Return the flattened mean of the table over the line from `start` to `end`, by the midpoint rule.
+    """Return the flattened mean of the table over the line from `start` to `end`, by the midpoint rule."""
+    total = np.zeros(schedule.table.shape[1])
+    rows, weights = _room_for_corners(schedule)
+    _add_path_mean(schedule, start, end, points, rows, weights, total)
+    return total
 
-    At each of the `points`, the table's value is a weighted sum over the corners of the grid's cell there.
-    """
+
+@kernel
+def interpolate(schedule: PackedSchedule, points: Array) -> Array:
+    """Return the flattened table at each row of `points`: its mean over a line of no length."""
+    values = np.zeros((len(points), schedule.table.shape[1]))
+    rows, weights = _room_for_corners(schedule)
+    for k in range(len(points)):
+        _add_path_mean(schedule, points[k], points[k], 1, rows, weights, values[k])
+    return values
+
+
+@compilable
+def _room_for_corners(schedule: PackedSchedule) -> tuple[Indices, Array]:
+    """Return empty arrays for the row of the table, and the weight, of each corner of a cell."""
+    corners = 1 << len(schedule.counts)
+    return np.empty(corners, dtype=np.intp), np.empty(corners)
+
+
+@compilable
+def _add_path_mean(
+    schedule: PackedSchedule,
+    start: Array,
+    end: Array,
+    points: int,
+    rows: Indices,
+    weights: Array,
+    total: Array,
+) -> None:
+    """Add `path_mean` to `total`. The value at each point is a weighted sum over the corners of its cell."""
     knots, counts, table = schedule
-    total = np.zeros(table.shape[1])
-    most_corners = 1 << len(counts)
-    rows = np.empty(most_corners, dtype=np.intp)  # of the table, for each corner
-    weights = np.empty(most_corners)
     for point in range(points):
         corners = 1
         rows[0] = 0
@@ -82,15 +109,3 @@ def path_mean(schedule: PackedSchedule, start: Array, end: Array, points: int) -
             row, weight = rows[k], weights[k]
             for entry in range(len(total)):
                 total[entry] += weight * table[row, entry]
-    return total
-
-
-@kernel
-def _interpolate(schedule: PackedSchedule, points: Array) -> Array:
-    """Return the flattened table at each row of `points`: its mean over a line of no length."""
-    values = np.empty((len(points), schedule.table.shape[1]))
-    for k in range(len(points)):
-        value = path_mean(schedule, points[k], points[k], 1)
-        for entry in range(len(value)):
-            values[k, entry] = value[entry]
-    return values

@@ -8,7 +8,7 @@ import numpy as np
 
 from vccm_cmg.arrays import Array, Indices, Mask
 from vccm_cmg.jit import kernel
-from vccm_cmg.method.schedule import PackedSchedule, Schedule, grid_points, path_mean
+from vccm_cmg.method.schedule import PackedSchedule, Schedule, grid_points, interpolate
 from vccm_cmg.numerics.affine import CENTRE, REMAINDER, ROUNDING, SLOPES, boxes, substitute
 from vccm_cmg.verification.box import RADIUS
 
@@ -132,16 +132,13 @@ def _at_vertices(table: PackedSchedule, cuts: Array, cut_counts: Indices) -> tup
     count = 1
     for axis in range(len(cuts)):
         count *= cut_counts[axis]
-    vertices, values = np.empty((count, len(cuts))), np.empty((count, table.table.shape[1]))
+    vertices = np.empty((count, len(cuts)))
     for vertex in range(count):
         digits = vertex  # its number has one digit for each axis, which picks that axis's cut
         for axis in range(len(cuts)):
             vertices[vertex, axis] = cuts[axis, digits % cut_counts[axis]]
             digits //= cut_counts[axis]
-        value = path_mean(table, vertices[vertex], vertices[vertex], 1)
-        for entry in range(len(value)):
-            values[vertex, entry] = value[entry]
-    return vertices, values
+    return vertices, interpolate(table, vertices)
 
 
 @kernel
