@@ -81,6 +81,54 @@ def test_a_law_with_the_wrong_sign_ends_its_run_as_diverged():
     assert (run.outcome, run.t[-1] < 2, len(run.x)) == ("diverged", True, len(run.t))
 
 
+def test_parts_that_change_their_arguments_or_return_lists_give_the_same_run():
+    class CarelessMotor(Motor):
+        def derivative(self, x, u, parameters, d):
+            slope = super().derivative(x, u, parameters, d).tolist()
+            x[:], u[:] = 7, 7
+            return slope
+
+    class CarelessLaw(StateFeedback):
+        def command(self, x, x_ref, u_ref):
+            x -= x_ref
+            u_ref += self.K @ x
+            x_ref[:] = 7
+            return u_ref.tolist()
+
+    class CarelessRamp(Ramp):
+        def sample(self, t):
+            rows = super().sample(t)
+            t -= 7
+            return ReferenceArrays(rows.x_ref.tolist(), rows.u_ref.tolist())
+
+    careless = run_model(CarelessMotor(), CarelessLaw(), CarelessRamp(), [0.5, 0], 2.0, STEP)
+    np.testing.assert_equal(careless.columns(), motor_run().columns())
+
+
+@pytest.mark.parametrize(
+    ("part", "method", "result", "message"),
+    [
+        (Motor, "derivative", 1.0, "the plant's derivative must be numbers of shape"),
+        (Motor, "derivative", [1.0], "the plant's derivative must be numbers of shape"),
+        (StateFeedback, "command", None, "the law's command must be numbers of shape"),
+        (StateFeedback, "command", [1.0, 2.0], "the law's command must be numbers of shape"),
+        (Ramp, "sample", ([[0, 0]], [[0]]), "must return ReferenceArrays"),
+        (Ramp, "sample", ReferenceArrays([[0]], [[0]]), "x_ref, with a row for each time, must be"),
+        (Ramp, "sample", ReferenceArrays([[0, 0]], 0.2), "u_ref, with a row for each time, must be"),
+        (Ramp, "sample", ReferenceArrays([[0, np.nan]], [[0]]), "the reference is not finite at t = 0 s"),
+    ],
+)
+def test_a_result_of_the_wrong_shape_is_refused_by_name(monkeypatch, part, method, result, message):
+    monkeypatch.setattr(part, method, lambda *arguments: result)
+    with pytest.raises(InputError, match=message):
+        motor_run()
+
+
+def test_a_command_that_is_not_a_number_is_blamed_on_the_law():
+    run = run_model(Motor(), StateFeedback((np.nan, 0)), Ramp(), [0.5, 0], 2.0, STEP)
+    assert (len(run.t), run.cause) == (1, "the law's command is not finite")
+
+
 class Fuse:
     """Clips the voltage to 1 V, and blows at a speed of 1 rad/s."""
 

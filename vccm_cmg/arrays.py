@@ -1,4 +1,4 @@
-"""Array types, and the check that every public function applies to a vector."""
+"""Array types, and the checks of the arrays that users give."""
 
 from typing import Any
 
@@ -24,4 +24,15 @@ def vector(value: ArrayLike, size: int, name: str) -> Array:
         raise InputError(f"{name} must be {size} numbers, but has shape {array.shape}")
     if not np.isfinite(array).all():
         raise InputError(f"{name} must be finite, not {array.tolist()}")
+    return array
+
+
+def shaped(value: ArrayLike, shape: tuple[int, ...], name: str) -> Array:
+    """Return `value` as floats of this shape, finite or not, or raise `InputError` that names it."""
+    try:
+        array = np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError):
+        array = None
+    if array is None or array.shape != shape:
+        raise InputError(f"{name} must be numbers of shape {shape}, not {value!r:.60}")
     return array

@@ -1,5 +1,6 @@
 """The files, metrics, figure and page of a bare `Run` and `Tube`, which belong to neither kind of plant."""
 
+import csv
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from vccm_cmg.core.premises import Premise, Premises
 from vccm_cmg.core.run import Run
 from vccm_cmg.core.signals import Signal, Signals
 from vccm_cmg.core.tube import Tube
+from vccm_cmg.errors import InputError
 from vccm_cmg.files.tables.writers import write_csv, write_mat
 from vccm_cmg.reports.metrics import measure_run
 from vccm_cmg.reports.run_figure import run_figure
@@ -85,7 +87,11 @@ def test_an_angle_and_its_tube_are_drawn_round_the_reference():
     [
         ({"proved": False, "reasons": ("a limit",)}, "only up to t = 4 s; then a limit", ["proved tube"]),
         ({"premises": Premises([Premise("a", "it slips", "failed")])}, "is not proved: it slips", ["tube"]),
-        ({"t": T[:0], "proved": False, "reasons": ("no start",)}, "There is no tube: no start", []),
+        (
+            {"t": T[:0], "low": MIDDLE[:0], "high": MIDDLE[:0], "proved": False, "reasons": ("no start",)},
+            "There is no tube: no start",
+            [],
+        ),
     ],
 )
 def test_a_tube_that_is_no_whole_proof_says_so(changes, words, keys):
@@ -107,3 +113,26 @@ def test_the_page_has_the_outcome_metrics_figure_parameters_and_premises(tmp_pat
         "Assumes: the load is under 1 N·m",
     ):
         assert part in page
+
+
+def test_a_run_outside_its_tube_is_called_so_and_a_whole_turn_is_not_outside():
+    assert TUBE.left_by(replace(RUN, x=RUN.x + np.array([2 * np.pi, 0]))) is None
+    pushed = replace(RUN, u=RUN.u + np.array([[0], [0], [2], [0]]))
+    caption = run_figure(pushed, TUBE).legends[0].get_title().get_text()
+    assert f"which left it at t = {T[2]:g} s, with {SIGNALS.names[2]} outside" in caption
+
+
+@pytest.mark.parametrize(
+    "changes", [{"low": MIDDLE[:, :2]}, {"low": MIDDLE + 9}, {"high": np.nan * MIDDLE}, {"reasons": "wide"}]
+)
+def test_a_malformed_tube_is_refused(changes):
+    with pytest.raises(InputError, match="a tube's"):
+        replace(TUBE, **changes)
+
+
+def test_names_that_clash_with_a_panel_or_have_a_comma_are_drawn_and_written(tmp_path):
+    run = replace(RUN, signals=Signals((Signal("a"), Signal("a error")), (Signal("b,c"),)))
+    assert len(run_figure(run).axes) == 6
+    write_csv(tmp_path / "run.csv", run)
+    header, *rows = csv.reader((tmp_path / "run.csv").read_text().splitlines())
+    assert (header[:4], len(header)) == (["t", "a", "a error", "b,c"], len(rows[0]))

@@ -26,6 +26,10 @@ class Signal:
     high: float = math.inf
     wraps: bool = False
 
+    def __post_init__(self) -> None:
+        if not self.low <= self.high:
+            raise InputError(f"the range of {self.name} must rise, but is [{self.low:g}, {self.high:g}]")
+
     @property
     def width(self) -> float:
         """The width of its range."""

@@ -1,11 +1,16 @@
 """A tube round a run of any plant: bounds on its named signals over time, and what they rest on."""
 
+import math
 from dataclasses import dataclass
+
+import numpy as np
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.core.columns import DataColumn, by_name
 from vccm_cmg.core.premises import Premises
+from vccm_cmg.core.run import Run
 from vccm_cmg.core.signals import Signals
+from vccm_cmg.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -26,6 +31,30 @@ class Tube:
     proved: bool
     reasons: tuple[str, ...]
     premises: Premises
+
+    def __post_init__(self) -> None:
+        shape = len(self.t), len(self.signals.names)
+        if not self.low.shape == self.high.shape == shape:
+            raise InputError(f"a tube's low and high need the shape {shape}: its times, by states and inputs")
+        if not (self.low <= self.high).all():
+            raise InputError("a tube's low must be a number that is at most its high")
+        if isinstance(self.reasons, str) or not isinstance(self.premises, Premises):
+            raise InputError("a tube's reasons must be a tuple of texts, and its premises a Premises")
+
+    def left_by(self, run: Run) -> tuple[float, str] | None:
+        """Return the first of its times at which the run is outside, with a clause on how; or else None."""
+        during_run = (self.t >= run.t[0]) & (self.t <= run.t[-1])
+        t = self.t[during_run]
+        exits = []
+        for column, name in enumerate(self.signals.names):
+            low, high = self.low[during_run, column], self.high[during_run, column]
+            values = np.interp(t, run.t, run.values(name))
+            if self.signals[name].wraps:  # take the turn that starts at the low end
+                values = np.where(np.isfinite(low), low + (values - np.nan_to_num(low)) % math.tau, values)
+            outside = ~((low <= values) & (values <= high))
+            if outside.any():
+                exits.append((float(t[outside.argmax()]), f"{name} outside its bounds"))
+        return min(exits, default=None)
 
     @property
     def until(self) -> float:

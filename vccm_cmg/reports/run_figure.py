@@ -23,7 +23,7 @@ _LABEL_LETTERS = 14  # as many as fit beside one row
 @own_style
 def run_figure(run: Run, tube: Tube | None = None, title: str = "") -> Figure:
     """Draw each state and input with its reference and its error. The caption says what ended early."""
-    caption = [*early_end_lines(run), *(tube_lines(tube) if tube else [])]
+    caption = [*early_end_lines(run), *(tube_lines(tube, run) if tube else [])]
     return draw_run(run, tube, title, caption).finish()
 
 
@@ -67,8 +67,8 @@ def draw_run(
 
 
 def error_panel(name: str) -> str:
-    """Return the name of the panel beside this signal's."""
-    return f"{name} error"
+    """Return the name of the panel beside this signal's. It has a character that no signal's name has."""
+    return f"{name}\0error"
 
 
 def draw_samples(panel: Panel, run: Run, values: Array) -> None:

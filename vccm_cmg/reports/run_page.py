@@ -32,8 +32,8 @@ def write_run_page(
     outcome = early_end_lines(run) or [f"The run reached its end, at t = {run.t[-1]:g} s"]
     sections = [Section("Outcome", outcome), *more_sections]
     if tube:
-        sections.append(Section("Tube", [*tube_lines(tube), *tube.premises.lines()]))
-    sections.append(Section("Metrics", [_metrics_table(run)]))
+        sections.append(Section("Tube", [*tube_lines(tube, run), *tube.premises.lines()]))
+    sections.append(Section("Metrics", [_metrics_table(run), "Errors are absolute values."]))
     sections.append(Section("Signals", [figure or run_figure(run, tube)]))
     if run.parameters:
         rows = [[name, f"{value:g}"] for name, value in run.parameters.items()]

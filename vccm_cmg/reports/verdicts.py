@@ -13,8 +13,17 @@ def early_end_lines(run: Run) -> list[str]:
     return [f"{line}: {run.cause}" if run.cause else line]
 
 
-def tube_lines(tube: Tube) -> list[str]:
-    """Say how far the tube reaches, and what keeps it from being a proof. The run is not compared with it."""
+def tube_lines(tube: Tube, run: Run) -> list[str]:
+    """Say what the tube proves, and whether the run left it."""
+    lines = _proof_lines(tube)
+    if left := tube.left_by(run):
+        time, where = left
+        lines.append(f"It does not hold for this run, which left it at t = {time:g} s, with {where}")
+    return lines
+
+
+def _proof_lines(tube: Tube) -> list[str]:
+    """Say how far the tube reaches, and what keeps it from being a proof."""
     until = at_least(tube.until + 1e-12)  # the time of a tick may lie just under a round number
     reasons = "; ".join(tube.reasons) or "its proof gave out"
     if not len(tube.t):

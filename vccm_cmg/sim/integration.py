@@ -10,10 +10,11 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from itertools import count
+from typing import Any
 
 import numpy as np
 
-from vccm_cmg.arrays import Array
+from vccm_cmg.arrays import Array, shaped
 from vccm_cmg.core.plant import PlantModel
 from vccm_cmg.core.signals import Signal
 from vccm_cmg.errors import JobError
@@ -146,15 +147,19 @@ class HeldPlant:
     ) -> None:
         self._model = model
         self._parameters = model.parameters if parameters is None else parameters
-        self._jacobian = getattr(model, "jacobian", None)
+        self._jacobian: Any = getattr(model, "jacobian", None)
         self._integrator = TickIntegrator(model.signals.states, period)
 
     def advance(self, x: Array, u: Array, d: Array = NO_DISTURBANCE, escaped: StateTest = _never) -> Array:
         """Return the state one period later, as `TickIntegrator.cross` does."""
-        given_jacobian = self._jacobian
 
         def rate(t: float, state: Array) -> Array:
-            return self._model.derivative(state, u, self._parameters, d)
+            """The model gets copies, which it may change in place."""
+            slope = self._model.derivative(state.copy(), u.copy(), self._parameters, d.copy())
+            return shaped(slope, state.shape, "the plant's derivative")
 
-        jacobian = given_jacobian and (lambda t, state: given_jacobian(state, u, self._parameters, d))
-        return self._integrator.cross(x, rate, jacobian, escaped)
+        def jacobian(t: float, state: Array) -> Array:
+            slopes = self._jacobian(state.copy(), u.copy(), self._parameters, d.copy())
+            return shaped(slopes, (len(state), len(state)), "the plant's jacobian")
+
+        return self._integrator.cross(x, rate, jacobian if self._jacobian else None, escaped)

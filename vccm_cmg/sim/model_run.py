@@ -14,6 +14,7 @@ from vccm_cmg.core.run import Run
 from vccm_cmg.core.signals import Signals
 from vccm_cmg.errors import InputError
 from vccm_cmg.schema import Positive, Schema, suggestion
+from vccm_cmg.sim.checked import CheckedLaw, CheckedTrajectory
 from vccm_cmg.sim.integration import HeldPlant, IntegrationError, StateTest
 from vccm_cmg.sim.loop import close_loop
 
@@ -60,22 +61,28 @@ def run_model(
 
     Returns:
         The run. Its outcome is "done"; or "diverged", if an error passed 1000 widths of its state's range and
-        1000 times the start's; or "integrator failed", if nothing is known past its last tick.
+        1000 times the start's; or "integrator failed", if nothing is known past its last tick. A state with
+        no range never counts as diverged, and an input's range limits nothing without a `supervisor`.
+
+    Raises:
+        InputError: if the model, the law or the reference returns an array of the wrong shape.
     """
     signals = model.signals
+    if not (signals.states and signals.inputs):
+        raise InputError("a plant needs at least one state and one input")
     t, step = tick_times(duration, step)
     values = _with_changes(model.parameters, parameters or {})
     x = vector(start, len(signals.states), "start")
-    watched = _DivergenceWatch(signals, trajectory, x)
+    watched = _DivergenceWatch(signals, CheckedTrajectory(trajectory, signals), x)
     plant = IntegratedPlant(HeldPlant(model, step, values), x, len(t) - 1, watched.escaped)
 
     def disturbance_rows(first: int, count: int) -> Array:
         if disturbance is None:
             return np.zeros((count, 0))
-        return np.array([disturbance(now) for now in t[first : first + count].tolist()])
+        return np.array([np.atleast_1d(disturbance(now)) for now in t[first : first + count].tolist()], float)
 
     supervisor = supervisor or Unsupervised()
-    record = close_loop(signals, plant, law, supervisor, watched, disturbance_rows, t)
+    record = close_loop(signals, plant, CheckedLaw(law, signals), supervisor, watched, disturbance_rows, t)
     return Run(
         signals=signals,
         t=record.t,
@@ -129,6 +136,9 @@ class IntegratedPlant:
         return self._state
 
     def advance(self, u: Array, d: Array) -> Array:
+        if not np.isfinite(u).all():
+            self.outcome, self.cause = INTEGRATOR_FAILED, "the law's command is not finite"
+            return u
         if self._steps_left == 0:
             return u
         self._steps_left -= 1

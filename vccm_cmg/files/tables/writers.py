@@ -1,5 +1,7 @@
 """Write a run or a tube of any plant as a CSV file or a MATLAB file."""
 
+import csv
+import io
 from collections.abc import Mapping, Sequence
 from typing import BinaryIO
 
@@ -42,7 +44,9 @@ def write_mat(path: PathLike, record: Run | Tube) -> Renamed:
 
 def put_csv(stream: BinaryIO, columns: Mapping[str, Array]) -> None:
     """Write a line of the columns' names, and under it their numbers to full precision."""
-    stream.write(",".join(columns).encode() + b"\n")
+    header = io.StringIO()
+    csv.writer(header, lineterminator="\n").writerow(columns)  # which quotes a name that has a comma
+    stream.write(header.getvalue().encode())
     length = max(map(len, columns.values()))
     for first in range(0, length, _ROWS_AT_ONCE):
         block = slice(first, first + _ROWS_AT_ONCE)
