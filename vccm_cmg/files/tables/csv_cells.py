@@ -64,7 +64,7 @@ class DecimalMarks:
 
 
 class CellReader:
-    """Reads the cells of one file. `stated` gains each signal of which a cell states the unit."""
+    """Reads the cells of one file. `with_stated_unit` gains each signal of which a cell states the unit."""
 
     def __init__(self, wanted: WantedSignals, columns: list[SelectedColumn], separator: str) -> None:
         self.wanted = wanted

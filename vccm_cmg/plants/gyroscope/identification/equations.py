@@ -302,8 +302,7 @@ def _regressor(t: Array, q: Array) -> Array:
     """Return the unfiltered regressor, by instant, joint and parameter. The motors' columns are zero.
 
     The torque is linear in θ, so column k is the torque of `CHANGE_PER_PARAMETER[k]`. That is the rig
-    whose parameter k is one,
-    and whose others are zero.
+    whose parameter k is one, and whose others are zero.
     """
     spline = make_interp_spline(t, q, k=5)
     q, dq, ddq = map(np.ascontiguousarray, (q, spline(t, nu=1), spline(t, nu=2)))

@@ -1,6 +1,6 @@
 """The parameter vector θ of a rig, and the way from θ back to a rig.
 
-θ is in the order of `gyroscope.parameters.NAMES`. With j a joint's index from 0, it has:
+θ is in the order of `NAMES` in `model/parameters.py`. With j a joint's index from 0, it has:
 
     j                 the joint's inertia with the gimbals level, kg·m²; `DISK` is the first
     TILT_C, and next  the inertia that tilting gimbal C, or B, adds about the frame's axis, kg·m²

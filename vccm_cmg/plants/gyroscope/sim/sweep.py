@@ -1,17 +1,14 @@
 """Seeded Monte Carlo runs. Run number k depends on the seed and on k alone, never on the workers."""
 
-import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, TypeVar
 
-import joblib
 import numpy as np
 from pydantic import Field
 
-from vccm_cmg.errors import InputError, JobError, VccmError
+from vccm_cmg.errors import VccmError
 from vccm_cmg.plants.gyroscope.model.signals import ANGLES, MOTION
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.lab import Mismatch
@@ -19,9 +16,9 @@ from vccm_cmg.plants.gyroscope.sim.loop import simulate
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
 from vccm_cmg.plants.gyroscope.sim.scenario import Scenario
 from vccm_cmg.schema import NON_NEGATIVE, Angle, Number, Schema, Speed, Torque, Whole
+from vccm_cmg.workers import cluster, in_parallel
 
 Measure = TypeVar("Measure")
-_CONNECT_SECONDS = 10
 
 
 class Spread(Schema):
@@ -88,18 +85,9 @@ def sweep(
     Raises:
         JobError: if the workers cannot be reached, or are lost.
     """
-    tasks = (joblib.delayed(_trial)(experiment, spread, index, measure) for index in indices)
-    with _backend(scheduler):
-        results = joblib.Parallel(-1 if scheduler else workers, return_as="generator_unordered")(tasks)
-        try:
-            for result in results:  # noqa: UP028 - `yield from` would close it outside the filter below
-                yield result
-        except (BrokenExecutor, CancelledError, OSError) as error:
-            raise JobError(f"a worker or the scheduler was lost ({type(error).__name__})") from None
-        finally:
-            with warnings.catch_warnings():  # joblib warns of the runs that an early stop cancels
-                warnings.simplefilter("ignore", UserWarning)
-                results.close()
+    tasks = (partial(_trial, experiment, spread, index, measure) for index in indices)
+    with cluster(scheduler):
+        yield from in_parallel(tasks, -1 if scheduler else workers, ordered=False)
 
 
 def _trial(
@@ -111,33 +99,3 @@ def _trial(
     except VccmError as error:
         return index, error
     return index, measure(run)
-
-
-@contextmanager
-def _backend(scheduler: str | None) -> Iterator[None]:
-    """Within the block, have joblib use this Dask scheduler's workers, which must have our version."""
-    if not scheduler:
-        yield
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("a sweep on a cluster needs Dask: pip install 'dask[distributed]'") from None
-    try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS)
-    except (ValueError, TypeError, IndexError):
-        raise InputError(f"{scheduler!r} is not a scheduler's address; write tcp://HOST:PORT") from None
-    except OSError:
-        raise JobError(f"no Dask scheduler answered at {scheduler}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
-        except TimeoutError:
-            raise JobError(f"the Dask scheduler at {scheduler} has no workers") from None
-        versions: Any = client.get_versions(packages=["vccm_cmg"])
-        ours = versions["client"]["packages"]["vccm_cmg"]
-        for worker, found in versions["workers"].items():
-            if (theirs := found["packages"]["vccm_cmg"]) != ours:
-                raise JobError(f"the Dask worker {worker} needs vccm_cmg {ours}, but has {theirs or 'none'}")
-        with joblib.parallel_config(backend="dask", client=client):
-            yield
