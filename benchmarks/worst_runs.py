@@ -15,9 +15,10 @@ from vccm_cmg.arrays import Array
 from vccm_cmg.jit import kernel
 from vccm_cmg.plants.gyroscope.control import laws
 from vccm_cmg.plants.gyroscope.identification.parameters import parameters_of, rig_with
-from vccm_cmg.plants.gyroscope.model.parameters import NAMES
+from vccm_cmg.plants.gyroscope.model.parameters import NAMES, SUMS
 from vccm_cmg.plants.gyroscope.model.rig import UNBALANCE, Rig
 from vccm_cmg.plants.gyroscope.sim.lab import ASSUMED_DRY_FRICTION
+from vccm_cmg.plants.gyroscope.sim.uncertainty import CHANGE_PER_PARAMETER
 from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
 
 SUBSTEPS = 3
@@ -50,12 +51,19 @@ def draw(tube: GyroscopeTube, seed: int, beyond: float = 1.0) -> Case:
     def signs(*shape: int) -> Array:
         return beyond * (random.choice([-1.0, 1.0], shape) if seed % 4 else random.uniform(-1, 1, shape))
 
-    share = known.parameters
+    share, own = known.share_for_all, known.own_shares
+    dry = (lab.dry_friction or rig.dry_friction or ASSUMED_DRY_FRICTION) if lab else (0.0,) * 4
+    centre = rig.changed(dry_friction=dry)
     if share == "identified":
-        rig, share = _within_intervals(experiment.identified, signs), 0.0
+        centre = experiment.identified
+        rig, share = _within_intervals(centre, signs), 0.0
+        dry = (lab.dry_friction or rig.dry_friction or ASSUMED_DRY_FRICTION) if lab else dry
     bodies = np.array([getattr(rig.inertia, body) for body in "ABCD"]) * (1 + share * signs(4, 3))
     joints = np.array([rig.viscous_friction, rig.motor_constant]) * (1 + share * signs(2, 4))
-    dry = (lab.dry_friction or rig.dry_friction or ASSUMED_DRY_FRICTION) if lab else np.zeros(4)
+    others = np.concatenate([*joints, dry, rig.packed()[UNBALANCE:]])  # as in NAMES, after the six sums
+    for name, value in zip(NAMES, parameters_of(centre), strict=True):
+        if name in own:
+            _set_parameter(bodies, others, name, value * (1 + own[name] * signs(1)[0]), known.share_for_all)
     sizes = np.zeros((3, 4))
     sizes[0] = known.load
     if lab:
@@ -66,9 +74,21 @@ def draw(tube: GyroscopeTube, seed: int, beyond: float = 1.0) -> Case:
     burst = random.integers(window) + np.arange(known.missed) * random.choice([1, 1, 7])
     late[np.isin(np.arange(len(late)) % window, burst % window)] = 1
     start = experiment.start() + known.start.array() * signs(8) * np.tile(free, 2)
-    a2, b2, a3, b3, *steady = rig.packed()[UNBALANCE:]
+    viscous, motor, dry, (a2, b2, a3, b3), steady = others.reshape(5, 4)
     bodies = np.vstack([bodies, [-b3, 0, a2 - a3], [0, b2, -a2]])
-    return Case(bodies, np.vstack([joints, dry, steady]), start, sizes * free, habits, late)
+    return Case(bodies, np.vstack([viscous, motor, dry, steady]), start, sizes * free, habits, late)
+
+
+def _set_parameter(bodies: Array, others: Array, name: str, value: float, share_for_all: object) -> None:
+    """Give one parameter its value. The other sums of moments stay, unless it is J_D beside a share."""
+    index = NAMES.index(name)
+    if index >= len(SUMS):
+        others[index - len(SUMS)] = value
+    elif name == "disk" and share_for_all != "identified":
+        bodies[3, 1] = value
+    else:
+        moments = bodies.reshape(-1)[2:-1]  # a view of K_A to J_D
+        moments += (value - SUMS[index] @ moments) * CHANGE_PER_PARAMETER[index, : len(moments)]
 
 
 def _within_intervals(rig: Rig, signs: Callable[[int], Array]) -> Rig:

@@ -36,8 +36,8 @@ def run(arguments: argparse.Namespace) -> Result:
     scenario = experiment.scenario
     moves = []
     if isinstance(scenario.reference, Planned):
-        for stage, move in enumerate(scenario.reference.moves(experiment.setting())):
-            start = stage * scenario.reference.hold
+        planned = scenario.reference
+        for start, move in zip(planned.starts, planned.moves(experiment.setting()), strict=True):
             peaks = _peaks(move)
             moves.append({"start": start, "duration": move.duration, "goal": move.goal, "peak": peaks})
             lines.append(f"At {start:g} s, to {_listed(move.goal, 4)} in {move.duration:.2f} s")

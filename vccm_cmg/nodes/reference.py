@@ -14,6 +14,7 @@ from vccm_cmg.plants.gyroscope.hardware.preflight import with_hardware
 from vccm_cmg.plants.gyroscope.hardware.settings import LOOPS
 from vccm_cmg.plants.gyroscope.reference.live import LiveReference
 from vccm_cmg.plants.gyroscope.reference.outline import Outline
+from vccm_cmg.plants.gyroscope.reference.planned import Planned
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.ros.loop.experiment_choice import declare_experiment
 from vccm_cmg.ros.loop.move_action import GoalServer
@@ -45,7 +46,9 @@ class ReferenceNode(BaseNode):
             self.get_logger().info(f"the reference is {coverage.text()}")
         else:
             self.get_logger().warning(f"the reference is {coverage.text()}")
-        self._live = LiveReference(experiment.setting(), experiment.trajectory())
+        settings = experiment.scenario.reference
+        move_time = max(settings.move_time) if isinstance(settings, Planned) and settings.move_time else None
+        self._live = LiveReference(experiment.setting(), experiment.trajectory(), move_time)
         self._run = 0  # the id of the run that `_live` is in
         outline = Outline.of(experiment.trajectory(), experiment.scenario.step, experiment.scenario.ticks)
         self._outline = Reference(step=outline.spacing)

@@ -40,10 +40,14 @@ class LiveReference:
 
     Samples that were handed out never change. So a move is planned from an instant a little after the last
     of them, and if they have passed that instant when the plan comes, it is made again from further ahead.
+
+    With `move_time`, the move to a goal lasts that many seconds, or longer if the limits need it.
     """
 
-    def __init__(self, setting: Setting, trajectory: GyroscopeTrajectory) -> None:
-        self.setting, self._original = setting, trajectory
+    def __init__(
+        self, setting: Setting, trajectory: GyroscopeTrajectory, move_time: float | None = None
+    ) -> None:
+        self.setting, self._original, self._move_time = setting, trajectory, move_time
         self._worker: Background | None = None
         self._cache = Reference()
         self._cache_first_tick = 0
@@ -134,7 +138,7 @@ class LiveReference:
         dq = np.array([state.dq for state in self._measured])
         conserved = float(momentum(self.setting.rig, q, dq).mean())
         origin = self._chain.sample(np.array([self._move_start]))[0]
-        worker.ask(_take_over, self.setting, origin, conserved, self._goal)
+        worker.ask(_take_over, self.setting, origin, conserved, self._goal, self._move_time)
 
     def _splice(self, move: Move, start: float) -> Splice:
         """Make `move` the reference from the time `start` on, and forget the parts that have ended."""

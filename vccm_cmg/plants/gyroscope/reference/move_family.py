@@ -33,6 +33,8 @@ _GUESSED_DURATIONS = 40
 _DISK_SCALE = 20.0  # rad/s of the disk that count as one radian of a gimbal
 # Three ways to weigh speed, acceleration and jerk, for three smooth guesses. z counts from the last.
 _SMOOTHNESS_WEIGHTS = ((1, 0.03, 1e-4), (1, 0.3, 0.01), (0, 1, 0.1))
+_RAMP_TIME = 0.25  # s; τ of a steady move
+_LEAST_RAMP = 0.05  # of the duration; the splines ripple if they must follow a shorter one
 
 _COEFFICIENTS = SPANS + DEGREE
 _FIXED = len(ORDERS)  # coefficients at each end: one for the value, and one for each of three derivatives
@@ -119,6 +121,17 @@ class MoveFamily:
         fixed = self._fixed_coefficients(durations) / self._scale
         offsets = [(fixed @ (fill - self._origin)).reshape(len(durations), -1) for fill in self._smoothest]
         return np.column_stack([np.vstack(offsets), np.tile(np.log(durations), len(offsets))])
+
+    def steady(self, duration: float) -> Array:
+        """Return the z of the move of this duration that keeps each signal's speed steady between two ramps.
+
+        It minimises ∫ speed² + (τ·acceleration)² + (τ²·jerk/2)² dt. The first term alone gives a constant
+        speed. With the others the speed rises to it as a critically damped lag, in about 3τ.
+        """
+        ramp = max(_RAMP_TIME / duration, _LEAST_RAMP)  # τ in normalised time
+        fill = _smoothest_fill(self._free, (1, ramp, ramp**2 / 2))
+        fixed = self._fixed_coefficients(np.array([duration]))[0] / self._scale
+        return np.append(fixed @ (fill - self._origin), math.log(duration))
 
     def _fixed_coefficients(self, durations: Array) -> Array:
         """Return for each duration the coefficients that the start and the goal fix; the others are zero."""

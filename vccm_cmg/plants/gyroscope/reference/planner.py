@@ -11,10 +11,11 @@ from vccm_cmg.formatting import at_least, at_most
 from vccm_cmg.plants.gyroscope.control.reference import Reference
 from vccm_cmg.plants.gyroscope.model.momentum import frame_motion, reach, rest_tilt, tilt_motion
 from vccm_cmg.plants.gyroscope.model.signals import MOTION, UNIT
+from vccm_cmg.plants.gyroscope.reference.gentle import gentle_move
 from vccm_cmg.plants.gyroscope.reference.motion import DQ1, DQ4, Q1, Q2, Q4, joint_of
 from vccm_cmg.plants.gyroscope.reference.move import LIMITED, Move, hard_limits, limited, planning_limits
 from vccm_cmg.plants.gyroscope.reference.move_family import MoveFamily
-from vccm_cmg.plants.gyroscope.reference.search import quickest_move
+from vccm_cmg.plants.gyroscope.reference.search import quickest
 from vccm_cmg.plants.gyroscope.reference.trajectory import Setting
 
 _CHECKED_INSTANTS = 2000
@@ -22,10 +23,16 @@ _ROUNDING = 1e-12  # by which a goal may pass a limit
 _OVERRUN = 0.02  # of a range: how much further a start outside it may be carried before it turns back
 
 
-def plan(setting: Setting, goal: Mapping[str, float] | None, ddq: Array | None = None) -> Move:
-    """Return a quick move from `setting.start`, with the accelerations `ddq`, to rest at `goal`.
+def plan(
+    setting: Setting,
+    goal: Mapping[str, float] | None,
+    ddq: Array | None = None,
+    move_time: float | None = None,
+) -> Move:
+    """Return a move from `setting.start`, with the accelerations `ddq`, to rest at `goal`.
 
     A tracked signal that the goal omits ends at its start value. With no goal, it is a smooth stop.
+    The move is as quick as the limits allow. With `move_time` it lasts that long, if they allow it.
 
     Raises:
         InfeasibleError: with the reason, if the goal is out of reach or no move keeps within the limits.
@@ -35,14 +42,25 @@ def plan(setting: Setting, goal: Mapping[str, float] | None, ddq: Array | None =
         target = np.array([goal.get(name, setting.start_of(name)) for name in setting.mode.tracked])
         require_reachable(setting, dict(zip(setting.mode.tracked, target.tolist(), strict=True)))
     start_derivatives = _start_derivatives(setting, np.zeros(4) if ddq is None else ddq)
-    move = quickest_move(MoveFamily(setting, start_derivatives, target))
+    family = MoveFamily(setting, start_derivatives, target)
+    if move_time is None or goal is None:
+        z = quickest(family)
+        move = None if z is None else family.move(z)
+    else:
+        move = gentle_move(family, move_time)
     if move is None:
         raise InfeasibleError("no move can start from this state; slow the gimbals or spin the disk up first")
     _require_within_limits(move)
     return move
 
 
-def take_over(setting: Setting, now: Reference, conserved: float, goal: Mapping[str, float] | None) -> Move:
+def take_over(
+    setting: Setting,
+    now: Reference,
+    conserved: float,
+    goal: Mapping[str, float] | None,
+    move_time: float | None = None,
+) -> Move:
     """Plan from the instant `now` of another reference, so that no tracked angle or speed jumps.
 
     In OM-2, q2 is not tracked: it starts where the measured `conserved` quantity puts it.
@@ -59,7 +77,7 @@ def take_over(setting: Setting, now: Reference, conserved: float, goal: Mapping[
         low, high = planning_limits(setting)
         nearest_rest = {name: np.clip(start[k], low[k], high[k]) for k, name in enumerate(MOTION)}
         goal = {**nearest_rest, **goal}
-    return plan(replace(setting, start=start), goal, now.ddq)
+    return plan(replace(setting, start=start), goal, now.ddq, move_time)
 
 
 def require_reachable(setting: Setting, goal: Mapping[str, float]) -> None:

@@ -14,7 +14,6 @@ import numpy as np
 from scipy import sparse
 
 from vccm_cmg.arrays import Array
-from vccm_cmg.plants.gyroscope.reference.move import Move
 from vccm_cmg.plants.gyroscope.reference.move_family import LOG_DURATION, MoveFamily, roughness_terms
 
 _PENALTY = 30.0  # passing a limit by 1% costs as much as 30% more time
@@ -35,8 +34,8 @@ class _Linearised(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def quickest_move(family: MoveFamily) -> Move | None:
-    """Return the best move that was met, or None if no guess is possible. The caller checks its limits."""
+def quickest(family: MoveFamily) -> Array | None:
+    """Return the z of the best move that was met, or None if no guess is possible. Check its limits."""
     guesses = family.guesses()
     excesses = family.excess(guesses)
     if not np.isfinite(excesses).any():
@@ -65,7 +64,7 @@ def quickest_move(family: MoveFamily) -> Move | None:
         is_shortest = z[LOG_DURATION] < math.log(family.shortest) + 0.01
         radius = _next_radius(radius, step[LOG_DURATION], is_shortest)
         last_excess = excess
-    return family.move(best)
+    return best
 
 
 def _merit(log_duration: Array, excess: Array) -> Array:

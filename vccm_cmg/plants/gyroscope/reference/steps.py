@@ -20,6 +20,7 @@ def _listed(value: Any) -> Any:
 
 Angles = Annotated[tuple[Angle, ...], BeforeValidator(_listed), Field(min_length=1)]
 Speeds = Annotated[tuple[Speed, ...], BeforeValidator(_listed), Field(min_length=1)]
+Durations = Annotated[tuple[Annotated[Time, POSITIVE], ...], BeforeValidator(_listed), Field(min_length=1)]
 
 
 class SetPoints(PerSignal[Angles, Speeds]):
@@ -42,15 +43,15 @@ class SetPoints(PerSignal[Angles, Speeds]):
         """Return the value of each given signal in one stage."""
         return {name: values[stage if len(values) > 1 else 0] for name, values in self.given().items()}
 
-    def stage(self, t: Array) -> Any:
-        """Return the index of the stage that each time falls in."""
-        return np.minimum(np.floor(t / self.hold + 1e-9), self.stages - 1).astype(np.intp)
-
 
 class Steps(SetPoints):
     """Jump from each set-point to the next."""
 
     type: Literal["steps"] = "steps"
+
+    def stage(self, t: Array) -> Any:
+        """Return the index of the stage that each time falls in."""
+        return np.minimum(np.floor(t / self.hold + 1e-9), self.stages - 1).astype(np.intp)
 
     def trajectory(self, setting: Setting) -> "StepTrajectory":
         return StepTrajectory(self, setting)

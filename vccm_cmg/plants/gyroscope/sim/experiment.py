@@ -11,13 +11,19 @@ from vccm_cmg.errors import InputError, JobError
 from vccm_cmg.plants.gyroscope.control.controller import GyroscopeController, controller_name
 from vccm_cmg.plants.gyroscope.control.supervisor import GyroscopeSupervisor, Limits
 from vccm_cmg.plants.gyroscope.model.parameters import NAMES
-from vccm_cmg.plants.gyroscope.model.rig import DRY, STEADY, Rig
+from vccm_cmg.plants.gyroscope.model.rig import STEADY, Rig
 from vccm_cmg.plants.gyroscope.reference.check import Coverage, check
 from vccm_cmg.plants.gyroscope.reference.trajectory import GyroscopeTrajectory, Room, Setting
 from vccm_cmg.plants.gyroscope.sim.margins import LoopAtRest, UncertaintySizes, margins
 from vccm_cmg.plants.gyroscope.sim.scenario import Scenario
 from vccm_cmg.plants.gyroscope.sim.simulator import SimulatedGyroscope
-from vccm_cmg.plants.gyroscope.sim.uncertainty import CHANGE_PER_PARAMETER, Uncertainty, intervals, named
+from vccm_cmg.plants.gyroscope.sim.uncertainty import (
+    CHANGE_PER_PARAMETER,
+    Uncertainty,
+    intervals,
+    named,
+    spread_of_shares,
+)
 from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
 
 _BLOCK = 1 << 14
@@ -73,19 +79,26 @@ class Experiment:
         return own if own and own.intervals else self.gains.design.rig
 
     def intervals(self) -> dict[str, float | None]:
-        """Return the half-width of each identified parameter that plays a part; None where it has none."""
-        return intervals(self.identified, self.gains.mode, dry=self.scenario.plant == "lab")
+        """Return the half-width of each identified parameter that plays a part; None where it has none.
+
+        A parameter's own share replaces its interval.
+        """
+        rig, own_shares = self.identified, self.uncertainty.own_shares
+        widths = intervals(rig, self.gains.mode, dry=self.scenario.plant == "lab")
+        values = named(rig.packed(rig.dry_friction or (0.0,) * 4))
+        return widths | {
+            name: share * abs(values[name]) for name, share in own_shares.items() if name in widths
+        }
 
     def parameter_set(self) -> tuple[Array, Array]:
         """Return `nominal` and `spread`: a packed plant is nominal + spread @ θ, with every |θ| at most 1.
 
         An identified parameter with no interval counts as exact here, and the tube refuses it.
         """
-        share = self.uncertainty.parameters
+        share = self.uncertainty.share_for_all
         if share != "identified":
             nominal = self.plant().machine.rig
-            uncertain = np.flatnonzero(nominal[:DRY])  # inertias, viscous friction and motor constants
-            return nominal, share * np.diag(nominal)[:, uncertain]
+            return nominal, spread_of_shares(nominal, share, self.uncertainty.own_shares)
         rig, widths = self.identified, self.intervals()
         dry = rig.dry_friction if self.scenario.plant == "lab" else None
         sizes = np.array([widths.get(name) or 0.0 for name in NAMES])
@@ -165,10 +178,12 @@ class Experiment:
 
     def _largest_share(self) -> float:
         """Return the largest share by which an inertia or a motor constant may be off."""
-        if self.uncertainty.parameters != "identified":
-            return self.uncertainty.parameters
+        kinds, stated = ("disk", "gimbal", "motor"), self.uncertainty
+        if stated.share_for_all != "identified":
+            own = [share for name, share in stated.own_shares.items() if name.startswith(kinds)]
+            return max([stated.share_for_all, *own])
         values, widths = named(self.identified.packed()), self.intervals()
-        scales = [name for name in widths if name.startswith(("disk", "gimbal", "motor"))]
+        scales = [name for name in widths if name.startswith(kinds)]
         return max((widths[name] or 0) / values[name] for name in scales)
 
     def setting(self) -> Setting:

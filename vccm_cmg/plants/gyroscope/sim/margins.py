@@ -115,7 +115,8 @@ class UncertaintySizes:
         """Bound the torque on each joint that the law does not cancel, in N·m."""
         dry = slice(DRY, DRY + 4)
         torques = self.nominal[dry] + self.radius[dry] + self.radius[STEADY:] + self.stated.load
-        if self.stated.parameters == "identified":  # the disk's two frictions look alike, so each is vague
+        if self.stated.share_for_all == "identified":
+            # The disk's two frictions look alike, so each is vague.
             torques[0] += self.radius[VISCOUS] * disk_speed
         on_gimbals_c_and_b = self.radius[UNBALANCE:STEADY].reshape(2, 2).sum(axis=1)
         torques[1:3] += on_gimbals_c_and_b

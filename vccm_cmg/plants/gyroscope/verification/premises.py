@@ -5,6 +5,7 @@ import numpy as np
 from vccm_cmg.arrays import Array
 from vccm_cmg.core.premises import Premise, Premises
 from vccm_cmg.formatting import at_least
+from vccm_cmg.plants.gyroscope.model.parameters import FORMULAS
 from vccm_cmg.plants.gyroscope.model.rig import DRY, STEADY, UNBALANCE
 from vccm_cmg.plants.gyroscope.model.signals import MOTION, UNIT
 from vccm_cmg.plants.gyroscope.verification.problem import TubeProblem, free_motion
@@ -18,7 +19,7 @@ _ON_RIG = (
 def premises(problem: TubeProblem) -> Premises:
     """Return the premises of the problem's tube. All are the user's to keep."""
     noisy = problem.lab or any(each.type == "noise" for each in problem.disturbances)
-    within = _parameters(problem)
+    within = _parameters(problem) + _own_shares(problem)
     stated = {
         "start": _start(problem),
         "parameters": f"the plant is the rigid model with {within}, and its locked gimbal is at zero",
@@ -40,6 +41,21 @@ def _parameters(problem: TubeProblem) -> str:
     if problem.stated_parameters == 0:
         return "exactly its parameters"
     return _within_share(problem.parameters.nominal, problem.stated_parameters)
+
+
+def _own_shares(problem: TubeProblem) -> str:
+    """Name the parameters that have a share of their own, as exceptions to what holds for all."""
+    if not problem.own_shares:
+        return ""
+    shares = ", ".join(
+        f"{name}{f' = {FORMULAS[name]}' if name in FORMULAS else ''} is within ±{100 * share:g}%"
+        for name, share in problem.own_shares.items()
+    )
+    has_sum = problem.stated_parameters != "identified" and problem.own_shares.keys() & FORMULAS.keys() - {
+        "disk"
+    }
+    others = " (the other sums of moments in the inertia matrix keep their ranges)" if has_sum else ""
+    return f", except that {shares}{others}"
 
 
 def _within_share(rig: Array, share: float) -> str:
@@ -76,6 +92,8 @@ def _torques(problem: TubeProblem) -> str:
     if dry_friction.any():
         exactly = ", ".join(f"{size:.6g}" for size in dry_friction)
         give = ", give or take its intervals," if problem.stated_parameters == "identified" else ""
+        if not give and any(name.startswith("dry") for name in problem.own_shares):
+            give = ", give or take its shares,"
         others.append(f"dry friction, of ({exactly}) N·m{give} while a joint moves and up to that at rest")
     if loads.any():
         others.append(f"loads up to {_sizes(loads)} N·m")

@@ -40,7 +40,8 @@ class TubeProblem:
         hands_over: whether the run begins with the hand-over from the supervisor's hold.
         start: (q, dq) at t = 0, and `start_errors` how far each entry may be off.
         parameters: the plants, as `Rig.packed()`.
-        stated_parameters: the scenario's `uncertainty.parameters`, from which the premises word that set.
+        stated_parameters: the scenario's share for all parameters, and `own_shares` those that it gives by
+            name. The premises word the set from them.
         outside_intervals: the simulated plant's parameters that lie outside `identified` intervals.
         reading_errors: a bound on the error of each angle's reading, and on the noise added to each speed's.
         cutoff: that of the filter that estimates the speeds, in Hz; 0 if they are read directly.
@@ -68,6 +69,7 @@ class TubeProblem:
     start_errors: Array
     parameters: ParameterSet
     stated_parameters: float | Literal["identified"]
+    own_shares: dict[str, float]
     outside_intervals: tuple[str, ...]
     reading_errors: Array
     cutoff: float
@@ -112,7 +114,8 @@ class TubeProblem:
             start=start,
             start_errors=uncertainty.start.array(),
             parameters=ParameterSet(*experiment.parameter_set()),
-            stated_parameters=uncertainty.parameters,
+            stated_parameters=uncertainty.share_for_all,
+            own_shares=uncertainty.own_shares,
             outside_intervals=tuple(outside_intervals(experiment)),
             reading_errors=experiment.reading_errors(),
             cutoff=float(lab.velocity_filter or 0.0) if lab else 0.0,
@@ -142,7 +145,7 @@ def free_motion(mode: Mode) -> list[int]:
 
 def outside_intervals(experiment: Experiment) -> list[str]:
     """Name the simulated plant's parameters that are outside the intervals of `identified`."""
-    if experiment.uncertainty.parameters != "identified":
+    if experiment.uncertainty.share_for_all != "identified":
         return []
     nominal, _ = experiment.parameter_set()
     centre, simulated = named(nominal), named(experiment.plant().machine.rig)
@@ -165,7 +168,7 @@ def _limited_signals(mode: Mode, motion_limits: Array, current_limits: Array) ->
 
 def _require_intervals(experiment: Experiment) -> None:
     """Refuse `parameters: identified` if an interval is missing, which must never count as zero."""
-    if experiment.uncertainty.parameters != "identified":
+    if experiment.uncertainty.share_for_all != "identified":
         return
     if not experiment.identified.intervals:
         raise InputError(

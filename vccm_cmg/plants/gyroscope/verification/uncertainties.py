@@ -23,8 +23,8 @@ def without_each(problem: TubeProblem) -> dict[str, TubeProblem]:
     without = {}
     if problem.start_errors.any():
         without["start"] = replace(problem, start_errors=np.zeros_like(problem.start_errors))
-    if problem.stated_parameters != 0:
-        without["parameters"] = replace(problem, parameters=problem.parameters.exact(), stated_parameters=0.0)
+    if problem.parameters.radius.any():
+        without["parameters"] = replace(problem, parameters=problem.parameters.exact())
     if problem.reading_errors.any():
         without["readings"] = replace(problem, reading_errors=np.zeros_like(problem.reading_errors))
     if problem.parameters.nominal[DRY:UNBALANCE].any():
