@@ -34,7 +34,7 @@ _DISK_SCALE = 20.0  # rad/s of the disk that count as one radian of a gimbal
 # Three ways to weigh speed, acceleration and jerk, for three smooth guesses. z counts from the last.
 _SMOOTHNESS_WEIGHTS = ((1, 0.03, 1e-4), (1, 0.3, 0.01), (0, 1, 0.1))
 _RAMP_TIME = 0.25  # s; τ of a steady move
-_LEAST_RAMP = 0.05  # of the duration; the splines ripple if they must follow a shorter one
+_LEAST_RAMP = 0.03  # of the duration; the splines ripple if they must follow a shorter one
 
 _COEFFICIENTS = SPANS + DEGREE
 _FIXED = len(ORDERS)  # coefficients at each end: one for the value, and one for each of three derivatives
