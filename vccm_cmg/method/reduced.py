@@ -15,8 +15,12 @@ from vccm_cmg.errors import InputError
 from vccm_cmg.method.embedding import Dependence
 from vccm_cmg.method.problem import MARGIN, Answer, InputLimit, Problem
 from vccm_cmg.method.schedule import Axes, grid_points
-from vccm_cmg.method.system import ClosedLoop, System
+from vccm_cmg.method.system import ClosedLoop, System, combine
+from vccm_cmg.numerics.centre import Unknowns
 from vccm_cmg.numerics.conic import Program, bordered
+
+OPTIMUM_GAP = 1e-3  # the tie-break gives up at most this share of the objective
+_TRACE_WEIGHTS = (1.0, 1e-3, 1e-6, 1e-9)  # the later ones are for designs whose optimum needs a very large W
 
 
 def deciding_axes(problem: Problem) -> Axes:
@@ -33,11 +37,49 @@ def deciding_axes(problem: Problem) -> Axes:
 
 
 def solve_reduced(problem: Problem) -> Answer | None:
-    """Return the solver's answer, or None if it has none."""
-    solution = _program(problem).minimise("objective")
-    if solution is None:
-        return None
-    variables, Y = solution
+    """Return whichever optimum the solver reaches, or None if it has none."""
+    program = _program(problem)
+    optimum = program.minimise("objective")
+    return None if optimum is None else _as_answer(problem, program, optimum)
+
+
+def solve_with_tie_break(problem: Problem) -> tuple[Answer | None, Answer | None]:
+    """Return the solver's optimum, and the central answer beside it. Each is None if it was not found.
+
+    Many W and Y reach the optimum, and the solver's scaling decides among them. The central answer is
+    the only minimiser of
+
+        objective/μ + weight·trace(W) - Σ log det(each LMI)
+
+    The sum keeps every LMI as far from singular as the objective allows. The trace, a mean over the points,
+    keeps W finite along a state that contracts unaided, where no LMI bounds it. By duality, the objective
+    then exceeds its optimum by at most μ·(rows + weight·trace(an optimal W)), where the LMIs have that many
+    rows together. μ gives each of these two terms half of `OPTIMUM_GAP`.
+    """
+    program = _program(problem)
+    start = program.minimise("objective")
+    if start is None:
+        return None, None
+    optimum = _as_answer(problem, program, start)
+    gap = OPTIMUM_GAP * max(optimum.value, MARGIN)  # the optimum is zero if the plant needs no feedback
+    mu = gap / (2 * program.rows)
+    mean_basis = problem.system.matrices(list(grid_points(deciding_axes(problem)).T)).basis.mean(axis=0)
+
+    def trace(metric: Array) -> Array:
+        return np.asarray(np.trace(combine(mean_basis, metric), axis1=-2, axis2=-1))
+
+    for weight in _TRACE_WEIGHTS:
+        cost = _single(program, "objective").ravel() / mu + weight * trace(program.variable["W"]).ravel()
+        centre = program.centre(cost, start)
+        central = None if centre is None else _as_answer(problem, program, centre)
+        weight_is_harmless = weight * trace(optimum.metric) <= program.rows  # by the bound above
+        if weight_is_harmless or (central and central.value <= optimum.value + gap):
+            return optimum, central
+    return optimum, None
+
+
+def _as_answer(problem: Problem, program: Program, x: Unknowns) -> Answer:
+    variables, Y = program.values(x)
     table = _interpolated(Y, deciding_axes(problem), problem.axes)
     return Answer(variables["W"], problem.axes, table, float(variables["objective"].item()))
 

@@ -1,8 +1,10 @@
 """Solve a problem on a grid, recheck the answer, refine the grid for a proof, and explain a failure."""
 
+import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from vccm_cmg.errors import InfeasibleError
 from vccm_cmg.method.certificate import Claim, prove
 from vccm_cmg.method.pointwise import bounds, loop_at
 from vccm_cmg.method.problem import Answer, InputLimit, Problem
-from vccm_cmg.method.reduced import deciding_axes, shown_infeasible, solve_reduced
+from vccm_cmg.method.reduced import deciding_axes, shown_infeasible, solve_reduced, solve_with_tie_break
 from vccm_cmg.method.schedule import Schedule, grid_points
 from vccm_cmg.method.system import ClosedLoop, Feedback, System, combine
 
@@ -24,6 +26,10 @@ ALPHA_GAP = 0.04  # and refines until the proved α is within this share of the 
 REFINED_LMI_POINTS = 600  # no grid is refined beyond this many points that need LMIs
 _NEGLIGIBLE_RATE = 0.01  # 1/s
 INFEASIBLE = "the design is infeasible at its grid points, to the solver's tolerance"
+NOT_UNIQUE = (
+    "the tie-break among the optimal gains failed. These gains meet the design, but another machine or "
+    "release may give others. It needs weights that are not far from 1, and input weights above zero"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +42,20 @@ class Solution:
     claim: Claim | None = None
 
 
+class _Found(NamedTuple):
+    """A solution that has passed the recheck. It is the solver's own choice if the tie-break failed."""
+
+    solution: Solution
+    tie_break_failed: bool = False
+
+
 def solve(problem: Problem, solver: str = "clarabel") -> Solution:
     """Solve on the problem's grid, and recheck every condition there by eigenvalues.
 
     Raises:
         InfeasibleError: saying which requirement to relax.
     """
-    solution = _attempt(problem, solver)
-    if solution is None:
-        raise InfeasibleError(_diagnosis(problem, solver))
-    return solution
+    return _delivered(_required(problem, solver))
 
 
 def solve_certified(problem: Problem, solver: str = "clarabel") -> Solution:
@@ -54,17 +64,18 @@ def solve_certified(problem: Problem, solver: str = "clarabel") -> Solution:
     Raises:
         InfeasibleError: if the design is infeasible, or no grid of a workable size gives a proof.
     """
-    best: Solution | None = None
+    best: _Found | None = None
     rate_with_reserve = None if problem.rate is None else problem.rate * (1 + RATE_RESERVE)
     for finer in _refinements(problem):
-        solution = _attempt(replace(finer, rate=rate_with_reserve), solver)
-        if solution is None:
+        found = _attempt(replace(finer, rate=rate_with_reserve), solver)
+        if found is None:
             if best:
                 break
-            solution = solve(finer, solver)  # without the reserve
+            found = _required(finer, solver)  # without the reserve
+        solution = found.solution
         proof = prove(problem.system, solution.feedback)
         if math.isfinite(proof.alpha) and proof.rate >= (problem.rate or 0):
-            best = replace(solution, claim=proof)
+            best = found._replace(solution=replace(solution, claim=proof))
             if problem.objective == "rate" or proof.alpha <= solution.alpha * (1 + ALPHA_GAP):
                 break
     if best is None:
@@ -73,7 +84,22 @@ def solve_certified(problem: Problem, solver: str = "clarabel") -> Solution:
             f"the design holds at grid points, but on the finest grid tried ({grid}) the proved rate "
             f"is only {proof.rate:.4g}. Shrink the region, raise max_rate, or change rate"
         )
-    return best
+    return _delivered(best)
+
+
+def _required(problem: Problem, solver: str) -> _Found:
+    """Return what `_attempt` finds, or raise `InfeasibleError`."""
+    found = _attempt(problem, solver)
+    if found is None:
+        raise InfeasibleError(_diagnosis(problem, solver))
+    return found
+
+
+def _delivered(found: _Found) -> Solution:
+    """Return the solution, with a warning if the design alone did not decide it."""
+    if found.tie_break_failed:
+        logging.getLogger(__name__).warning(NOT_UNIQUE)
+    return found.solution
 
 
 def _refinements(problem: Problem) -> Iterator[Problem]:
@@ -93,15 +119,32 @@ def _refinements(problem: Problem) -> Iterator[Problem]:
         yield problem
 
 
-def _attempt(problem: Problem, solver: str) -> Solution | None:
-    """Return a solution that has passed the recheck, or None."""
+def _attempt(problem: Problem, solver: str) -> _Found | None:
+    """Return the central solution if it passes the recheck, else the solver's optimum if that does."""
     for slack in SLACKS:
-        answer = _answer(_tightened(problem, slack), solver)
-        if answer is None:
+        stricter = _tightened(problem, slack)
+        if solver == "clarabel":
+            optimum, central = solve_with_tie_break(stricter)
+        else:  # the plain formulation has no tie-break
+            optimum, central = _optimum(stricter, solver), None
+        if optimum is None:
             break
-        if solution := recheck(problem, answer):
-            return solution
+        if central and (solution := recheck(problem, central)):
+            return _Found(solution)
+        if solution := recheck(problem, optimum):
+            return _Found(solution, tie_break_failed=solver == "clarabel")
     return None
+
+
+def _solvable(problem: Problem, solver: str) -> bool:
+    """Tell whether the solver's optimum passes the recheck. This spares the tie-break."""
+    for slack in SLACKS:
+        optimum = _optimum(_tightened(problem, slack), solver)
+        if optimum is None:
+            break
+        if recheck(problem, optimum):
+            return True
+    return False
 
 
 def _tightened(problem: Problem, slack: float) -> Problem:
@@ -115,7 +158,7 @@ def _tightened(problem: Problem, slack: float) -> Problem:
     return problem
 
 
-def _answer(problem: Problem, solver: str) -> Answer | None:
+def _optimum(problem: Problem, solver: str) -> Answer | None:
     """Return the named solver's answer, unchecked."""
     if solver == "clarabel":
         return solve_reduced(problem)
@@ -172,12 +215,12 @@ def _diagnosis(problem: Problem, solver: str) -> str:
     """Say why the problem has no solution and what to change, by solving easier ones."""
     if problem.rate and problem.max_rate and problem.rate > problem.max_rate:
         return f"the design is infeasible: rate {problem.rate:g} is above max_rate {problem.max_rate:g}"
-    if solver != "clarabel" and _attempt(problem, "clarabel"):
+    if solver != "clarabel" and _solvable(problem, "clarabel"):
         return f"the answer of {solver} failed the eigenvalue recheck; `solver: clarabel` solves this design"
     without_l2 = replace(problem, objective="rate", rate=problem.rate or _NEGLIGIBLE_RATE)
-    if problem.objective == "l2" and _attempt(without_l2, solver):
+    if problem.objective == "l2" and _solvable(without_l2, solver):
         return "the rates and limits can be met, but the solver lost accuracy: bring the weights nearer to 1"
-    remedies = [remedy for remedy, easier in _relaxations(problem) if _attempt(easier, "clarabel")]
+    remedies = [remedy for remedy, easier in _relaxations(problem) if _solvable(easier, "clarabel")]
     # An L2 design must contract too, and without the L2 bound the solver decides more often.
     if shown_infeasible(replace(problem, objective="rate", rate=problem.rate or 0.0)):
         verdict = INFEASIBLE

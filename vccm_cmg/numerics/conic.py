@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from vccm_cmg.arrays import Array
+from vccm_cmg.numerics.centre import Unknowns, central_point
 from vccm_cmg.numerics.packing import packed
 
 
@@ -22,6 +23,7 @@ class Program:
     Attributes:
         one, Y: the expressions of the number 1 and of each point's own Y.
         variable: the expression of each shared variable, with one more axis that counts its matrices.
+        rows: how many rows all the required matrices have together.
         infeasible: whether `minimise` ended with a certificate that there is no solution.
     """
 
@@ -54,12 +56,16 @@ class Program:
         self._blocks: list[sparse.coo_matrix] = []
         self._constants: list[Array] = []
         self._cones: list[Any] = []
+        self._lmis: list[Array] = []  # the same, in the form that `central_point` takes
+        self.rows = 0
         self.infeasible = False
 
     def require(self, expression: Array) -> None:
         """Require the matrix of `expression` at each point to be positive semidefinite."""
         points, size = expression.shape[1], expression.shape[-1]
         vectors = packed(expression)
+        self._lmis.append(np.ascontiguousarray(np.moveaxis(vectors, 0, -1)))
+        self.rows += points * size
         rows_per_point = vectors.shape[-1]
         vectors = vectors.reshape(len(expression), points * rows_per_point)
         coefficients, constant = vectors[:-1], vectors[-1]
@@ -73,20 +79,32 @@ class Program:
         self._constants.append(constant)
         self._cones += [clarabel.PSDTriangleConeT(size)] * points
 
-    def minimise(self, name: str) -> tuple[dict[str, Array], Array] | None:
-        """Minimise a shared scalar. Return the shared variables and each point's Y, or None on failure."""
+    def minimise(self, name: str) -> Unknowns | None:
+        """Minimise a shared scalar. Return one of the optima, or None on failure."""
         cost = np.zeros(self._all_unknowns)
         cost[: self._shared] = self.variable[name].ravel()[: self._shared]
         status, x = self._solve(cost)
         self.infeasible = status.endswith("PrimalInfeasible")
         if "Infeasible" in status or not np.isfinite(x).all():
             return None
-        shared, own = x[: self._shared], x[self._shared :]
+        return Unknowns(x[: self._shared], x[self._shared :].reshape(-1, self._own))
+
+    def centre(self, cost: Array, start: Unknowns) -> Unknowns | None:
+        """Minimise cost - Σ log det over all the required matrices. Return None on failure.
+
+        Args:
+            cost: the expression of a number, in the shared variables.
+            start: a point that meets the requirements, or nearly does.
+        """
+        return central_point(cost.ravel()[: self._shared], self._lmis, start)
+
+    def values(self, x: Unknowns) -> tuple[dict[str, Array], Array]:
+        """Return the shared variables, and each point's Y."""
         values = {
-            key: np.tensordot(shared, expression[: self._shared, 0], 1)
+            key: np.tensordot(x.shared, expression[: self._shared, 0], 1)
             for key, expression in self.variable.items()
         }
-        Y_of_groups = own.reshape(-1, *self.Y.shape[-2:])
+        Y_of_groups = x.own.reshape(-1, *self.Y.shape[-2:])
         return values, Y_of_groups.repeat(self._group, axis=0)
 
     def _solve(self, cost: Array) -> tuple[str, Array]:
