@@ -92,7 +92,13 @@ def _set_parameter(bodies: Array, others: Array, name: str, value: float, share_
 
 
 def _within_intervals(rig: Rig, signs: Callable[[int], Array]) -> Rig:
-    values = parameters_of(rig) + signs(len(NAMES)) * [getattr(rig.intervals, name) or 0 for name in NAMES]
+    shares = dict(zip(NAMES, signs(len(NAMES)), strict=True))
+    errors = {name: shares[name] * (getattr(rig.intervals, name) or 0) for name in NAMES}
+    for first, others, interval in rig.mean_torques.sums().values() if rig.mean_torques else ():
+        errors[first] = shares[first] * interval - sum(
+            factor * errors[name] for name, factor in others.items()
+        )
+    values = parameters_of(rig) + list(errors.values())
     frictions = np.char.startswith(NAMES, "viscous") | np.char.startswith(NAMES, "dry")
     return rig_with(np.where(frictions, np.maximum(values, 0), values), rig)
 

@@ -120,6 +120,8 @@ def verify():
             OTHER_GAINS,
             OTHER_LAW,
             Changes(on_a_rig),
+            Changes("--uncertainty '{load: 0.0005}'"),
+            Refused("--uncertainty identified", "a rig file of `identify`"),
             Changes("--loop local", given=on_a_rig),
             Refused("--loop local", "needs --config"),
             Refused("--plot a.svg", "a simulated run", given=on_a_rig),

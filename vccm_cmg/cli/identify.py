@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from vccm_cmg.cli.logs import add_log_arguments, read
+from vccm_cmg.cli.next_commands import synthesize_command
 from vccm_cmg.cli.outputs import figure_file, output_file
 from vccm_cmg.cli.result import Result
 from vccm_cmg.errors import InputError
@@ -19,12 +20,21 @@ from vccm_cmg.plants.gyroscope.identification.estimate import (
 )
 from vccm_cmg.plants.gyroscope.identification.log import Log
 from vccm_cmg.plants.gyroscope.identification.parameters import SCALES
+from vccm_cmg.plants.gyroscope.model.modes import MODES
 from vccm_cmg.plants.gyroscope.model.rig import Rig
 from vccm_cmg.plants.gyroscope.model.signals import JOINTS
 from vccm_cmg.plants.gyroscope.reports.estimates import estimate_notes, estimate_tables
+from vccm_cmg.plants.gyroscope.reports.unknowns import unknown_notes
+from vccm_cmg.plants.gyroscope.sim.unknowns import unknown_parameters
 from vccm_cmg.quantities import parse_quantity
 from vccm_cmg.reports.text import printable
 from vccm_cmg.schema import choose
+
+_FILE_NOTES = (
+    "Only sums of the moments below are identified. `intervals` has 95% half-widths.",
+    "In a proof, `mean_torques` replace those of dry1, steady2 and steady3, and `load: identified` is "
+    "`unexplained_torque`.",
+)
 
 
 def _known(text: str) -> tuple[str, float | None]:
@@ -84,15 +94,15 @@ def run(arguments: argparse.Namespace) -> Result:
     load = [found.load.get(joint, 0.0) for joint in JOINTS]
     notes = [*found.corrections, *remarks, *found.notes, *estimate_notes(found, known_value is not None)]
     if not refusal:
-        notes.append(f"Suggested for a scenario: uncertainty: {{parameters: identified, load: {load}}}")
-        comment = [*notes, "Only sums of the moments below are identified. `intervals` has 95% half-widths."]
+        notes += unknown_notes(found.rig, modes)
+        comment = [*notes, *_FILE_NOTES]
         write_settings(arguments.output, found.rig.changed(description=f"{heading}."), "\n".join(comment))
 
     shown: list[Any] = [*estimate_tables(found), *notes]
     written = _draw(found, arguments, heading, [f"Refused: {refusal}.", *shown] if refusal else shown)
+    commands = [] if refusal else [synthesize_command(mode, arguments.output) for mode in modes]
     if not refusal:
-        written.append(f"Wrote {arguments.output}")
-        written.append(f"Next: vccm-cmg synthesize {modes[0]}_wide --rig {arguments.output}")
+        written += [f"Wrote {arguments.output}", *(f"Next: {command}" for command in commands)]
     data = {
         "file": None if refusal else arguments.output,
         "modes": modes,
@@ -105,6 +115,10 @@ def run(arguments: argparse.Namespace) -> Result:
         "load": load,
         "corrections": found.corrections,
         "notes": [*remarks, *found.notes],
+        "unknown": None
+        if refusal
+        else {mode: list(unknown_parameters(found.rig, MODES[mode])) for mode in MODES},
+        "next": commands,
     }
     return Result(data, [heading, *shown, *written], refusal)
 

@@ -5,7 +5,9 @@ from dataclasses import asdict
 from pathlib import Path
 
 from vccm_cmg.api.gyroscope import synthesize
+from vccm_cmg.cli.next_commands import best_rate_command, verify_command
 from vccm_cmg.cli.result import Result
+from vccm_cmg.errors import InfeasibleError
 from vccm_cmg.files.disk import inputs
 from vccm_cmg.files.shipped import find, shipped
 from vccm_cmg.formatting import bounds_text
@@ -46,7 +48,12 @@ def _synthesize_gyroscope(source: Path, output: Path, arguments: argparse.Namesp
     if arguments.rate is not None:
         design = design.changed(rate=arguments.rate)
     inputs.spare(output)  # before the solve, not after it
-    gains = synthesize(design)
+    try:
+        gains = synthesize(design)
+    except InfeasibleError as error:
+        if design.rig.intervals and "--rate max" in str(error):  # a lower rate is feasible
+            raise InfeasibleError(f"{error}\nNext: {best_rate_command(arguments)}") from None
+        raise
     gains.save(output)
 
     proof = gains.certificate
@@ -77,4 +84,9 @@ def _synthesize_gyroscope(source: Path, output: Path, arguments: argparse.Namesp
     tracking = performance(gains, proof)
     data["performance"] = asdict(tracking)
     lines += tracking.lines()  # they end with the premises, which are the certificate's too
-    return Result(data, [*lines, f"Wrote {output}"])
+    lines.append(f"Wrote {output}")
+    if design.rig.intervals:
+        command, caveats = verify_command(gains, output)
+        data["next"] = [command]
+        lines += [*caveats, f"Next: {command}"]
+    return Result(data, lines)

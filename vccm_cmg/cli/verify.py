@@ -9,10 +9,11 @@ from vccm_cmg.cli.tubes import proving
 from vccm_cmg.errors import InputError
 from vccm_cmg.formatting import at_least, at_most
 from vccm_cmg.plants.gyroscope.files.hardware import load_config
-from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment, with_uncertainty
 from vccm_cmg.plants.gyroscope.hardware.preflight import on_rig
 from vccm_cmg.plants.gyroscope.hardware.settings import LOOPS
 from vccm_cmg.plants.gyroscope.model.signals import SIGNALS, UNIT
+from vccm_cmg.plants.gyroscope.reports.unknowns import identified_rig_notes
 from vccm_cmg.plants.gyroscope.sim.loop import simulate
 from vccm_cmg.plants.gyroscope.verification.start import prove_after_spin_up
 from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
@@ -27,6 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="prove the run that the bridge makes with this hardware configuration",
     )
+    parser.add_argument(
+        "--uncertainty",
+        metavar="U",
+        help="`identified`, for the intervals and loads that `identify` found for the gains' rig; or keys "
+        "that replace those of the scenario's `uncertainty`, such as '{parameters: 0.05}'",
+    )
     parser.add_argument("--loop", choices=LOOPS, help="with --config, the bridge's loop (default: topics)")
     parser.epilog = "The scenario's `uncertainty` says what is not known. Status 0 means proved to the end."
 
@@ -34,6 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Result:
     """Prove the scenario's tube. A figure or a page shows one simulated run inside it."""
     experiment = load_experiment(arguments.scenario, arguments.gains, arguments.controller)
+    if arguments.uncertainty is not None:
+        experiment = with_uncertainty(experiment, arguments.uncertainty, "--uncertainty")
     hardware = None if arguments.config is None else load_config(arguments.config)
     draws_a_run = arguments.plot or arguments.report
     if hardware:
@@ -59,7 +68,7 @@ def run(arguments: argparse.Namespace) -> Result:
         lines.append(f"But not for the run that is drawn. {drawn.verdict}")
     if len(tube.t):
         lines.append(_ranges(tube))
-    lines += [*tube.premises.lines(), *outputs.written]
+    lines += [*tube.premises.lines(), *identified_rig_notes(experiment), *outputs.written]
     data = {
         "scenario": experiment.scenario_name,
         "gains": experiment.gains_name,

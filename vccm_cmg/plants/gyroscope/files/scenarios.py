@@ -15,6 +15,7 @@ from vccm_cmg.plants.gyroscope.model.modes import MODES
 from vccm_cmg.plants.gyroscope.reference.table import Table
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.scenario import Scenario
+from vccm_cmg.plants.gyroscope.sim.uncertainty import Uncertainty
 from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
 from vccm_cmg.schema import choose
 
@@ -94,6 +95,19 @@ def load_experiment(
     if not gains:
         gains = gains_name = _default_gains(settings, embedding or "npv")
     return Experiment(settings, load_gains(gains), controller or "", _name(scenario), gains_name)
+
+
+def with_uncertainty(experiment: Experiment, text: str, name: str) -> Experiment:
+    """Replace keys of the scenario's `uncertainty` with those of `text`, which messages call `name`.
+
+    The text is YAML, or "identified" for both `parameters` and `load`.
+    """
+    if text.strip().lower() == "identified":
+        text = "{parameters: identified, load: identified}"
+    keys = Document.from_text(text, name, Path()).data
+    stated = experiment.scenario.uncertainty or Uncertainty()
+    changed = Uncertainty.parse({**stated.model_dump(), **keys}, lambda key: f"{name}: ")
+    return experiment.with_scenario(uncertainty=changed)
 
 
 def _default_gains(scenario: Scenario, embedding: str) -> str:

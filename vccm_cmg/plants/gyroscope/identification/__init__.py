@@ -8,6 +8,7 @@ Start at `estimate.identify`. docs/identification.md explains the use; the modul
     regression   weighted least squares for θ, with confidence intervals
     selection    which equations to use, and which parameters the data can identify
     corrections  the search for flipped signs, a wrong zero and a current limit
+    mean_torques the sums of parameters that are known better than their terms
     refusals     why a fit must not be used
     estimate     all of these in turn, and the result
 """

@@ -18,6 +18,7 @@ from vccm_cmg.errors import InputError, JobError
 from vccm_cmg.plants.gyroscope.identification.corrections import corrected
 from vccm_cmg.plants.gyroscope.identification.equations import BLOCKS, ROW_PERIOD, Equations, equations
 from vccm_cmg.plants.gyroscope.identification.log import Log
+from vccm_cmg.plants.gyroscope.identification.mean_torques import mean_torques
 from vccm_cmg.plants.gyroscope.identification.parameters import (
     DELAY,
     DISK,
@@ -37,12 +38,13 @@ from vccm_cmg.plants.gyroscope.identification.refusals import (
 )
 from vccm_cmg.plants.gyroscope.identification.regression import fit, measured, torque_terms, unexplained
 from vccm_cmg.plants.gyroscope.identification.selection import Selection, disagreement, essential, settle
-from vccm_cmg.plants.gyroscope.model.parameters import NAMES
+from vccm_cmg.plants.gyroscope.model.parameters import NAMES, MeanTorque, MeanTorques
 from vccm_cmg.plants.gyroscope.model.rig import Rig
 from vccm_cmg.plants.gyroscope.model.signals import JOINTS
 from vccm_cmg.schema import choose
 
 _SPEED_LAG = 0.01  # s by which a logged speed may lag; that of a first-order filter at 16 Hz
+_WORTH_A_SUM = 0.5  # a mean torque is kept if its interval is below this share of its constant term's
 
 
 @dataclass(frozen=True)
@@ -193,28 +195,40 @@ def _final_result(
     values = np.where(np.isin(sources, ("weak", "unseen")), prior_values, final.values)
     notes = _notes_on_missing_data(selection, logs)
 
-    # Fixing a weak parameter adds no knowledge, so each interval must also hold that of the full fit.
-    widths = np.maximum(full.uncertainty() + np.abs(values - full.values), final.uncertainty())
+    # Each interval is of a sum weights·values: first of each value alone, and then of each mean torque.
+    means = mean_torques(selection)
+    of_means = [np.append(each.weights(), 0.0) for each in means.sums().values()]
+    weights = np.vstack([np.eye(len(values)), *of_means])
 
-    between_logs = disagreement(selection.rows, final, free, known)
+    # Fixing a weak parameter adds no knowledge, so each interval must also hold that of the full fit.
+    to_full = np.abs(weights @ (values - full.values))
+    widths = np.maximum(full.uncertainty(weights) + to_full, final.uncertainty(weights))
+
+    between_logs = disagreement(selection.rows, final, free, known, weights)
     if names := [name for k, name in enumerate(NAMES) if between_logs[k] > widths[k]]:
         notes.append(f"The logs disagree on {', '.join(names)}, so those intervals hold what each log gives.")
     widths = np.maximum(widths, between_logs)
 
     if any(log.lagging for log in logs):
-        widths += _speed_lag_bias(logs, selection, known, value)
+        widths += np.abs(weights @ _speed_lag_bias(logs, selection, known, value))
         notes.append(
             f"q1 is the integral of dq1, which a filter may have delayed; the intervals allow for "
             f"{1e3 * _SPEED_LAG:g} ms. Log q1 too."
         )
     widths[known] = 0.0
+    widths, mean_widths = np.split(widths, [len(values)])
 
     estimates = _estimates(values, widths, prior_values, sources)
     found = _identification(prior, selection.rows, final.jackknife, estimates, corrections, notes)
     try:
-        rig = rig_with(values[:DELAY], prior).changed(intervals=_intervals(selection, widths, known))
+        rig = rig_with(values[:DELAY], prior)
     except JobError as error:
         raise RefusedFitError(str(error), found) from None
+    rig = rig.changed(
+        intervals=_intervals(selection, widths, known),
+        mean_torques=_well_known(means, mean_widths, widths),
+        unexplained_torque=[found.load.get(joint) for joint in JOINTS],
+    )
     return replace(found, rig=rig)
 
 
@@ -236,7 +250,7 @@ def _speed_lag_bias(logs: Sequence[Log], selection: Selection, known: int, value
     values = selection.fit.scaled(known, value).values
     rows = equations([_without_speed_lag(log) for log in logs])
     refitted = fit(rows[np.isin(rows.group, selection.rows.group)], values, selection.free)
-    return np.abs(refitted.scaled(known, value).values - values)
+    return refitted.scaled(known, value).values - values
 
 
 def _without_speed_lag(log: Log) -> Log:
@@ -254,6 +268,15 @@ def _intervals(selection: Selection, widths: Array, known: int) -> dict[str, flo
     bounded[known] = True
     bounded[DISK] = _fixes_the_disk(selection, known)
     return {name: _rounded_up(widths[k]) for k, name in enumerate(NAMES) if bounded[k]}
+
+
+def _well_known(means: MeanTorques, mean_widths: Array, widths: Array) -> dict[str, MeanTorque] | None:
+    """Return the mean torques that say much more than their constant terms' own intervals, if any do."""
+    return {
+        joint: getattr(means, joint).changed(interval=_rounded_up(width))
+        for (joint, each), width in zip(means.sums().items(), mean_widths, strict=True)
+        if width < _WORTH_A_SUM * widths[NAMES.index(each.first)]
+    } or None
 
 
 def _rounded_up(width: float) -> float:

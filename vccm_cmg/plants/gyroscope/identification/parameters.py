@@ -63,6 +63,8 @@ def rig_with(values: Array, prior: Rig) -> Rig:
         unbalance={"B": _polar(*on_b), "C": _polar(*on_c)} if unbalance.any() else None,
         steady_torque=_rounded(steady) if steady.any() else None,
         intervals=None,
+        mean_torques=None,
+        unexplained_torque=None,
     )
 
 

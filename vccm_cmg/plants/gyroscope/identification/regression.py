@@ -36,7 +36,7 @@ class Fit:
     Attributes:
         values: the estimates.
         jackknife: one row for each block of time, with the estimates from all the other blocks.
-        with_bias: one row for each of the four biases, with the estimates moved by that bias.
+        with_bias: one row for each bias, with the estimates moved by it. Each row at rest has its own.
         noise_share: the share of noise in the power of each value's regressor, counting only the part of the
             regressor that the other parameters cannot imitate.
         worst_shift: how far each value would move if the whole residual had the shape of that part.
@@ -66,13 +66,17 @@ class Fit:
             worst_shift=self.worst_shift * abs(value / self.values[index]),
         )
 
-    def uncertainty(self) -> Array:
+    def uncertainty(self, weights: Array | None = None) -> Array:
         """Return the half-width of each 95% interval: Student's t times the standard error, plus the biases.
 
         The blocks are far longer than the filter, so they are independent although the residual is coloured.
+        With `weights`, the intervals are those of the sums weights·values, one for each row.
         """
-        standard_error = np.sqrt((BLOCKS - 1) * np.var(self.jackknife, axis=0))
-        biases = np.abs(self.with_bias - self.values).sum(axis=0)
+        jackknife, shifts = self.jackknife, self.with_bias - self.values
+        if weights is not None:
+            jackknife, shifts = jackknife @ weights.T, shifts @ weights.T
+        standard_error = np.sqrt((BLOCKS - 1) * np.var(jackknife, axis=0))
+        biases = np.abs(shifts).sum(axis=0)
         return stdtrit(BLOCKS - 1, 0.975) * standard_error + biases
 
 
@@ -184,9 +188,12 @@ def _with_error_estimates(rows: Equations, values: Array, free: Mask, last: _Gau
     torque_error_bias = covariance @ (gradient_error[free] / last.norms)
 
     # Friction holds a joint at rest with an unknown torque. At worst each row has the sign that harms most.
-    static_friction_bias = np.abs(pseudo_inverse) @ np.abs(_static_friction(rows, values) * last.weight)
+    holding_torque = (_static_friction(rows, values) * last.weight)[rows.resting]
+    static_friction_biases = (pseudo_inverse[:, rows.resting] * holding_torque).T
 
-    biases = noise_bias, smoothing_bias, torque_error_bias, static_friction_bias
+    biases = np.zeros((3 + len(static_friction_biases), len(values)))
+    biases[:, free] = np.vstack([noise_bias, smoothing_bias, torque_error_bias, static_friction_biases])
+    biases[:, free] /= last.norms
     variance = np.diag(covariance)
     # The ridge counts as noise here, so a parameter that only the ridge determines is all noise.
     noise_share = np.diag(covariance @ _normal_matrix(jacobian_noise) @ covariance) / variance
@@ -194,7 +201,7 @@ def _with_error_estimates(rows: Equations, values: Array, free: Mask, last: _Gau
     return Fit(
         values,
         jackknife=_jackknife(rows, values, free, last),
-        with_bias=np.array([values + _on_all_values(bias / last.norms, free) for bias in biases]),
+        with_bias=values + biases,
         noise_share=_on_all_values(noise_share, free),
         worst_shift=_on_all_values(worst_shift, free),
     )

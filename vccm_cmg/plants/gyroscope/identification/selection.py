@@ -234,13 +234,14 @@ def _refit_with(rows: Equations, found: Fit, free: Mask, index: int, value: floa
     return fit(rows, start, others)
 
 
-def disagreement(rows: Equations, pooled: Fit, free: Mask, known: int) -> Array:
+def disagreement(rows: Equations, pooled: Fit, free: Mask, known: int, weights: Array) -> Array:
     """Fit each log alone, and return the half-widths around `pooled` that hold each log's own interval.
 
+    There is one for each row of `weights`, and it is that of the sum weights·values.
     A half-width is zero unless some log differs from `pooled` by more than their two uncertainties allow.
     All fits are compared at the scale at which parameter `known` has the pooled value.
     """
-    widths, logs = np.zeros(len(free)), np.unique(rows.log)
+    widths, logs = np.zeros(len(weights)), np.unique(rows.log)
     if len(logs) == 1:
         return widths
     for log in logs:
@@ -249,7 +250,8 @@ def disagreement(rows: Equations, pooled: Fit, free: Mask, known: int) -> Array:
             continue
         free_in_both = own.free & free
         alone = fit(own.rows, pooled.values, free_in_both).scaled(known, pooled.values[known])
-        difference, own_width = np.abs(alone.values - pooled.values), alone.uncertainty()
-        significant = free_in_both & (difference > np.hypot(own_width, pooled.uncertainty()))
+        difference, own_width = np.abs(weights @ (alone.values - pooled.values)), alone.uncertainty(weights)
+        was_fitted = weights[:, free_in_both].any(axis=1)
+        significant = was_fitted & (difference > np.hypot(own_width, pooled.uncertainty(weights)))
         widths = np.maximum(widths, np.where(significant, difference + own_width, 0.0))
     return widths

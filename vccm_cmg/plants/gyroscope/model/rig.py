@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from vccm_cmg.arrays import Array
-from vccm_cmg.plants.gyroscope.model.parameters import Intervals
+from vccm_cmg.plants.gyroscope.model.parameters import Intervals, MeanTorques
 from vccm_cmg.schema import NON_NEGATIVE, Angle, NonNegative, Positive, Schema, Torque, length
 
 Moments = Annotated[tuple[Positive, ...], length(3)]
@@ -45,7 +45,10 @@ class Rig(Schema):
     """Inertias, and for each joint: viscous friction (N·m·s), motor constant (N·m/A), dry friction (N·m).
 
     Synthesis ignores dry friction, and the `lab` plant applies it. The unbalance and the steady torque act
-    in every plant, and the feed-forward cancels them. `intervals` is how well `identify` knew the values.
+    in every plant, and the feed-forward cancels them.
+
+    The last three say how well `identify` knew the rig. `unexplained_torque` is each joint's largest error
+    on held-out data, in N·m; None for a joint that gave no equation.
     """
 
     description: str = ""
@@ -56,6 +59,8 @@ class Rig(Schema):
     unbalance: Unbalances | None = None
     steady_torque: Annotated[tuple[Torque, ...], length(4)] | None = None
     intervals: Intervals | None = None
+    mean_torques: MeanTorques | None = None
+    unexplained_torque: Annotated[tuple[Annotated[Torque, NON_NEGATIVE] | None, ...], length(4)] | None = None
 
     @property
     def unbalanced_c(self) -> bool:

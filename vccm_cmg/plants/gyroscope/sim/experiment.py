@@ -10,7 +10,7 @@ from vccm_cmg.arrays import Array
 from vccm_cmg.errors import InputError, JobError
 from vccm_cmg.plants.gyroscope.control.controller import GyroscopeController, controller_name
 from vccm_cmg.plants.gyroscope.control.supervisor import GyroscopeSupervisor, Limits
-from vccm_cmg.plants.gyroscope.model.parameters import NAMES
+from vccm_cmg.plants.gyroscope.model.parameters import NAMES, ParameterSum
 from vccm_cmg.plants.gyroscope.model.rig import STEADY, Rig
 from vccm_cmg.plants.gyroscope.reference.check import Coverage, check
 from vccm_cmg.plants.gyroscope.reference.trajectory import GyroscopeTrajectory, Room, Setting
@@ -20,6 +20,7 @@ from vccm_cmg.plants.gyroscope.sim.simulator import SimulatedGyroscope
 from vccm_cmg.plants.gyroscope.sim.uncertainty import (
     CHANGE_PER_PARAMETER,
     Uncertainty,
+    identified_values,
     intervals,
     named,
     spread_of_shares,
@@ -70,7 +71,16 @@ class Experiment:
 
     @property
     def uncertainty(self) -> Uncertainty:
-        return self.scenario.uncertainty or Uncertainty()
+        """The scenario's, with a number for each load that is `identified`.
+
+        One that the rig lacks is zero here, and the tube refuses it.
+        """
+        stated = self.scenario.uncertainty or Uncertainty()
+        if "identified" not in stated.load:
+            return stated
+        measured = self.identified.unexplained_torque or (None,) * 4
+        pairs = zip(stated.load, measured, strict=True)
+        return stated.changed(load=[(own or 0.0) if load == "identified" else load for load, own in pairs])
 
     @property
     def identified(self) -> Rig:
@@ -85,10 +95,18 @@ class Experiment:
         """
         rig, own_shares = self.identified, self.uncertainty.own_shares
         widths = intervals(rig, self.gains.mode, dry=self.scenario.plant == "lab")
-        values = named(rig.packed(rig.dry_friction or (0.0,) * 4))
+        values = identified_values(rig)
         return widths | {
             name: share * abs(values[name]) for name, share in own_shares.items() if name in widths
         }
+
+    def parameter_sums(self) -> list[ParameterSum]:
+        """Return the identified rig's mean torques. Each one's interval replaces that of its first term."""
+        means, widths, stated = self.identified.mean_torques, self.intervals(), self.uncertainty
+        if stated.share_for_all != "identified" or not means:
+            return []
+        in_use = widths.keys() - stated.own_shares.keys()
+        return [each for each in means.sums().values() if each.first in in_use]
 
     def parameter_set(self) -> tuple[Array, Array]:
         """Return `nominal` and `spread`: a packed plant is nominal + spread @ θ, with every |θ| at most 1.
@@ -102,9 +120,13 @@ class Experiment:
         rig, widths = self.identified, self.intervals()
         dry = rig.dry_friction if self.scenario.plant == "lab" else None
         sizes = np.array([widths.get(name) or 0.0 for name in NAMES])
-        directions = (
-            CHANGE_PER_PARAMETER.T * sizes
-        )  # a column for each parameter, scaled by its interval's half-width
+        changes = np.eye(len(NAMES))  # a column for each entry of θ, and a row for each parameter
+        for each in self.parameter_sums():
+            # first = sum - Σ factor·other, so it follows the others, and its own θ stands for the sum.
+            first = NAMES.index(each.first)
+            changes[first] = -each.weights()
+            changes[first, first], sizes[first] = 1.0, each.interval
+        directions = CHANGE_PER_PARAMETER.T @ changes * sizes
         return rig.packed(dry or (0.0,) * 4), np.ascontiguousarray(directions[:, sizes > 0])
 
     def reading_errors(self) -> Array:

@@ -1,19 +1,19 @@
 """What is not known of a scenario's plant. The tube holds for every case that this allows."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, create_model, field_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, WrapValidator, create_model, field_validator
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.plants.gyroscope.model.modes import Mode
 from vccm_cmg.plants.gyroscope.model.parameters import FORMULAS, NAMES, SUMS
-from vccm_cmg.plants.gyroscope.model.rig import DRY, JointTorques, Rig
+from vccm_cmg.plants.gyroscope.model.rig import DRY, Rig
 from vccm_cmg.plants.gyroscope.sim.lab import for_each
 from vccm_cmg.plants.gyroscope.synthesis.design import Sizes
 from vccm_cmg.quantities import parse_quantity
-from vccm_cmg.schema import Number, Positive, Schema, Whole
+from vccm_cmg.schema import NON_NEGATIVE, Number, Positive, Schema, Torque, Whole, length
 
 _START = {"q2": 0.01, "q3": 0.01, "q4": 0.01, "dq1": 0.2, "dq2": 0.02, "dq3": 0.02, "dq4": 0.02}
 # A right inverse of `SUMS`: for each sum, a change of the nine moments that raises it alone by one.
@@ -66,12 +66,24 @@ def _one_or_by_name(value: object) -> float | str | Shares:
     )
 
 
+def _torque_or_identified(value: object, as_torque: Callable[[object], float]) -> float | str:
+    return "identified" if str(value).strip().lower() == "identified" else as_torque(value)
+
+
+if TYPE_CHECKING:
+    _Load = Any  # a float, or "identified"; `Experiment.uncertainty` has only floats
+else:
+    _Load = Annotated[
+        Torque, NON_NEGATIVE, WrapValidator(_torque_or_identified), PlainSerializer(lambda x: x)
+    ]
+
+
 class Uncertainty(Schema):
     """The keys of a scenario's `uncertainty`; docs/verify.md explains them."""
 
     start: Sizes = Sizes(**_START)
     parameters: Annotated[ShareForAll | Shares, BeforeValidator(_one_or_by_name)] = 0.0
-    load: Annotated[JointTorques, for_each(4)] = (0.0, 0.0, 0.0, 0.0)
+    load: Annotated[tuple[_Load, ...], length(4), for_each(4)] = (0.0, 0.0, 0.0, 0.0)
     missed: Annotated[Whole, Field(ge=0, le=1000)] = 0
     deviations: Positive = 5.0
 
@@ -136,3 +148,8 @@ def named(packed: Array) -> dict[str, float]:
     """Return the parameters of a packed rig by their names."""
     moments, others = np.split(packed, [_MOMENT_COUNT])
     return dict(zip(NAMES, np.concatenate([SUMS @ moments, others]).tolist(), strict=True))
+
+
+def identified_values(rig: Rig) -> dict[str, float]:
+    """Return a rig's parameters by their names, with its own dry friction or none."""
+    return named(rig.packed(rig.dry_friction or (0.0,) * 4))

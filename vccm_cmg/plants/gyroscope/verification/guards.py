@@ -86,11 +86,12 @@ def _unexplained_currents(problem: TubeProblem, sizes: Array) -> dict[str, Array
     unknown = np.abs(plants.nominal - model) + plants.radius  # how far each parameter can be from the model's
     friction = np.tile(unknown[DRY:UNBALANCE], (len(sizes), 1))
     friction[:, DISK] += unknown[VISCOUS + DISK] * sizes[:, SIGNALS.index("dq1")]
+    steady, gravity = _static_torques(model, plants, sizes)
     torques = {
         "friction": friction,
         "loads": problem.loads,
-        "a steady torque that the gains do not know": unknown[STEADY:],
-        "an unbalance that the gains do not know": _gravity(unknown[UNBALANCE:STEADY], sizes),
+        "a steady torque that the gains do not know": steady,
+        "an unbalance that the gains do not know": gravity,
     }
     least = np.minimum(model, plants.nominal - plants.radius)
     weakest_motors = least[MOTOR:DRY].clip(min=1e-9)
@@ -102,15 +103,44 @@ def _unexplained_currents(problem: TubeProblem, sizes: Array) -> dict[str, Array
     return {**currents, "a motor constant or inertia far from the gains'": unforgiven_share * motor_currents}
 
 
-def _gravity(unbalance: Array, sizes: Array) -> Array:
-    """Bound gravity's torques of `dynamics.static_terms`, given the sizes of its factors and the angles."""
+def _static_torques(model: Array, plants: ParameterSet, sizes: Array) -> tuple[Array, Array]:
+    """Bound the steady torques and gravity's that the model lacks, in N·m: a row a tick, a column a joint.
+
+    A gimbal's steady torque s and the part b·cos q of its unbalance may be unknown each, and yet known
+    together. So s - b·cos q is also bounded as (s - b) + b·(1 - cos q), and the smaller bound is taken.
+    """
+
+    def furthest(rows: Array) -> Array:
+        """Return how far the quantities rows·p of a packed plant p can be from the model's."""
+        return np.abs(rows @ (plants.nominal - model)) + np.abs(rows @ plants.spread).sum(axis=1)
+
+    unit, gimbals = np.eye(len(model)), [GIMBAL_C, GIMBAL_B]
+    unbalance = furthest(unit[UNBALANCE:STEADY])
+    steady, gravity = furthest(unit[STEADY:]), _gravity(unbalance, sizes, b_factors=np.ones(2))
+
+    s_less_b = unit[STEADY:].copy()
+    s_less_b[gimbals] -= unit[[UNBALANCE + 1, UNBALANCE + 3]]
+    cos2, cos3 = np.cos(np.minimum(sizes[:, gimbals], np.pi)).T
+    # Gimbal C's b is multiplied by cos q2·cos q3, and 1 less that is at most the sum below.
+    from_level = np.array([(1 - cos2) + (1 - cos3), 1 - cos3])
+    at_level, off_level = furthest(s_less_b), _gravity(unbalance, sizes, b_factors=from_level)
+
+    together = at_level + off_level < (1 - 1e-9) * (steady + gravity)  # a tie keeps the two apart
+    return np.where(together, at_level, steady), np.where(together, off_level, gravity)
+
+
+def _gravity(unbalance: Array, sizes: Array, b_factors: Array) -> Array:
+    """Bound gravity's torques of `dynamics.static_terms`, given the sizes of its factors and the angles.
+
+    `b_factors` bound what multiplies b2 on gimbal C, and b3 on gimbal B.
+    """
     a2, b2, a3, b3 = unbalance
     q2, q3 = sizes[:, SIGNALS.index("q2")], sizes[:, SIGNALS.index("q3")]
     sin2, sin3 = np.sin(np.minimum(q2, np.pi / 2)), np.sin(np.minimum(q3, np.pi / 2))
     cos2 = np.cos(np.minimum(q2, np.pi))
     torques = np.zeros((len(sizes), len(JOINTS)))
-    torques[:, GIMBAL_C] = a2 * sin2 + b2
-    torques[:, GIMBAL_B] = (a3 + a2 * (1 - cos2) + b2 * sin2) * sin3 + b3
+    torques[:, GIMBAL_C] = a2 * sin2 + b2 * b_factors[0]
+    torques[:, GIMBAL_B] = (a3 + a2 * (1 - cos2) + b2 * sin2) * sin3 + b3 * b_factors[1]
     return torques
 
 

@@ -23,6 +23,8 @@ def premises(problem: TubeProblem) -> Premises:
     stated = {
         "start": _start(problem),
         "parameters": f"the plant is the rigid model with {within}, and its locked gimbal is at zero",
+        "sums": _identified_sums(problem),
+        "assumed": _assumed(problem),
         "torques": _torques(problem),
         "readings": _readings(problem),
         "noise": f"normal noise stays within {problem.deviations:g} standard deviations" if noisy else "",
@@ -41,6 +43,22 @@ def _parameters(problem: TubeProblem) -> str:
     if problem.stated_parameters == 0:
         return "exactly its parameters"
     return _within_share(problem.parameters.nominal, problem.stated_parameters)
+
+
+def _identified_sums(problem: TubeProblem) -> str:
+    if not problem.identified_sums:
+        return ""
+    sums = "; ".join(problem.identified_sums)
+    return f"each mean torque is inside its 95% interval, which replaces that of its first term: {sums}"
+
+
+def _assumed(problem: TubeProblem) -> str:
+    if not problem.assumed:
+        return ""
+    return (
+        f"the logs did not show {', '.join(problem.assumed)}: each keeps the prior's value to within its "
+        "assumed share, and any torque beyond that counts among the loads"
+    )
 
 
 def _own_shares(problem: TubeProblem) -> str:

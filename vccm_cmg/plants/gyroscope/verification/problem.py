@@ -21,10 +21,12 @@ from vccm_cmg.plants.gyroscope.control.hold import GOAL, set_point
 from vccm_cmg.plants.gyroscope.control.laws import PackedLaw
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
 from vccm_cmg.plants.gyroscope.model.modes import Mode
+from vccm_cmg.plants.gyroscope.model.parameters import NAMES
 from vccm_cmg.plants.gyroscope.model.signals import CURRENTS, MOTION, UNIT
 from vccm_cmg.plants.gyroscope.sim.disturbances import Disturbance
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
-from vccm_cmg.plants.gyroscope.sim.uncertainty import named
+from vccm_cmg.plants.gyroscope.sim.uncertainty import Uncertainty, named
+from vccm_cmg.plants.gyroscope.sim.unknowns import refusal
 from vccm_cmg.verification.parameter_set import ParameterSet
 
 
@@ -43,6 +45,8 @@ class TubeProblem:
         stated_parameters: the scenario's share for all parameters, and `own_shares` those that it gives by
             name. The premises word the set from them.
         outside_intervals: the simulated plant's parameters that lie outside `identified` intervals.
+        identified_sums: the sums of parameters whose intervals replace those of their first terms, as text.
+        assumed: the parameters that are to be `identified`, and have only an assumed share.
         reading_errors: a bound on the error of each angle's reading, and on the noise added to each speed's.
         cutoff: that of the filter that estimates the speeds, in Hz; 0 if they are read directly.
         loads: a bound on the unknown torque on each of the four joints, in N·m.
@@ -71,6 +75,8 @@ class TubeProblem:
     stated_parameters: float | Literal["identified"]
     own_shares: dict[str, float]
     outside_intervals: tuple[str, ...]
+    identified_sums: tuple[str, ...]
+    assumed: tuple[str, ...]
     reading_errors: Array
     cutoff: float
     loads: Array
@@ -117,6 +123,8 @@ class TubeProblem:
             stated_parameters=uncertainty.share_for_all,
             own_shares=uncertainty.own_shares,
             outside_intervals=tuple(outside_intervals(experiment)),
+            identified_sums=tuple(each.text() for each in experiment.parameter_sums()),
+            assumed=_assumed(experiment),
             reading_errors=experiment.reading_errors(),
             cutoff=float(lab.velocity_filter or 0.0) if lab else 0.0,
             loads=np.array(uncertainty.load),
@@ -149,9 +157,15 @@ def outside_intervals(experiment: Experiment) -> list[str]:
         return []
     nominal, _ = experiment.parameter_set()
     centre, simulated = named(nominal), named(experiment.plant().machine.rig)
+    widths = experiment.intervals()
+    for each in experiment.parameter_sums():
+        del widths[each.first]
+        widths[each.text()] = each.interval
+        for values in (centre, simulated):
+            values[each.text()] = each.weights() @ [values[name] for name in NAMES]
     return [
         name
-        for name, width in experiment.intervals().items()
+        for name, width in widths.items()
         if not np.isclose(simulated[name], centre[name], rtol=1e-5, atol=width or 0)  # a file has six digits
     ]
 
@@ -167,16 +181,17 @@ def _limited_signals(mode: Mode, motion_limits: Array, current_limits: Array) ->
 
 
 def _require_intervals(experiment: Experiment) -> None:
-    """Refuse `parameters: identified` if an interval is missing, which must never count as zero."""
+    """Refuse `identified` if an interval or a load is missing, which must never count as zero."""
+    scenario = experiment.scenario
+    stated, dry = scenario.uncertainty or Uncertainty(), scenario.plant == "lab"
+    if cause := refusal(experiment.identified, experiment.gains.mode, stated, dry):
+        raise InputError(cause)
+
+
+def _assumed(experiment: Experiment) -> tuple[str, ...]:
+    """Name the parameters that the identified rig has no interval for. Each has a share in its place."""
     if experiment.uncertainty.share_for_all != "identified":
-        return
-    if not experiment.identified.intervals:
-        raise InputError(
-            "uncertainty: `parameters: identified` needs gains that were made for a rig file of `identify`, "
-            "as by `vccm-cmg synthesize om1_wide --rig my_rig.yaml`"
-        )
-    if lacking := [name for name, width in experiment.intervals().items() if width is None]:
-        raise InputError(
-            f"uncertainty: the identified rig has no interval for {', '.join(lacking)}, which its logs did "
-            f"not show; record {experiment.scenario.mode}_excite, or add your own under its `intervals`"
-        )
+        return ()
+    return tuple(
+        name for name in experiment.intervals() if getattr(experiment.identified.intervals, name) is None
+    )
