@@ -94,6 +94,7 @@ def _set_parameter(bodies: Array, others: Array, name: str, value: float, share_
 def _within_intervals(rig: Rig, signs: Callable[[int], Array]) -> Rig:
     shares = dict(zip(NAMES, signs(len(NAMES)), strict=True))
     errors = {name: shares[name] * (getattr(rig.intervals, name) or 0) for name in NAMES}
+    errors["viscous1"] = max(errors["viscous1"], -rig.viscous_friction[0])  # before dry1 follows it
     for first, others, interval in rig.mean_torques.sums().values() if rig.mean_torques else ():
         errors[first] = shares[first] * interval - sum(
             factor * errors[name] for name, factor in others.items()
@@ -116,6 +117,8 @@ def search(tube: GyroscopeTube, runs: int) -> Outcome:
             case = Case(
                 *(np.where(random.random(new.shape) < 0.15, new, old) for new, old in pairs), case.late
             )
+            if tube.experiment.parameter_sums():  # a mix of two rigs could leave the sums' intervals
+                case = case._replace(bodies=worst.bodies, joints=worst.joints)
         outcomes.append(run(tube, case))
         if outcomes[-1].angle_error > largest:
             worst, largest = case, outcomes[-1].angle_error
