@@ -29,6 +29,7 @@ class SampledTube(Tube):
         ignored: the signals that are not compared with a run, such as an angle with an arbitrary zero.
         contributions: of the band that ended the proof, the share that each uncertainty causes to first
             order. The largest need not be the cause, which `reasons` names.
+        pieces: into how many the parameters' range was split, each with a tube of its own inside this one.
     """
 
     period: float
@@ -38,6 +39,7 @@ class SampledTube(Tube):
     tracked: tuple[str, ...]
     ignored: tuple[str, ...] = ()
     contributions: dict[str, float]
+    pieces: int = 1
 
     @property
     def whole(self) -> bool:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer, WrapValidator, create_model, field_validator
 
+from vccm_cmg import limits
 from vccm_cmg.arrays import Array
 from vccm_cmg.plants.gyroscope.model.modes import Mode
 from vccm_cmg.plants.gyroscope.model.parameters import FORMULAS, NAMES, SUMS
@@ -86,6 +87,7 @@ class Uncertainty(Schema):
     load: Annotated[tuple[_Load, ...], length(4), for_each(4)] = (0.0, 0.0, 0.0, 0.0)
     missed: Annotated[Whole, Field(ge=0, le=1000)] = 0
     deviations: Positive = 5.0
+    budget: Annotated[Whole, Field(ge=1, le=limits.PROOF_PIECES)] = 64
 
     @field_validator("start", mode="before")
     @classmethod

@@ -10,6 +10,10 @@ L is the tangent, at q₂ = q̄₂, of the momentum H(q)·v̄. D scales each row
 true one, or by that ratio of J_D where the motor is off. So u is nearly dq - v̄, and the current drives it
 through exactly known numbers.
 
+That gives the narrowest tube while the motor constants are well known. But each of them then enters twice, in
+the speeds and in the gyroscopic torques. With D = 1 it enters once, at the current, and the tube closes for a
+wider range. `OperatingPoint.scaled` chooses between the two.
+
 The equations use operators only, so that an `AffineTape` can record them. Angles, speeds and torques are
 lists over the three free joints, and `p` is `Rig.packed()`.
 """
@@ -41,7 +45,7 @@ DISK, TILT, OUTER = range(FREE_JOINTS)
 FREE_ANGLES, FREE_SPEEDS = slice(0, FREE_JOINTS), slice(FREE_JOINTS, 2 * FREE_JOINTS)
 """The two halves of the free joints' (q, dq), or of their (q, u)."""
 
-_SPEED, _INERTIA, _NOMINAL, _TILT, POINT_SIZE = 0, 3, 12, 15, 16
+_SPEED, _INERTIA, _NOMINAL, _TILT, _SCALED, POINT_SIZE = 0, 3, 12, 15, 16, 17
 """Where each part of an `OperatingPoint` begins in the flat array that a tape takes, and that one's size."""
 _MOMENTS = VISCOUS  # the moments of inertia come first in `p`
 _J_D = 8  # the place in `p` of the disk's moment about its axle
@@ -55,24 +59,35 @@ class OperatingPoint(NamedTuple):
         inertia: H̄.
         nominal: the numerators of D, which are k̄ for the joints whose motors are on.
         tilt: q̄₂.
+        scaled: 1 if D scales the motor constants out, and 0 if D = 1. It stays the same for a whole tube.
     """
 
     speed: Scalars
     inertia: Matrix
     nominal: Scalars
     tilt: Scalar
+    scaled: Scalar
 
     @classmethod
     def of(cls, flat: Scalars) -> "OperatingPoint":
         """Unpack what `operating_point` returns. Only H̄'s upper triangle is read, so it is symmetric."""
         joints = range(FREE_JOINTS)
         inertia = [[flat[_INERTIA + FREE_JOINTS * min(i, j) + max(i, j)] for j in joints] for i in joints]
-        return cls(flat[_SPEED:_INERTIA], inertia, flat[_NOMINAL:_TILT], flat[_TILT])
+        return cls(flat[_SPEED:_INERTIA], inertia, flat[_NOMINAL:_TILT], flat[_TILT], flat[_SCALED])
 
     def scales(self, mode: Mode, p: Scalars) -> list[Scalar]:
         """Return the diagonal of D."""
         true = [p[MOTOR + joint] if joint in mode.input_index else p[_J_D] for joint in mode.moving]
-        return [nominal / value for nominal, value in zip(self.nominal, true, strict=True)]
+        pairs = zip(self.nominal, true, strict=True)
+        return [nominal / self._choose(if_scaled=value, otherwise=nominal) for nominal, value in pairs]
+
+    def motor_constant(self, p: Scalars, k: int, joint: int) -> Scalar:
+        """Return D times the true motor constant of a `joint`, which is free joint number `k`."""
+        return self._choose(if_scaled=self.nominal[k], otherwise=p[MOTOR + joint])
+
+    def _choose(self, if_scaled: Scalar, otherwise: Scalar) -> Scalar:
+        """Pick one of the two by arithmetic, as a tape has no branches."""
+        return self.scaled * if_scaled + (1 - self.scaled) * otherwise
 
     def tangent(self, mode: Mode, p: Scalars) -> tuple[list[Scalar], list[Scalar]]:
         """Return L(q̄₂), and L's slope L′."""
@@ -97,7 +112,9 @@ class OperatingPoint(NamedTuple):
 
 
 @kernel
-def operating_point(p: Array, joints: Indices, driven: Indices, tilt: float, speed: Array) -> Array:
+def operating_point(
+    p: Array, joints: Indices, driven: Indices, tilt: float, speed: Array, scaled: bool
+) -> Array:
     """Return the flat `OperatingPoint` of the plant `p` at this tilt and these speeds.
 
     Args:
@@ -111,6 +128,7 @@ def operating_point(p: Array, joints: Indices, driven: Indices, tilt: float, spe
         for j in range(FREE_JOINTS):
             flat[_INERTIA + FREE_JOINTS * i + j] = H[joints[i]][joints[j]]
     flat[_TILT] = tilt
+    flat[_SCALED] = 1.0 if scaled else 0.0
     return flat
 
 

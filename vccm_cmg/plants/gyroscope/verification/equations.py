@@ -43,7 +43,7 @@ def rates(
 
     Lagrange's equation, d/dt(H·dq) = ∂/∂q(dqᵀ·H·dq/2) + the torques, gives
 
-        H̄·du/dt = k̄·i + D·(∂/∂q(dqᵀ·H·dq/2) - F_v·dq - g(q) - dry friction + loads - L′·dq₂)
+        H̄·du/dt = D·(k·i + ∂/∂q(dqᵀ·H·dq/2) - F_v·dq - g(q) - dry friction + loads - L′·dq₂)
 
     Args:
         current: i, for the motors that are on. Those are the first free joints in either mode.
@@ -65,7 +65,7 @@ def rates(
 
     torques = []
     for k, joint in enumerate(mode.moving):
-        motor = point.nominal[k] * current[k] if joint in mode.input_index else 0.0
+        motor = point.motor_constant(p, k, joint) * current[k] if joint in mode.input_index else 0.0
         by_angle = 0.5 * dot(dq, times(H_by_tilt, dq)) if k == TILT else 0.0  # H depends on no other angle
         viscous = p[VISCOUS + joint] * dq[k]
         torque = motor + D[k] * (by_angle - viscous + external[k]) - D[k] * L_slope[k] * dq[TILT]

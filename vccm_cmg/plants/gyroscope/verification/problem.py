@@ -60,6 +60,8 @@ class TubeProblem:
         limited: the free joints' angles and speeds and the motors that are on, each with its limits.
         watchdog: the time after which a silent controller is a fault, in s.
         friction_current: the current up to which the bridge lets a joint stand still, in A. None off a rig.
+        most_pieces: the scenario's budget for splitting the parameters.
+        scales_motors_out: the choice of the tube's coordinates (`coordinates.py`). Either is sound.
     """
 
     mode: Mode
@@ -92,6 +94,8 @@ class TubeProblem:
     limited: Signals
     watchdog: float
     friction_current: float | None
+    most_pieces: int
+    scales_motors_out: bool = True
 
     @classmethod
     def of(cls, experiment: Experiment, hardware: Hardware | None = None) -> "TubeProblem":
@@ -139,6 +143,7 @@ class TubeProblem:
             limited=_limited_signals(gains.mode, guard.motion, guard.current),
             watchdog=hardware.watchdog if hardware else simulated_watchdog(scenario.step),
             friction_current=hardware.friction_current if hardware else None,
+            most_pieces=uncertainty.budget,
         )
 
     def times(self, first: int, count: int) -> Array:

@@ -64,6 +64,7 @@ class GyroscopeTube(SampledTube):
             "error": self.error,
             "peak_current": self.peak_current,
             "reasons": self.reasons,
+            "pieces": self.pieces,
             "contributions": self.contributions,
             "verdict": self.verdict,
             "error_bounds": self.error,  # a command that fails puts its message under "error"

@@ -53,6 +53,7 @@ class UncertainPlant:
     def __init__(self, problem: TubeProblem) -> None:
         mode, motors = problem.mode, len(problem.mode.inputs)
         self._nominal = problem.parameters.nominal
+        self._scaled = problem.scales_motors_out
         self._joints, self._driven = np.array(mode.moving), mode.input_index
         self.flow = UncertainFlow(STATES, motors, STATES, problem.parameters, problem.period)
         self._rates = AffineTape(
@@ -62,7 +63,7 @@ class UncertainPlant:
         )
         start = problem.start[free_motion(mode)]
         self.point = operating_point(
-            self._nominal, self._joints, self._driven, start[TILT], start[FREE_SPEEDS]
+            self._nominal, self._joints, self._driven, start[TILT], start[FREE_SPEEDS], self._scaled
         )
 
     def step(self, start: Array, currents: Array, loads: Array) -> GyroscopeStep | None:
@@ -90,4 +91,6 @@ class UncertainPlant:
     def move_point(self, centre: Array) -> None:
         """Move the operating point to these values of q and u, where dq is nearly v̄ + u."""
         speed = centre[FREE_SPEEDS] + speed_of(self.point)
-        self.point = operating_point(self._nominal, self._joints, self._driven, centre[TILT], speed)
+        self.point = operating_point(
+            self._nominal, self._joints, self._driven, centre[TILT], speed, self._scaled
+        )

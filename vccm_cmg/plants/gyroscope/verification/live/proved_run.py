@@ -18,6 +18,7 @@ from vccm_cmg.plants.gyroscope.model.signals import SIGNALS
 from vccm_cmg.plants.gyroscope.reference.outline import Outline
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.verification.proof import prove_tube
+from vccm_cmg.verification.splitting import Budget
 
 LOW, HIGH, REFERENCE = 0, len(SIGNALS), 2 * len(SIGNALS)
 """Where the parts of a row begin: the signals' low bounds, their high bounds, and the packed reference."""
@@ -42,7 +43,7 @@ class ProvedRun(NamedTuple):
 
 def prove_run(experiment: Experiment, hardware: Hardware) -> ProvedRun:
     """Prove the run of an experiment that `on_rig` has fitted to this configuration."""
-    tube = prove_tube(experiment, hardware)
+    tube = prove_tube(experiment, hardware, budget=Budget(processes=1))  # the other cores are the loop's
     trajectory, scenario = experiment.trajectory(), experiment.scenario
     reference = np.empty((0, _REFERENCE_SIZE))
     if len(tube.t):
