@@ -19,7 +19,14 @@ OTHER_VALUES = {
         "angle_noise": 0.001,
         "speed_noise": 0.01,
     },
-    "uncertainty": {"start": {"q2": 0.1}, "parameters": 0.01, "load": 0.001, "missed": 1, "deviations": 6},
+    "uncertainty": {
+        "start": {"q2": 0.1},
+        "parameters": 0.01,
+        "load": 0.001,
+        "missed": 1,
+        "deviations": 6,
+        "budget": 3,
+    },
 }
 
 
