@@ -9,7 +9,7 @@ import pytest
 import vccm_cmg as vc
 from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
 from vccm_cmg.plants.gyroscope.model.parameters import NAMES
-from vccm_cmg.plants.gyroscope.verification import proof
+from vccm_cmg.plants.gyroscope.verification import proof, single_tube
 from vccm_cmg.plants.gyroscope.verification.problem import TubeProblem
 from vccm_cmg.plants.gyroscope.verification.uncertainties import without_each
 
@@ -21,8 +21,8 @@ ROUGH = dict.fromkeys(NAMES, 0) | {"gimbal_c": 8e-4, "gimbal_b": 8e-3, "motor2":
 @pytest.mark.parametrize(
     "keys",
     [
-        {"uncertainty": {"parameters": 0.14}},
-        {"uncertainty": {"parameters": "identified"}, "rig": {"intervals": ROUGH}},
+        {"uncertainty": {"parameters": 0.2, "budget": 1}},
+        {"uncertainty": {"parameters": "identified", "budget": 1}, "rig": {"intervals": ROUGH}},
     ],
 )
 def test_parameters_are_named_where_the_encoders_have_the_largest_share(keys):
@@ -47,15 +47,15 @@ def test_each_trial_lacks_one_uncertainty_and_keeps_the_planned_reference(monkey
     for source, trial in trials.items():
         assert set(trials) - set(without_each(trial)) == {source}
 
-    references, prove = [], proof.prove_problem
+    references, prove = [], proof.prove_unsplit
 
     def recording(problem, reference, *rest):
         references.append(reference)
         return prove(problem, reference, *rest)
 
-    monkeypatch.setattr(proof, "prove_problem", recording)
+    monkeypatch.setattr(proof, "prove_unsplit", recording)
     move = {"type": "planned", "q2": [0.1]}
-    assert not vc.verify({**HOLD, "reference": move, "uncertainty": {"parameters": 0.14}}).proved
+    assert not vc.verify({**HOLD, "reference": move, "uncertainty": {"parameters": 0.2, "budget": 1}}).proved
     assert len(references) > 4
     assert all(reference is references[0] for reference in references)
 
@@ -64,17 +64,19 @@ def test_a_problem_can_be_sent_to_another_process_and_given_other_parameters():
     keys = {"reference": {"type": "planned", "q2": [0.1]}, "uncertainty": {"parameters": 0.02}}
     experiment = load_experiment({**HOLD, **keys})
     problem, reference = pickle.loads(pickle.dumps((TubeProblem.of(experiment), experiment.trajectory())))
-    whole = pickle.loads(pickle.dumps(proof.prove_problem(problem, reference)))
+    whole = pickle.loads(pickle.dumps(single_tube.prove_problem(problem, reference)))
     np.testing.assert_array_equal(whole.high, proof.prove_tube(experiment).high)
 
     half = replace(problem.parameters, spread=problem.parameters.spread / 2)
-    narrower = proof.prove_problem(replace(problem, parameters=half), reference)
+    narrower = single_tube.prove_problem(replace(problem, parameters=half), reference)
     assert narrower.proved
     assert narrower.error["q2"] < whole.error["q2"]
 
 
 def test_a_proof_that_holds_is_made_once(monkeypatch):
-    made, loop = [], proof.GyroscopeLoopSet
-    monkeypatch.setattr(proof, "GyroscopeLoopSet", lambda *arguments: made.append(1) or loop(*arguments))
+    made, loop = [], single_tube.GyroscopeLoopSet
+    monkeypatch.setattr(
+        single_tube, "GyroscopeLoopSet", lambda *arguments: made.append(1) or loop(*arguments)
+    )
     assert vc.verify({**HOLD, "duration": 0.02}).proved
     assert len(made) == 1
