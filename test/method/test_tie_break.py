@@ -70,7 +70,7 @@ def test_a_certified_design_gets_the_same_grid_and_gains(monkeypatch):
 @pytest.mark.parametrize("design", DESIGNS.values(), ids=DESIGNS)
 def test_the_tie_break_gives_up_no_more_than_it_states(design):
     optimum, central = solve_with_tie_break(design.problem())
-    assert optimum.value < central.value <= optimum.value * (1 + OPTIMUM_GAP)
+    assert central.value == pytest.approx(optimum.value, rel=OPTIMUM_GAP)
 
 
 @pytest.mark.parametrize("name", ["om1 l2", "om2 l2", "om1 rate", "om2 rate"])

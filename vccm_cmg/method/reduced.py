@@ -19,7 +19,8 @@ from vccm_cmg.method.system import ClosedLoop, System, combine
 from vccm_cmg.numerics.centre import Unknowns
 from vccm_cmg.numerics.conic import Program, bordered
 
-OPTIMUM_GAP = 1e-3  # the tie-break gives up at most this share of the objective
+OPTIMUM_GAP = 1e-4  # the tie-break gives up at most this share of the objective
+_GAIN_WEIGHT = 4  # a rate design wants small gains, so its tie-break counts their bound this many times
 _TRACE_WEIGHTS = (1.0, 1e-3, 1e-6, 1e-9)  # the later ones are for designs whose optimum needs a very large W
 
 
@@ -129,7 +130,7 @@ def _program(problem: Problem) -> Program:
     else:  # W ⪰ I, and [[W, Yᵀ], [Y, κI]] ⪰ 0
         program.require(distinct_W - program.one * np.eye(n))
         Y_at_each_point = np.repeat(program.Y, len(points), axis=1)
-        program.require(bordered(distinct_W, Y_at_each_point, objective * np.eye(m)))
+        program.require(bordered(distinct_W, Y_at_each_point, objective * np.eye(m)), _GAIN_WEIGHT)
     if problem.rate is not None:
         program.require(-loop.S - 2 * problem.rate * loop.W)
     if problem.max_rate is not None:

@@ -60,12 +60,16 @@ class Program:
         self.rows = 0
         self.infeasible = False
 
-    def require(self, expression: Array) -> None:
-        """Require the matrix of `expression` at each point to be positive semidefinite."""
+    def require(self, expression: Array, weight: int = 1) -> None:
+        """Require the matrix of `expression` at each point to be positive semidefinite.
+
+        Args:
+            weight: how many times it counts in `centre` and in `rows`.
+        """
         points, size = expression.shape[1], expression.shape[-1]
         vectors = packed(expression)
-        self._lmis.append(np.ascontiguousarray(np.moveaxis(vectors, 0, -1)))
-        self.rows += points * size
+        self._lmis += [np.ascontiguousarray(np.moveaxis(vectors, 0, -1))] * weight
+        self.rows += weight * points * size
         rows_per_point = vectors.shape[-1]
         vectors = vectors.reshape(len(expression), points * rows_per_point)
         coefficients, constant = vectors[:-1], vectors[-1]

@@ -86,8 +86,8 @@ DIFFERENCES = (
     "the whole region.",
     "The L2 designs cap the contraction rate at 5 /s in OM-1 and 10 /s in OM-2. The paper does not mention a "
     "cap, but its OM-1 bounds do not come out without one.",
-    "Only alpha is unique. The gains that reach it depend on the solver, and J moves with them by several "
-    "per cent, which is enough to swap two laws that are close.",
+    "Only alpha is unique. Many gains reach it: our tie-break chooses one set, and the paper's solver chose "
+    "another. J moves with them by several per cent, which is enough to swap two laws that are close.",
     "OM-2's printed bounds cannot come from its printed weights: a constant disturbance on the disk costs "
     "20·J_D/k_m1 = 1.62 through the weight on i1 alone, above both the printed value and its square. We keep "
     "the printed weights, so our OM-2 bounds and costs differ.",
