@@ -26,12 +26,12 @@ class ReducedTube(NamedTuple):
     tube: SampledTube
 
 
-def cause(failed: SampledTube, without: Mapping[str, Prover], words: Mapping[str, str]) -> str:
+def cause(failed: SampledTube, without: Mapping[str, Prover], words: Callable[[str], str]) -> str:
     """Say, as a clause of the verdict, which uncertainty ended this proof early.
 
     Args:
         without: for each uncertainty that the problem has, the prover of the problem that lacks only it.
-        words: what the verdict calls each uncertainty.
+        words: returns what the verdict calls an uncertainty. It is asked only for the one that is named.
     """
     if not without:
         return "the scenario has no uncertainty that could be the cause"
@@ -39,11 +39,11 @@ def cause(failed: SampledTube, without: Mapping[str, Prover], words: Mapping[str
     until = at_least(tube.until + 1e-12)  # a tick's time may be just under its decimal value
     if tube.proved:
         reach = "to the end" if tube.whole else f"for at least {until} s"
-        return f"the main cause is {words[source]}, without which the proof holds {reach}"
+        return f"the main cause is {words(source)}, without which the proof holds {reach}"
     if tube.until <= failed.until:
         return "taking away any one uncertainty gets the proof no further"
     return (
-        f"no one uncertainty is the whole cause, but the proof gets furthest without {words[source]}, "
+        f"no one uncertainty is the whole cause, but the proof gets furthest without {words(source)}, "
         f"to {until} s"
     )
 

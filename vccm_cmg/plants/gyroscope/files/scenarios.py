@@ -98,16 +98,18 @@ def load_experiment(
 
 
 def with_uncertainty(experiment: Experiment, text: str, name: str) -> Experiment:
-    """Replace keys of the scenario's `uncertainty` with those of `text`, which messages call `name`.
-
-    The text is YAML, or "identified" for both `parameters` and `load`.
-    """
-    if text.strip().lower() == "identified":
-        text = "{parameters: identified, load: identified}"
-    keys = Document.from_text(text, name, Path()).data
+    """Replace keys of the scenario's `uncertainty` with those of `text`, which messages call `name`."""
+    keys = uncertainty_keys(text, name)
     stated = experiment.scenario.uncertainty or Uncertainty()
     changed = Uncertainty.parse({**stated.model_dump(), **keys}, lambda key: f"{name}: ")
     return experiment.with_scenario(uncertainty=changed)
+
+
+def uncertainty_keys(text: str, name: str) -> dict[str, object]:
+    """Read the text of an option. It is YAML, or "identified" for both `parameters` and `load`."""
+    if text.strip().lower() == "identified":
+        text = "{parameters: identified, load: identified}"
+    return Document.from_text(text, name, Path()).data
 
 
 def _default_gains(scenario: Scenario, embedding: str) -> str:

@@ -193,12 +193,12 @@ class Experiment:
             stated=self.uncertainty,
             nominal=nominal,
             radius=np.abs(spread).sum(axis=1),
-            share=self._largest_share(),
+            share=self.largest_share(),
             reading_errors=self.reading_errors(),
             duration=self.scenario.duration,
         )
 
-    def _largest_share(self) -> float:
+    def largest_share(self) -> float:
         """Return the largest share by which an inertia or a motor constant may be off."""
         kinds, stated = ("disk", "gimbal", "motor"), self.uncertainty
         if stated.share_for_all != "identified":

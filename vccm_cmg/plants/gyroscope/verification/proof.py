@@ -16,6 +16,7 @@ from vccm_cmg.plants.gyroscope.verification.single_tube import empty_tube, prove
 from vccm_cmg.plants.gyroscope.verification.split_tube import prove_split
 from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
 from vccm_cmg.plants.gyroscope.verification.uncertainties import WORDS, without_each
+from vccm_cmg.plants.gyroscope.verification.widest_parameters import widest_parameters
 from vccm_cmg.verification.causes import cause
 from vccm_cmg.verification.induction import Progress
 from vccm_cmg.verification.risk import IN_THE_MIDDLE
@@ -56,12 +57,16 @@ def prove_tube(
     def prove(variant: TubeProblem, end: float) -> SampledTube:
         return prove_unsplit(variant, reference, min(end, until), progress)
 
+    def words(source: str) -> str:
+        names = widest_parameters(problem, reference, tube) if source == "parameters" else []
+        return f"{WORDS[source]} (most of all {', '.join(names)})" if names else WORDS[source]
+
     tube = prove(problem, until)
     if not tube.proved:
         tube = prove_split(problem, reference, tube, until, budget, progress)
     if explain and not tube.proved and not _names_its_cause(tube.reasons[0]):
         without = {source: partial(prove, variant) for source, variant in without_each(problem).items()}
-        tube = replace(tube, reasons=(*tube.reasons, cause(tube, without, WORDS)))
+        tube = replace(tube, reasons=(*tube.reasons, cause(tube, without, words)))
     return _for_experiment(tube, experiment, problem)
 
 

@@ -4,6 +4,7 @@ One simulation can show that the premise fails, but never that it holds. The bri
 look at, so it calls `prove_tube` itself.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -21,20 +22,26 @@ from vccm_cmg.plants.gyroscope.verification.problem import free_motion
 from vccm_cmg.plants.gyroscope.verification.proof import prove_tube, refuse
 from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
 from vccm_cmg.verification.induction import Progress
+from vccm_cmg.verification.splitting import Budget
 
 _ROUNDING = 1e-9
 
 
 def prove_after_spin_up(
-    experiment: Experiment, hardware: Hardware | None = None, progress: Progress = lambda done: None
+    experiment: Experiment,
+    hardware: Hardware | None = None,
+    progress: Progress = lambda done: None,
+    until: float = math.inf,
+    explain: bool = True,
+    budget: Budget = Budget(),  # noqa: B008 - it cannot be changed
 ) -> GyroscopeTube:
     """Do as `prove_tube`, but prove nothing if a simulation of the run's spin-up misses `start`."""
     if not (hardware or experiment.spins_up):
-        return prove_tube(experiment, progress=progress)
+        return prove_tube(experiment, None, until, progress, explain, budget)
     if failure := spin_up_failure(experiment, hardware):
         tube = refuse(experiment, hardware, f"{failure}; {_remedy(experiment, hardware)}")
         return replace(tube, premises=tube.premises.failing([("start", failure)]))
-    tube = prove_tube(experiment, hardware, progress=progress)
+    tube = prove_tube(experiment, hardware, until, progress, explain, budget)
     tried = " (one simulated spin-up ended there, which proves nothing of others)"
     stated = (
         replace(each, statement=each.statement + tried) if each.name == "start" else each
