@@ -48,6 +48,7 @@ def test_timing_losses_and_wrong_commands_are_found_where_they_were_put(run, tmp
         "missed": 0,
         "period": dict.fromkeys(("median", "p99", "longest"), 0.002),
         "latency": dict.fromkeys(("median", "p99", "longest"), LATENCY / 1e9),
+        "jitter": pytest.approx(0, abs=1e-8),
     }
     found = faulty["replay"]
     assert (found["compared"], found["differing"], found["largest_in"]) == (488, 11, "i2")

@@ -12,9 +12,9 @@ from vccm_cmg.arrays import Array
 from vccm_cmg.jit import kernel
 from vccm_cmg.numerics.affine import ROUNDING, UNDERFLOW
 
-SOURCES = ("start", "parameters", "readings", "friction", "load", "missed", "linearisation")
+SOURCES = ("start", "parameters", "readings", "friction", "load", "missed", "jitter", "linearisation")
 """What a band's width can come from. This book-keeping explains a failed proof; no bound reads it."""
-START, PARAMETERS, READINGS, FRICTION, LOAD, MISSED, LINEARISATION = range(len(SOURCES))
+START, PARAMETERS, READINGS, FRICTION, LOAD, MISSED, JITTER, LINEARISATION = range(len(SOURCES))
 
 _SUMMED = 1 + 2.0**-30  # covers the rounding of a sum of a million sizes
 _GENERATORS = 3000  # past this many, the smallest quarter is merged

@@ -14,6 +14,7 @@ from vccm_cmg.jit import kernel
 from vccm_cmg.numerics.affine import CENTRE, ROUNDING, SLOPES, substitute, variables
 from vccm_cmg.verification.box import RADIUS
 from vccm_cmg.verification.flow import flow
+from vccm_cmg.verification.late_input import add_ripple
 from vccm_cmg.verification.parameter_set import ParameterSet
 from vccm_cmg.verification.state_set import StateSet
 
@@ -36,6 +37,7 @@ class PlantStep(NamedTuple):
         rates: all the forms that the plant's `Rates` gave on that box.
         change: the forms of each state's change over the tick.
         bulge: how far each state can be from its chord; `rate_bulge` likewise for each state's derivative.
+        sweep: the box of each state's change, at every instant of the tick.
     """
 
     origin: Array
@@ -44,6 +46,7 @@ class PlantStep(NamedTuple):
     change: Array
     bulge: Array
     rate_bulge: Array
+    sweep: Array
 
 
 class UncertainFlow:
@@ -65,17 +68,23 @@ class UncertainFlow:
         self._period = period
         self._sweep = np.zeros((states, 2))  # the box of the motion that was last computed
 
-    def step(self, rates: Rates, start: Array, held: Array) -> PlantStep | None:
-        """Enclose the motion from the box `start`, under inputs in the box `held`. None if no box closes."""
+    def step(self, rates: Rates, start: Array, held: Array, ripple: Array | None = None) -> PlantStep | None:
+        """Enclose the motion from the box `start`, under inputs in the box `held`. None if no box closes.
+
+        Args:
+            ripple: for inputs that are written late, as in `late_input.py`. The step's variables for the
+                inputs are then their means over the tick.
+        """
         for attempt in range(_TRIES):
             growth = _FIRST_GROWTH + attempt * _GROWTH_PER_TRY
             origin, radii = _trial_box(self._arguments, start, self._sweep, growth, held)
             on_box = rates(radii, self._parameters, self._arguments)
-            change, self._sweep, bulge, rate_bulge = flow(
-                on_box, origin, radii, start, self._disturbance_count, self._period
-            )
+            motion = flow(on_box, origin, radii, start, self._disturbance_count, self._period)
+            if ripple is not None:
+                add_ripple(motion, on_box, held, ripple, self._period)
+            change, self._sweep, bulge, rate_bulge = motion
             if _stays_inside(start, self._sweep, origin, radii):
-                return PlantStep(origin, radii, on_box, change, bulge, rate_bulge)
+                return PlantStep(origin, radii, on_box, change, bulge, rate_bulge, self._sweep)
         return None
 
     def change_in(self, state: StateSet, step: PlantStep, start: Array, held: Array) -> Array:

@@ -11,12 +11,21 @@ import numpy as np
 
 from vccm_cmg.arrays import Array, Indices
 from vccm_cmg.numerics.affine import CENTRE, REMAINDER, ROUNDING, SLOPES, boxes, substitute, variables
-from vccm_cmg.numerics.zonotope import FRICTION, LINEARISATION, LOAD, READINGS, SOURCES, START, Zonotope
+from vccm_cmg.numerics.zonotope import (
+    FRICTION,
+    JITTER,
+    LINEARISATION,
+    LOAD,
+    READINGS,
+    SOURCES,
+    START,
+    Zonotope,
+)
 from vccm_cmg.verification.box import RADIUS, as_forms
 
 
 class LoopSizes(NamedTuple):
-    """How many variables of each kind a loop has. The first four kinds are its states z.
+    """How many variables of each kind a loop has. The first four kinds, and `flowing`, are its states z.
 
     Attributes:
         plant: the plant's states.
@@ -28,6 +37,8 @@ class LoopSizes(NamedTuple):
         disturbances: the inputs w of this tick's flow, which stand for all that is not affine in it.
         misses: one for each of the plant's inputs, by which an older command differs from a late one.
         extra: any that the plant needs for itself. Like the three kinds before, they are new at each tick.
+        flowing: if ticks may come late, the inputs that act until this tick's are written.
+        timing: likewise, what this tick's lateness adds to the readings and the inputs.
     """
 
     plant: int
@@ -39,18 +50,20 @@ class LoopSizes(NamedTuple):
     disturbances: int
     misses: int
     extra: int
+    flowing: int = 0
+    timing: int = 0
 
 
 class StateSet:
-    """The variables δ of one tick, in the order of `LoopSizes`. A slice of the same name selects each kind.
+    """The variables δ of one tick. For each kind in `LoopSizes`, a slice of the same name selects it.
 
     Args:
         reading_errors: a bound for each of the variables `errors`.
         missed: how many commands may come late in any `window` of ticks.
 
     Attributes:
-        radii: for each variable, a bound on its size. Users set those of `disturbances`, `misses` and
-            `extra` anew at each tick.
+        radii: for each variable, a bound on its size. Users set those of `disturbances`, `misses`,
+            `extra` and `timing` anew at each tick.
         forms: one for each variable. A state's variable is its deviation, so its form also has the centre.
             Those of `waiting` have a remainder too, which they carry until they reach the plant.
     """
@@ -58,13 +71,15 @@ class StateSet:
     def __init__(self, sizes: LoopSizes, reading_errors: Array, missed: int, window: int) -> None:
         self.plant = slice(0, sizes.plant)
         self.memory = _after(self.plant, sizes.memory)
-        self.filters = _after(self.memory, sizes.filters)
+        self.flowing = _after(self.memory, sizes.flowing)
+        self.filters = _after(self.flowing, sizes.filters)
         self.waiting = _after(self.filters, sizes.waiting)
         self.theta = _after(self.waiting, sizes.theta)
         self.errors = _after(self.theta, sizes.errors)
         self.disturbances = _after(self.errors, sizes.disturbances)
         self.misses = _after(self.disturbances, sizes.misses)
         self.extra = _after(self.misses, sizes.extra)
+        self.timing = _after(self.extra, sizes.timing)
         self.states = slice(0, self.waiting.stop)
 
         self.forms = variables(sum(sizes))
@@ -78,13 +93,14 @@ class StateSet:
         errors = _indices(self.errors)
         noisy = errors[reading_errors > 0]
         self._only_rounding = errors[reading_errors == 0]
-        self._new = np.concatenate([noisy, _indices(self.extra), _indices(self.disturbances)])
+        self._new = np.concatenate([noisy, *map(_indices, (self.timing, self.extra, self.disturbances))])
         self._remainder_directions = np.eye(self.waiting.start, self.states.stop)
 
         # For each of those generators, the share that comes from each source. No bound reads these.
         self._shares = np.zeros((len(self._new) + len(self._remainder_directions), len(SOURCES)))
         self._shares[: len(noisy), READINGS] = 1.0
-        self._shares[len(noisy) :, LINEARISATION] = 1.0
+        self._shares[len(noisy) : len(noisy) + sizes.timing, JITTER] = 1.0
+        self._shares[len(noisy) + sizes.timing :, LINEARISATION] = 1.0
         self._disturbance_rows = slice(len(self._new) - sizes.disturbances, len(self._new))
 
     def uncertain_start(self, box: Array) -> Array:
@@ -146,6 +162,7 @@ class StateSet:
         slopes = form[SLOPES:]
         widths = self._zonotope.widths_by_source(slopes[self.states], slopes[self.theta])
         widths[READINGS] += np.abs(slopes[self.errors]) @ self.radii[self.errors]
+        widths[JITTER] += np.abs(slopes[self.timing]) @ self.radii[self.timing]
         widths[LINEARISATION] += form[REMAINDER] + np.abs(slopes[self.extra]) @ self.radii[self.extra]
         return widths
 

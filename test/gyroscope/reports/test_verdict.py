@@ -13,6 +13,7 @@ from vccm_cmg.cli.main import main
 from vccm_cmg.control.phase import Phase
 from vccm_cmg.plants.gyroscope.recording.load import load_recording
 from vccm_cmg.plants.gyroscope.recording.recorded_run import ControllerSpan
+from vccm_cmg.plants.gyroscope.recording.timing import timing
 from vccm_cmg.plants.gyroscope.recording.window import window
 from vccm_cmg.plants.gyroscope.reports.bands import compare_with_tube
 from vccm_cmg.plants.gyroscope.reports.breaches import Evidence
@@ -75,6 +76,23 @@ def test_ticks_that_the_bridge_skipped_are_named(recorded, tube):
     ticks = recorded.states["tick"].copy()
     ticks[100:] -= 1  # the time runs on, and the count of states does not
     assert "the bridge skipped 1 tick, the first at t = 0.400 s" in judged(recorded, tube, tick=ticks).verdict
+
+
+@pytest.mark.parametrize(
+    ("stated", "driver", "premises"),
+    [(4e-5, "quanser", ["jitter"]), (5e-5, "quanser", []), (0, "quanser", []), (4e-5, "", [])],
+)
+def test_a_rigs_stamps_are_held_against_a_stated_jitter(recorded, stated, driver, premises):
+    experiment = recorded.experiment.with_scenario(uncertainty={"jitter": stated})
+    stamps = np.rint(1e9 * recorded.states["time"]).astype(np.int64) + 1_700_000_000 * 10**9
+    stamps[[50, 100]] += [30_000, -20_000]  # ns
+    states = {**recorded.states, "stamp": stamps}
+    recorded = replace(recorded, experiment=experiment, driver=driver, states=states)
+    bands = judged(recorded, prove_tube(experiment))
+    assert timing(recorded).jitter == pytest.approx(5e-5)
+    assert failed(bands) == premises
+    words = "a jitter of 0.05 ms, which passed the scenario's `jitter` of 0.04 ms at t = 0.400 s"
+    assert (words in bands.verdict) == bool(premises)
 
 
 def test_states_that_only_the_recording_lacks_break_no_premise(tube, tmp_path):

@@ -31,6 +31,7 @@ class Timing:
         missed: the plant's own count of commands that did not come in time.
         period: from one state's stamp to that of the next tick.
         latency: from a state's stamp to its command's, so it relies on the two hosts' clocks agreeing.
+        jitter: in s, the least `uncertainty.jitter` that the states' stamps keep.
     """
 
     samples: int
@@ -40,6 +41,7 @@ class Timing:
     missed: int | None
     period: Quantiles | None
     latency: Quantiles | None
+    jitter: float | None
 
 
 def timing(recorded: RecordedRun) -> Timing:
@@ -48,7 +50,7 @@ def timing(recorded: RecordedRun) -> Timing:
     skipped = np.diff(recorded.states["tick"][rows]) - 1  # the ticks between each row and the next
     longest_gap = float((skipped.max() + 1) * recorded.step) if skipped.any() else 0.0
 
-    unanswered = missed = period = latency = None
+    unanswered = missed = period = latency = jitter = None
     if recorded.answered is not None and recorded.answer_stamp is not None:  # a bag, and not a log
         stamps, answered = recorded.states["stamp"][rows], recorded.answered[rows]
         unanswered = int((~answered).sum())
@@ -57,7 +59,14 @@ def timing(recorded: RecordedRun) -> Timing:
         period = _quantiles(t[1:][consecutive], np.diff(stamps)[consecutive])
         delays = recorded.answer_stamp[rows] - stamps
         latency = _quantiles(t[answered], delays[answered])
-    return Timing(len(t), int(skipped.sum()), longest_gap, unanswered, missed, period, latency)
+        jitter = float(jitter_so_far(t, stamps)[-1]) if len(t) else None
+    return Timing(len(t), int(skipped.sum()), longest_gap, unanswered, missed, period, latency, jitter)
+
+
+def jitter_so_far(t: Array, stamps: np.ndarray) -> Array:
+    """Return, up to each state, the spread in s of how late the `stamps`, in ns, are for the times `t`."""
+    lateness = (stamps - stamps[:1]) / 1e9 - t
+    return np.maximum.accumulate(lateness) - np.minimum.accumulate(lateness)
 
 
 def _quantiles(t: Array, nanoseconds: np.ndarray) -> Quantiles | None:

@@ -11,11 +11,13 @@ from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
 from vccm_cmg.plants.gyroscope.model.signals import ANGLES, JOINTS, MOTION
 from vccm_cmg.plants.gyroscope.recording.logbook import tracking_rows
 from vccm_cmg.plants.gyroscope.recording.recorded_run import RecordedRun
+from vccm_cmg.plants.gyroscope.recording.timing import jitter_so_far
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
 from vccm_cmg.plants.gyroscope.verification.problem import outside_intervals
 from vccm_cmg.plants.gyroscope.verification.start import spin_up_failure, start_miss
 from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
+from vccm_cmg.verification.live.timing_check import CLOCK_ROUNDING, jitter_text
 
 _ANGLES = slice(len(ANGLES))  # within a state (q, dq)
 _DISK_ANGLE, _DISK_SPEED = MOTION.index("q1"), MOTION.index("dq1")
@@ -80,6 +82,7 @@ class Evidence:
             *_wrong_disk_speed(recorded),
             *_missed_ticks(recorded.experiment, t, late_so_far),
             *_skipped_ticks(t, skipped, recorded.step),
+            *_too_much_jitter(recorded, t, states["stamp"][rows]),
             *_changed_gains(recorded),
         )
         gap_follows = np.append(recorded.gaps[1:], False)
@@ -205,6 +208,26 @@ def _skipped_ticks(t: Array, skipped: Indices, step: float) -> list[Breach]:
     time = float(t[np.flatnonzero(skipped)[0]])
     text = f"the bridge skipped {_ticks_text(skipped.sum())}, the first at t = {time + step:.3f} s"
     return [Breach("timing", time, text)]
+
+
+def _too_much_jitter(recorded: RecordedRun, t: Array, stamps: np.ndarray) -> list[Breach]:
+    """Return a breach from the first reading that passes a stated `uncertainty.jitter`.
+
+    Only a rig's stamps count. The simulator moves by whole steps, however late its node runs.
+    """
+    allowed = recorded.experiment.uncertainty.jitter
+    if not (allowed and recorded.driver):
+        return []
+    jitter = jitter_so_far(t, stamps)
+    too_much = jitter > allowed + CLOCK_ROUNDING
+    if not too_much.any():
+        return []
+    time = float(t[too_much.argmax()])
+    text = (
+        f"its readings had a jitter of {jitter_text(jitter[-1])} ms, which passed the scenario's "
+        f"`jitter` of {1000 * allowed:g} ms at t = {time:.3f} s"
+    )
+    return [Breach("jitter", time, text)]
 
 
 def _ticks_text(count: int) -> str:

@@ -16,6 +16,7 @@ from vccm_cmg.reports.figures import own_style
 from vccm_cmg.reports.page import Section
 from vccm_cmg.reports.text import TextTable, number
 from vccm_cmg.reports.time_figure import TimeFigure
+from vccm_cmg.verification.live.timing_check import jitter_text
 
 _Panels = dict[str, dict[str, Curve]]
 """Curves by the label of their panel, and then by that of their run."""
@@ -23,7 +24,8 @@ _Panels = dict[str, dict[str, Curve]]
 _TIMING = (
     "Dropped states are missing from the recording; the figures above hold each sample until the next. "
     "Unanswered states have no recorded command. Missed ticks are the plant's own count of commands that "
-    "came late or never. Latency runs from a state's stamp to its command's, so two hosts need one clock."
+    "came late or never. Latency runs from a state's stamp to its command's, so two hosts need one clock. "
+    "Jitter is the spread of how late the stamps are for their ticks, which `uncertainty.jitter` must cover."
 )
 _MOST_STRETCHES = 5
 _MS = 1000  # milliseconds in a second
@@ -110,6 +112,7 @@ def _timing_cells(timed: Timing) -> dict[str, str]:
         cells[f"{name}, median (ms)"] = number(_MS * spread.median) if spread else "unknown"
         cells[f"{name}, 99th percentile (ms)"] = number(_MS * spread.p99) if spread else "unknown"
         cells[f"{name}, longest (ms)"] = number(_MS * spread.longest) if spread else "unknown"
+    cells["Jitter (ms)"] = "unknown" if timed.jitter is None else jitter_text(timed.jitter)
     return cells
 
 

@@ -8,7 +8,8 @@ some influence w, then that signal moves by at most max|w|·Σ|h|, whatever w do
     safety·(that sum over all torques and reading errors + the effect of missed ticks)
         + the peak of its responses to the uncertain start,
 
-with further allowances for wrong parameters on the currents, and for the drift of gimbal C in OM-2.
+with further allowances for wrong parameters on the currents, and for the drift of gimbal C in OM-2. Jitter
+counts as larger reading errors and torques.
 """
 
 from dataclasses import dataclass
@@ -22,7 +23,14 @@ from vccm_cmg.plants.gyroscope.control.controller import GyroscopeController
 from vccm_cmg.plants.gyroscope.model.rig import DRY, STEADY, UNBALANCE, VISCOUS
 from vccm_cmg.plants.gyroscope.model.signals import MOTION, SIGNALS
 from vccm_cmg.plants.gyroscope.reference.trajectory import with_currents
-from vccm_cmg.plants.gyroscope.sim.integrator import ANGLE_NOISE, INFLUENCES, LOAD, Machine, advance
+from vccm_cmg.plants.gyroscope.sim.integrator import (
+    ANGLE_NOISE,
+    INFLUENCES,
+    LOAD,
+    SPEED_NOISE,
+    Machine,
+    advance,
+)
 from vccm_cmg.plants.gyroscope.sim.uncertainty import Uncertainty
 
 _SECONDS, _MOST_TICKS = 2.0, 2000  # of each response
@@ -149,6 +157,8 @@ def _from_influences(
     bounds = np.zeros(INFLUENCES)
     bounds[LOAD : LOAD + 4] = torques
     bounds[ANGLE_NOISE:] = sizes.reading_errors
+    if sizes.stated.jitter:
+        bounds += _as_influences(loop, sizes, current_limit)
     persistent, from_missed = np.zeros((2, len(SIGNALS)))
     for influence in np.flatnonzero(bounds).tolist():
         joint = influence % 4
@@ -161,6 +171,28 @@ def _from_influences(
             worst_ticks = np.sort(response, axis=0)[-missed:].sum(axis=0)
             from_missed += worst_ticks * gains.design.rig.motor_constant[joint] * current_limit / 2
     return persistent + from_missed
+
+
+def _as_influences(loop: LoopAtRest, sizes: UncertaintySizes, current_limit: float) -> Array:
+    """Return bounds on the `INFLUENCES` that stand for the jitter.
+
+    A scenario may run in the simulator or on a rig, so this allows for the velocity filter of either.
+    """
+    gains, machine, jitter = loop.controller.gains, loop.machine, sizes.stated.jitter
+    late_share = jitter / machine.step
+    angle_errors, _ = np.split(sizes.reading_errors, 2)
+    _, speeds = np.split(loop.start, 2)
+    bounds = np.zeros(INFLUENCES)
+    # A late reading has moved on. Its mean lateness is only a short delay, so half of that counts.
+    bounds[ANGLE_NOISE:SPEED_NOISE] = np.abs(speeds) * jitter / 2
+    # The bridge's filter weighs each reading by its interval. The estimate's noise is up to 2·ω·error.
+    bounds[SPEED_NOISE:] = late_share * 2 * (2 * np.pi * machine.cutoff) * angle_errors
+    # The old current flows until the late write. Take it to be off by half the limit.
+    motors = gains.mode.input_index
+    bounds[LOAD + motors] = (
+        late_share / 2 * np.take(gains.design.rig.motor_constant, motors) * current_limit / 2
+    )
+    return bounds
 
 
 def _from_start(loop: LoopAtRest, sizes: UncertaintySizes) -> Array:

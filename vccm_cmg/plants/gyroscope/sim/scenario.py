@@ -50,6 +50,12 @@ class Scenario(Schema):
                 raise KeyProblemError(f"{mode.name} locks that gimbal", "disturbances", k, "joint")
         if self.lab and self.plant != "lab":
             raise KeyProblemError("these settings need `plant: lab`", "lab")
+        if self.uncertainty and self.uncertainty.jitter >= self.step / 2:
+            problem = (
+                f"must be less than half the step of {1000 * self.step:g} ms, as a later reading belongs to "
+                f"the next tick; found {1000 * self.uncertainty.jitter:g} ms"
+            )
+            raise KeyProblemError(problem, "uncertainty", "jitter")
         if not 1 <= self.duration / self.step <= limits.RUN_SAMPLES:
             steps = f"{self.duration / self.step:.3g} steps"
             raise KeyProblemError(f"makes {steps}, but the limit is 1 to {limits.RUN_SAMPLES}", "duration")

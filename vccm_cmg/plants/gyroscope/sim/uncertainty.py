@@ -14,7 +14,7 @@ from vccm_cmg.plants.gyroscope.model.rig import DRY, Rig
 from vccm_cmg.plants.gyroscope.sim.lab import for_each
 from vccm_cmg.plants.gyroscope.synthesis.design import Sizes
 from vccm_cmg.quantities import parse_quantity
-from vccm_cmg.schema import NON_NEGATIVE, Number, Positive, Schema, Torque, Whole, length
+from vccm_cmg.schema import NON_NEGATIVE, Number, Positive, Schema, Time, Torque, Whole, length
 
 _START = {"q2": 0.01, "q3": 0.01, "q4": 0.01, "dq1": 0.2, "dq2": 0.02, "dq3": 0.02, "dq4": 0.02}
 # A right inverse of `SUMS`: for each sum, a change of the nine moments that raises it alone by one.
@@ -86,6 +86,7 @@ class Uncertainty(Schema):
     parameters: Annotated[ShareForAll | Shares, BeforeValidator(_one_or_by_name)] = 0.0
     load: Annotated[tuple[_Load, ...], length(4), for_each(4)] = (0.0, 0.0, 0.0, 0.0)
     missed: Annotated[Whole, Field(ge=0, le=1000)] = 0
+    jitter: Annotated[Time, NON_NEGATIVE] = 0.0
     deviations: Positive = 5.0
     budget: Annotated[Whole, Field(ge=1, le=limits.PROOF_PIECES)] = 64
 

@@ -4,13 +4,16 @@ import numpy as np
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.jit import uncompiled
+from vccm_cmg.numerics.affine import CENTRE, REMAINDER, ROUNDING
 from vccm_cmg.plants.gyroscope.control.guard import HAND_OVER
 from vccm_cmg.plants.gyroscope.control.hold import ease
 from vccm_cmg.plants.gyroscope.verification.laws import EnclosedHold
 from vccm_cmg.plants.gyroscope.verification.problem import TubeProblem
-from vccm_cmg.verification.box import as_forms, hull
+from vccm_cmg.verification.box import RADIUS, as_forms, hull
 from vccm_cmg.verification.command_queue import CommandQueue, EnclosedInput
 from vccm_cmg.verification.state_set import StateSet
+
+_STEEPEST_FADE = 1.5 / HAND_OVER  # 1/s; the largest slope of `ease` over the hand-over
 
 
 class Delivery:
@@ -25,6 +28,8 @@ class Delivery:
         self._hold = EnclosedHold(problem)
         self._hand_over_left = HAND_OVER if problem.hands_over else 0.0  # s
         self._is_first_tick = True
+        # The bridge times the hand-over by its clock, so late ticks put it off by up to the jitter.
+        self._clock_error = problem.jitter if problem.on_rig else 0.0  # s
 
     def deliver(self, command: EnclosedInput, measured: Array) -> tuple[EnclosedInput, Array]:
         """Return the currents that flow during this tick, and the forms of the next `StateSet.waiting`.
@@ -32,7 +37,8 @@ class Delivery:
         Args:
             measured: the forms of the readings, from which the supervisor's hold is computed.
         """
-        hold = self._hold(measured, self._state.radii) if self._hand_over_left > 0 else None
+        is_handing_over = self._problem.hands_over and self._hand_over_left > -self._clock_error
+        hold = self._hold(measured, self._state.radii) if is_handing_over else None
         if self._is_first_tick:
             self._queue.fill(self._before_the_run(command, hold))
             self._is_first_tick = False
@@ -58,4 +64,9 @@ class Delivery:
         self._hand_over_left -= self._problem.period
         blended = state.combine(share, hold, 1 - share, command.forms)
         blended_with_box = state.combine(share, hold, 1 - share, as_forms(command.box, len(state.radii)))
+        if self._clock_error:
+            apart = state.tight_box(state.combine(1.0, hold, -1.0, command.forms))
+            error = _STEEPEST_FADE * self._clock_error * (np.abs(apart[:, CENTRE]) + apart[:, RADIUS])
+            for forms in (blended, blended_with_box):
+                forms[:, REMAINDER] = (forms[:, REMAINDER] + error) * (1 + ROUNDING)
         return EnclosedInput(blended, state.tight_box(blended_with_box))

@@ -40,7 +40,7 @@ class Trip(NamedTuple):
 def guards_at_start(problem: TubeProblem) -> list[str]:
     """Name the guards that the stated plant and uncertainty may trip, whatever the run does."""
     reasons = []
-    longest_silence = (problem.missed + 2) * problem.period
+    longest_silence = (problem.missed + 2) * problem.period + problem.jitter
     if problem.missed and longest_silence > timeout(problem.watchdog):
         watchdog = f"{1000 * problem.watchdog:g} ms"
         reasons.append(f"`missed: {problem.missed}` in a row may trip the watchdog of {watchdog}")

@@ -1,8 +1,9 @@
 """One tick of the gyroscope's whole sampled loop, for every case that a problem's uncertainty allows.
 
 The loop's state z is the tracked angles, the momentum coordinates u, the velocity filter's memory, the
-weighting filters, the delayed currents and, where ticks may be missed, the last command. Here u is not the
-input: it stands in for the speeds, as `coordinates.py` explains.
+weighting filters, the delayed currents and, where ticks may be missed, the last command. Where ticks may
+come late (`jitter.py`), it has the last tick's currents too. Here u is not the input: it stands in for the
+speeds, as `coordinates.py` explains.
 
 Two angles are kept apart from z, as no feedback acts on them. The disk's enters no equation, and is only
 summed. OM-2's q₂ is in `tilt.py`.
@@ -34,6 +35,7 @@ from vccm_cmg.plants.gyroscope.verification.coordinates import (
 )
 from vccm_cmg.plants.gyroscope.verification.delivery import Delivery
 from vccm_cmg.plants.gyroscope.verification.exogenous import ExogenousInputs
+from vccm_cmg.plants.gyroscope.verification.jitter import LateReadings, LateTicks
 from vccm_cmg.plants.gyroscope.verification.laws import EnclosedLaw
 from vccm_cmg.plants.gyroscope.verification.problem import TubeProblem, free_motion
 from vccm_cmg.plants.gyroscope.verification.tilt import TiltFromMomentum
@@ -50,7 +52,8 @@ class _Bounded(NamedTuple):
     plant: Array  # q and u
     sensed: Array  # the results of `equations.readings`
     command: Array
-    currents: Array
+    currents: Array  # their mean over the tick
+    angle_errors: Array  # those that the velocity filter takes
     next_filters: Array
     next_waiting: Array
     plant_box: Array
@@ -77,6 +80,7 @@ class GyroscopeLoopSet:
         self._plant = UncertainPlant(problem)
         self._law = EnclosedLaw(problem)
         self._delivery = Delivery(problem, state)
+        self._late = LateTicks(problem, state, self._parameters) if problem.jitter else None
 
         # The velocity filter estimates v⁺ = m·v + g·(the change of the measured angle). So m is the share of
         # the last estimate that is kept, and g = (1 - m)/period, in 1/s.
@@ -126,6 +130,8 @@ class GyroscopeLoopSet:
             disturbances=STATES,
             misses=motors,
             extra=1,  # for OM-2's tilt; in OM-1 its radius stays zero
+            flowing=motors if problem.jitter else 0,
+            timing=STATES + motors if problem.jitter else 0,
         )
         ticks_per_second = max(math.floor(1 / problem.period + 1e-9), 1)
         errors = problem.reading_errors[free_motion(problem.mode)]
@@ -151,6 +157,11 @@ class GyroscopeLoopSet:
             # weights in its memory sum to its gain, so one error of that weight stands for them.
             angle_errors = state.forms[state.errors][FREE_ANGLES]
             first.append(motion[FREE_SPEEDS] + filter_gain * (1 + ROUNDING) * angle_errors)
+        if self._late:
+            to_memory, flowing = self._late.begin(motion[FREE_SPEEDS], filter_gain)
+            if self._has_filter:
+                first[-1] = state.combine(1.0, first[-1], 1.0, to_memory)
+            first.append(flowing)
         state.begin(np.concatenate(first))
 
     def bound_tick(self) -> Tick:
@@ -160,21 +171,38 @@ class GyroscopeLoopSet:
         self._allow_for_rounding_of_disk_angle()
 
         plant = self._plant_forms()
-        memory, errors = state.forms[state.memory], state.forms[state.errors]
-        sensed = self._readings(radii, self._parameters, plant, memory, errors, numbers=[self._plant.point])
+        late = self._late.read(plant, self._plant.point, loads) if self._late else None
+        sensed, angle_errors = self._sense(plant, late)
         measured = sensed[equations.MEASURED]
         command, next_filters = self._law(measured, state.forms[state.filters], reference, radii)
 
         plant_box, command_box = self._boxes(plant, command)
         currents, next_waiting = self._delivery.deliver(EnclosedInput(command, command_box), measured)
-        step = self._plant.step(plant_box, currents.box, loads)
+        acting, ripple = self._late.write(currents) if self._late else (currents, None)
+        is_read = late is not None or not self._late
+        step = self._plant.step(plant_box, acting.box, loads, ripple) if is_read else None
         self._bounded = _Bounded(
-            plant, sensed, command, currents.forms, next_filters, next_waiting, plant_box, step
+            plant, sensed, command, acting.forms, angle_errors, next_filters, next_waiting, plant_box, step
         )
 
-        states, readings = self._motion_boxes(plant_box, sensed)
+        states, readings = self._motion_boxes(plant_box, sensed, late)
         bulge = step.bulge if step else np.full(STATES, np.nan)
         return Tick(states, readings, command_box, currents.box, bulge)
+
+    def _sense(self, plant: Array, late: LateReadings | None) -> tuple[Array, Array]:
+        """Return the results of `equations.readings`, and the angles' errors that the filter takes."""
+        state = self._state
+        memory, errors = state.forms[state.memory], state.forms[state.errors]
+        if late:
+            angle_errors = state.combine(1.0, errors[FREE_ANGLES], 1.0, late.to_filter)
+            errors = np.concatenate([angle_errors, errors[FREE_SPEEDS]])
+            if self._has_filter:
+                memory = state.combine(1.0, memory, 1.0, late.to_memory)
+        arguments = (self._parameters, plant, memory, errors)
+        sensed = self._readings(state.radii, *arguments, numbers=[self._plant.point])
+        if late:
+            sensed[equations.MEASURED] = state.combine(1.0, sensed[equations.MEASURED], 1.0, late.to_measured)
+        return sensed, errors[FREE_ANGLES]
 
     def _allow_for_rounding_of_disk_angle(self) -> None:
         """Widen the error of the disk's reading: its angle grows large, and a reading is rounded with it."""
@@ -204,7 +232,9 @@ class GyroscopeLoopSet:
         plant_box[TILT] = tight[len(command)]
         return plant_box, tight[: len(command)]
 
-    def _motion_boxes(self, plant_box: Array, sensed: Array) -> tuple[Array, Array]:
+    def _motion_boxes(
+        self, plant_box: Array, sensed: Array, late: LateReadings | None
+    ) -> tuple[Array, Array]:
         """Return the boxes of the true angles and speeds, and of their readings."""
         state = self._state
         sensed_box = boxes(sensed, state.radii)
@@ -215,6 +245,9 @@ class GyroscopeLoopSet:
         if self._tilt:  # its tight box, and the reading's error
             centre, radius = plant_box[TILT]
             readings[TILT] = centre, (radius + state.radii[state.errors.start + TILT]) * (1 + ROUNDING)
+            if late:
+                readings[TILT] += boxes(late.to_angles, state.radii)[TILT]
+                readings[TILT, RADIUS] += ROUNDING * np.abs(readings[TILT]).sum()
         return states, readings
 
     def advance(self) -> None:
@@ -225,8 +258,8 @@ class GyroscopeLoopSet:
 
         old_point = self._plant.point
         self._plant.move_point(bounded.plant[:, CENTRE] + change[:, CENTRE])
-        estimates, angle_errors = bounded.sensed[equations.ESTIMATES], state.forms[state.errors][FREE_ANGLES]
-        arguments = (self._parameters, bounded.plant, change, estimates, angle_errors)
+        estimates = bounded.sensed[equations.ESTIMATES]
+        arguments = (self._parameters, bounded.plant, change, estimates, bounded.angle_errors)
         moved = self._next_state(state.radii, *arguments, numbers=(old_point, self._plant.point))
 
         turned = boxes(change[FREE_ANGLES], state.radii)
@@ -238,6 +271,8 @@ class GyroscopeLoopSet:
         following = [moved[self._in_state]]
         if self._has_filter:
             following.append(moved[equations.NEXT_MEMORY])
+        if self._late:
+            following.append(self._late.advance(bounded.plant, change, old_point, estimates))
         state.advance(np.concatenate([*following, bounded.next_filters, bounded.next_waiting]), step.torques)
 
     def widths_by_source(self, name: str) -> dict[str, float]:

@@ -29,6 +29,7 @@ def premises(problem: TubeProblem) -> Premises:
         "readings": _readings(problem),
         "noise": f"normal noise stays within {problem.deviations:g} standard deviations" if noisy else "",
         "timing": _timing(problem),
+        "jitter": _jitter(problem) if problem.jitter else "",
         "law": "every command is computed from its own tick's reference, and no gain or goal changes",
         "rig": _ON_RIG if problem.on_rig else "",
     }
@@ -135,6 +136,16 @@ def _timing(problem: TubeProblem) -> str:
     delay = period * problem.delay
     late = f"at most {problem.missed} in any second may come late" if problem.missed else "none comes late"
     return f"the plant is read every {period:g} ms, each command acts {delay:g} ms later, and {late}"
+
+
+def _jitter(problem: TubeProblem) -> str:
+    also = ", also in the spin-up's last ticks" if problem.hands_over else ""
+    divisor = "the time between its readings" if problem.on_rig else "the step"
+    divides = f"; the velocity filter divides by {divisor}" if problem.cutoff else ""
+    return (
+        f"a tick reads the plant and then writes its current from 0 to {_size(1000 * problem.jitter)} ms "
+        f"after it is due{also}, and a current's bounds hold from that write{divides}"
+    )
 
 
 def _size(value: float) -> str:

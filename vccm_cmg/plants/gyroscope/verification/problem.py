@@ -38,7 +38,8 @@ class TubeProblem:
         period: the time between two ticks, in s.
         ticks: the number of periods in the whole run.
         lab: whether the plant has a laboratory's sensors and limits, and is not the ideal one.
-        on_rig: whether the loop is the bridge's. Otherwise it is the simulator's.
+        on_rig: whether the loop is the bridge's. Otherwise it is the simulator's, whose velocity filter
+            divides by the period and not by the time between two readings.
         hands_over: whether the run begins with the hand-over from the supervisor's hold.
         start: (q, dq) at t = 0, and `start_errors` how far each entry may be off.
         parameters: the plants, as `Rig.packed()`.
@@ -54,6 +55,7 @@ class TubeProblem:
         deviations: how many standard deviations of normal noise the tube allows for.
         delay: the ticks after which a command acts.
         missed: how many commands may come late in any second.
+        jitter: how long after it is due a tick may read the plant and write its current, in s.
         law: the controller's law, whose gain is the table `schedule`.
         model: the rig that the gains were made for, as `Rig.packed()`. The supervisor uses it too.
         hold: the supervisor's hold (`control/hold.py`), with the start as its goal.
@@ -86,6 +88,7 @@ class TubeProblem:
     deviations: float
     delay: int
     missed: int
+    jitter: float
 
     law: PackedLaw
     schedule: Schedule
@@ -136,6 +139,7 @@ class TubeProblem:
             deviations=uncertainty.deviations,
             delay=lab.delay if lab else 0,
             missed=uncertainty.missed,
+            jitter=uncertainty.jitter,
             law=experiment.controller().law,
             schedule=gains.feedback.schedule,
             model=gains.design.rig.packed(),

@@ -45,17 +45,20 @@ class GyroscopeStep(NamedTuple):
 class UncertainPlant:
     """Every plant of a problem's parameter set.
 
+    Args:
+        duration: the seconds that a step lasts, if that is not the period.
+
     Attributes:
         point: the flat `OperatingPoint` that defines u at the current tick.
         flow: the general part, which finds the box that the motion stays in.
     """
 
-    def __init__(self, problem: TubeProblem) -> None:
+    def __init__(self, problem: TubeProblem, duration: float | None = None) -> None:
         mode, motors = problem.mode, len(problem.mode.inputs)
         self._nominal = problem.parameters.nominal
         self._scaled = problem.scales_motors_out
         self._joints, self._driven = np.array(mode.moving), mode.input_index
-        self.flow = UncertainFlow(STATES, motors, STATES, problem.parameters, problem.period)
+        self.flow = UncertainFlow(STATES, motors, STATES, problem.parameters, duration or problem.period)
         self._rates = AffineTape(
             partial(equations.rates, mode),
             [len(self._nominal), FREE_JOINTS, FREE_JOINTS, motors, STATES, FREE_JOINTS, FREE_JOINTS],
@@ -66,19 +69,22 @@ class UncertainPlant:
             self._nominal, self._joints, self._driven, start[TILT], start[FREE_SPEEDS], self._scaled
         )
 
-    def step(self, start: Array, currents: Array, loads: Array) -> GyroscopeStep | None:
+    def step(
+        self, start: Array, currents: Array, loads: Array, ripple: Array | None = None
+    ) -> GyroscopeStep | None:
         """Enclose the motion over one tick; None if that fails.
 
         Args:
             start: the box of q and u, and `currents` that of the motors that are on.
             loads: as in `ExogenousInputs`.
+            ripple: for currents that are written late, as in `late_input.py`.
         """
         load_forms = as_forms(loads, self.flow.variable_count)
 
         def rates(radii: Array, parameters: Array, arguments: Array) -> Array:
             return self._rates(radii, parameters, arguments, load_forms, numbers=[self.point])
 
-        step = self.flow.step(rates, start, currents)
+        step = self.flow.step(rates, start, currents, ripple)
         if step is None:
             return None
         rate_boxes = boxes(step.rates, step.radii)

@@ -14,6 +14,7 @@ WORDS = {
     "friction": "dry friction",
     "load": "the loads",
     "missed": "missed ticks",
+    "jitter": "the jitter",
 }
 """What a verdict calls each uncertainty. The keys are those of a tube's `contributions`."""
 
@@ -36,4 +37,6 @@ def without_each(problem: TubeProblem) -> dict[str, TubeProblem]:
         without["load"] = replace(problem, loads=np.zeros_like(problem.loads), disturbances=exact)
     if problem.missed:
         without["missed"] = replace(problem, missed=0)
+    if problem.jitter:
+        without["jitter"] = replace(problem, jitter=0.0)
     return without

@@ -59,7 +59,8 @@ class RunWatch:
         self._stops_outside = settings.on_leaving_tube == "stop"
         self._has_filters = len(experiment.controller().filter_state) > 0
         self._start = StartCheck(experiment)
-        self._timing = TimingCheck(self._step, experiment.uncertainty.missed)
+        self._covers_jitter = experiment.uncertainty.jitter > 0
+        self._timing = TimingCheck(self._step, experiment.uncertainty.missed, experiment.uncertainty.jitter)
         self.proof: ProvedRun | None = None
         self.other_delay: Callable[[], str] = lambda: ""
         self._no_proof = UNDER_WAY  # the verdict while there is no proof
@@ -236,10 +237,13 @@ class RunWatch:
     def _on_leaving(self, how: str) -> None:
         """Draw the conclusions from a rig that has left its tube."""
         if not self.broken:  # so the premise that has failed is one that the bridge cannot check
-            self._fail_premise(
-                f"{how}. Its parameters or torques are not as stated, or the timing of its readings matters: "
-                f"that was off by up to {1000 * self._timing.jitter:.2g} ms"
-            )
+            suspects = "Its parameters or torques are not as stated"
+            if not self._covers_jitter:
+                suspects += (
+                    f", or the timing of its readings matters: that was off by up to "
+                    f"{1000 * self._timing.jitter:.2g} ms, which `uncertainty.jitter` can allow for"
+                )
+            self._fail_premise(f"{how}. {suspects}")
         if self._stops_outside:
             self.stop_cause = how
 
