@@ -25,7 +25,7 @@ _TIMING = (
     "Dropped states are missing from the recording; the figures above hold each sample until the next. "
     "Unanswered states have no recorded command. Missed ticks are the plant's own count of commands that "
     "came late or never. Latency runs from a state's stamp to its command's, so two hosts need one clock. "
-    "Jitter is the spread of how late the stamps are for their ticks, which `uncertainty.jitter` must cover."
+    "Jitter is the spread of how late the stamps are for their ticks: the least `uncertainty.jitter`."
 )
 _MOST_STRETCHES = 5
 _MS = 1000  # milliseconds in a second
