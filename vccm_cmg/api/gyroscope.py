@@ -2,6 +2,7 @@
 
 from numpy.typing import ArrayLike
 
+from vccm_cmg.api.counterexample import with_public_counterexample
 from vccm_cmg.files.disk.atomic import write_text
 from vccm_cmg.files.disk.paths import PathLike
 from vccm_cmg.method.bounds import Performance
@@ -19,8 +20,8 @@ from vccm_cmg.plants.gyroscope.sim import loop
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
 from vccm_cmg.plants.gyroscope.synthesis import bounds
 from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
-from vccm_cmg.plants.gyroscope.verification.start import prove_after_spin_up
 from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
+from vccm_cmg.plants.gyroscope.verification.verdict import decide
 
 
 class Gains(GainSet):
@@ -101,7 +102,7 @@ def simulate(
     The result has `t`, `q`, `dq`, `current` and `reference` with one row a tick, `cost`, and `outcome`,
     which is "done", or "diverged" or "fault" with a `cause`.
     """
-    return loop.simulate(load_experiment(scenario, gains, controller))
+    return loop.simulate(load_experiment(scenario, gains, controller, replays=True))
 
 
 def verify(
@@ -112,5 +113,9 @@ def verify(
     The result has `proved`, `until`, `error`, `peak_current`, `reasons`, `verdict` and `premises`; and `t`,
     `low` and `high`, with one row a tick and a column for each of q1…q4, dq1…dq4 and i1…i4. Nothing is proved
     if the scenario has a spin-up, and a simulation of it ends outside the uncertainty's `start`.
+
+    Where there is no proof, it searches for a run that reaches a limit. If it finds one, `refuted` is true,
+    and `counterexample` has that `run`, its `time` and `signal`, and `save(folder)`. Otherwise `nearest` has
+    the worst run that it sampled. It writes no file.
     """
-    return prove_after_spin_up(load_experiment(scenario, gains, controller))
+    return with_public_counterexample(decide(load_experiment(scenario, gains, controller)))

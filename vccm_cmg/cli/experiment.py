@@ -10,6 +10,7 @@ from vccm_cmg.cli.result import Result
 from vccm_cmg.files.shipped import shipped
 from vccm_cmg.plants.gyroscope.control.controller import EMBEDDING_OF
 from vccm_cmg.plants.gyroscope.reports.metrics import time_where
+from vccm_cmg.plants.gyroscope.sim.nearness import closest_approach, replayed_failure
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
 
 
@@ -39,6 +40,7 @@ def finish(run: GyroscopeRun, arguments: argparse.Namespace, missed: int = 0) ->
     peak_current = np.abs(run.current).max()
     outside = run.outside()
     time_outside = time_where(outside, run.t)
+    reached = replayed_failure(run)
     outputs = write_outputs([run], arguments, missed=missed)
     data = {
         "scenario": experiment.scenario_name,
@@ -52,6 +54,7 @@ def finish(run: GyroscopeRun, arguments: argparse.Namespace, missed: int = 0) ->
         "time_outside_region": time_outside,
         "final_error": final_error,
         "reference": asdict(coverage),
+        **({"limit_reached": reached and reached.summary()} if experiment.scenario.replay else {}),
         **outputs.verdict_data(),
     }
     error_text = ", ".join(f"{name} {final_error[name]:.2g}" for name in mode.tracked)
@@ -64,8 +67,11 @@ def finish(run: GyroscopeRun, arguments: argparse.Namespace, missed: int = 0) ->
         f"Final error:         {error_text}",
         f"Outside the region:  {outside_text}",
         f"Reference:           {outputs.reference_text(coverage)}",
+        *([f"Replay:              {closest_approach(run).text()}"] if experiment.scenario.replay else []),
         *outputs.verdict_lines(),
         *outputs.written,
     ]
     failure = "" if run.outcome == "done" else f"{run.outcome} at t = {run.t[-1]:.3f} s: {run.cause}"
+    if reached and not failure:  # a current at its limit is only clipped, and the run goes on
+        failure = reached.text()
     return Result(data, lines, failure)

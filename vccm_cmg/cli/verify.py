@@ -1,11 +1,13 @@
 """`vccm-cmg verify SCENARIO`."""
 
 import argparse
+import shlex
+from pathlib import Path
 
+from vccm_cmg.api.counterexample import FIGURE_ENDING, Counterexample, with_public_counterexample
 from vccm_cmg.cli.experiment import add_experiment_arguments
 from vccm_cmg.cli.outputs import add_output_arguments, write_outputs
 from vccm_cmg.cli.result import Result
-from vccm_cmg.cli.tubes import proving
 from vccm_cmg.errors import InputError
 from vccm_cmg.formatting import at_least, at_most
 from vccm_cmg.plants.gyroscope.files.hardware import load_config
@@ -15,8 +17,9 @@ from vccm_cmg.plants.gyroscope.hardware.settings import LOOPS
 from vccm_cmg.plants.gyroscope.model.signals import SIGNALS, UNIT
 from vccm_cmg.plants.gyroscope.reports.unknowns import identified_rig_notes
 from vccm_cmg.plants.gyroscope.sim.loop import simulate
-from vccm_cmg.plants.gyroscope.verification.start import prove_after_spin_up
+from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
 from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
+from vccm_cmg.plants.gyroscope.verification.verdict import decide
 from vccm_cmg.reports.text import TextTable
 
 
@@ -35,27 +38,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "that replace those of the scenario's `uncertainty`, such as '{parameters: 0.05}'",
     )
     parser.add_argument("--loop", choices=LOOPS, help="with --config, the bridge's loop (default: topics)")
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="DIR",
+        help="the folder for a run that fails, if one is found (default: verify_ and the scenario's name)",
+    )
     parser.epilog = "The scenario's `uncertainty` says what is not known. Status 0 means proved to the end."
 
 
 def run(arguments: argparse.Namespace) -> Result:
-    """Prove the scenario's tube. A figure or a page shows one simulated run inside it."""
+    """Prove or refute the scenario. A figure or a page shows the run that fails, or else a plain one."""
     experiment = load_experiment(arguments.scenario, arguments.gains, arguments.controller)
     if arguments.uncertainty is not None:
         experiment = with_uncertainty(experiment, arguments.uncertainty, "--uncertainty")
     hardware = None if arguments.config is None else load_config(arguments.config)
     draws_a_run = arguments.plot or arguments.report
     if hardware:
-        if draws_a_run:
-            raise InputError("--plot and --report draw a simulated run; use `report` on the rig's recording")
         experiment = on_rig(experiment, hardware, arguments.loop or "topics")
     elif arguments.loop:
         raise InputError(
             "--loop is the bridge's, so it needs --config; in simulation, set the scenario's lab.delay"
         )
-    with proving(experiment) as report_to:
-        tube = prove_after_spin_up(experiment, hardware, report_to)
-    outputs = write_outputs([simulate(experiment)] if draws_a_run else [], arguments, tube=tube)
+    tube = with_public_counterexample(decide(experiment, hardware))
+    saved_lines, saved_data = _save_counterexample(tube, arguments)
+    runs = [_run_to_draw(tube, on_a_rig=hardware is not None)] if draws_a_run else []
+    outputs = write_outputs(runs, arguments, tube=tube)
     drawn = outputs.judged[0].bands if draws_a_run else None
 
     where = f"the rig of {arguments.config}" if hardware else f"the {experiment.scenario.plant} plant"
@@ -63,6 +71,7 @@ def run(arguments: argparse.Namespace) -> Result:
         f"{experiment.scenario_name}: {experiment.law} with {experiment.gains_name} on {where}, "
         f"{experiment.scenario.duration:g} s",
         tube.verdict,
+        *saved_lines,
     ]
     if drawn and drawn.failed_at is not None:
         lines.append(f"But not for the run that is drawn. {drawn.verdict}")
@@ -77,7 +86,33 @@ def run(arguments: argparse.Namespace) -> Result:
         **tube.summary(),
         "drawn_run": {"verdict": drawn.verdict, "left_at": drawn.left_at} if drawn else None,
     }
+    if tube.counterexample:
+        data["counterexample"] = {**tube.counterexample.summary(), **saved_data}
     return Result(data, lines, status=0 if tube.proved else 1)  # a `failure` would take the key "error"
+
+
+def _run_to_draw(tube: GyroscopeTube, on_a_rig: bool) -> GyroscopeRun:
+    """Return the counterexample, or else a plain run of the loop that was to be proved."""
+    if tube.counterexample:
+        return tube.counterexample.run
+    return simulate(tube.experiment.with_scenario(replay={"bridge": True}) if on_a_rig else tube.experiment)
+
+
+def _save_counterexample(
+    tube: GyroscopeTube, arguments: argparse.Namespace
+) -> tuple[list[str], dict[str, object]]:
+    """Save the run that fails, if there is one. Return what the text and the JSON say of that."""
+    if not isinstance(tube.counterexample, Counterexample):
+        return [], {}
+    folder = arguments.output or f"verify_{Path(arguments.scenario).stem}"
+    try:
+        scenario = tube.counterexample.save(folder)
+    except InputError as error:  # the verdict stands without its files
+        line = f"That run was not saved: {error}. Name another folder with -o."
+        return [line], {"scenario": None, "figure": None, "not_saved": str(error)}
+    figure = scenario.with_suffix(FIGURE_ENDING)
+    line = f"That run is drawn in {figure}. To replay it: vccm-cmg simulate {shlex.quote(str(scenario))}"
+    return [line], {"scenario": scenario, "figure": figure, "not_saved": None}
 
 
 def _ranges(tube: GyroscopeTube) -> TextTable:

@@ -146,7 +146,7 @@ def _refuse_deep_nesting(text: str, name: str) -> None:
             raise InputError(f"{name}:{mark.line + 1}: nests deeper than the limit of {limits.NESTING}")
 
 
-def settings_text(settings: Schema) -> str:
+def settings_text(settings: Schema | Mapping[str, Any]) -> str:
     """Return YAML that reads back as `settings`."""
     return yaml.safe_dump(plain(settings), sort_keys=False, default_flow_style=None, width=110)
 

@@ -10,10 +10,12 @@ from vccm_cmg.files.tables.csv_reader import read_table
 from vccm_cmg.plants.gyroscope.control.controller import EMBEDDING_OF
 from vccm_cmg.plants.gyroscope.files.columns import wanted_signals
 from vccm_cmg.plants.gyroscope.files.gains import GainsSource, load_gains
+from vccm_cmg.plants.gyroscope.files.replays import read_inputs
 from vccm_cmg.plants.gyroscope.files.rigs import Source, open_with_rig
 from vccm_cmg.plants.gyroscope.model.modes import MODES
 from vccm_cmg.plants.gyroscope.reference.table import Table
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.plants.gyroscope.sim.replay import Replay
 from vccm_cmg.plants.gyroscope.sim.scenario import Scenario
 from vccm_cmg.plants.gyroscope.sim.uncertainty import Uncertainty
 from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
@@ -29,6 +31,7 @@ def load_scenario(source: ScenarioSource) -> Scenario:
     document = open_with_rig("scenarios", source)
     _include_table(document)
     _resolve_gains(document)
+    _resolve_inputs(document)
     return document.parse(Scenario)
 
 
@@ -37,6 +40,13 @@ def _resolve_gains(document: Document) -> None:
     written = document.data.get("gains")
     if isinstance(written, str) and document.path(written).is_file() and written not in shipped("gains"):
         document.data["gains"] = str(document.path(written).resolve())
+
+
+def _resolve_inputs(document: Document) -> None:
+    """Make the path of a replay's inputs absolute."""
+    block = document.data.get("replay")
+    if isinstance(block, Mapping) and isinstance(written := block.get("inputs"), (str, Path)):
+        document.data["replay"] = {**block, "inputs": str(document.path(str(written)).absolute())}
 
 
 def _include_table(document: Document) -> None:
@@ -72,17 +82,31 @@ def _table_file(document: Document, block: Mapping[str, object]) -> str:
 
 
 def load_experiment(
-    scenario: ScenarioSource, gains: GainsSource | None = None, controller: str | None = None
+    scenario: ScenarioSource,
+    gains: GainsSource | None = None,
+    controller: str | None = None,
+    *,
+    replays: bool = False,
 ) -> Experiment:
     """Put an experiment together.
 
     Without `gains` it takes the scenario's, if they fit the controller; else the rig design for NPV-VCCM
-    on the `lab` plant; else the paper's L2 design. Without `controller` it takes the gains' VCCM law.
+    on the `lab` plant; else the paper's L2 design. Without `controller` it takes that of the scenario's
+    `replay`, unless other `gains` do not fit it; else the gains' VCCM law.
+
+    Args:
+        replays: whether the caller obeys a scenario's `replay`. Otherwise such a scenario is refused.
 
     Raises:
         InputError: if a file is bad, or the three do not fit together.
     """
     settings = load_scenario(scenario)
+    if settings.replay and not replays:
+        raise InputError(
+            f"{_name(scenario) or 'scenario'}: replay: only `simulate` can replay a given run; "
+            "remove that block to use the scenario here"
+        )
+    other_gains = bool(gains)
     embedding = EMBEDDING_OF[choose(controller, EMBEDDING_OF, "controller")] if controller else None
     gains_name = "" if isinstance(gains, GainSet) else str(gains or "")
     if not gains and settings.gains:
@@ -94,7 +118,12 @@ def load_experiment(
             gains, gains_name = scenarios_own, settings.gains
     if not gains:
         gains = gains_name = _default_gains(settings, embedding or "npv")
-    return Experiment(settings, load_gains(gains), controller or "", _name(scenario), gains_name)
+    loaded, replay = load_gains(gains), settings.replay or Replay()
+    if not controller and replay.controller:
+        fits = EMBEDDING_OF[replay.controller] == loaded.design.embedding
+        controller = replay.controller if fits or not other_gains else None
+    inputs = read_inputs(replay.inputs, settings) if replay.inputs else None
+    return Experiment(settings, loaded, controller or "", _name(scenario), gains_name, replayed_inputs=inputs)
 
 
 def with_uncertainty(experiment: Experiment, text: str, name: str) -> Experiment:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from vccm_cmg.plants.gyroscope.model.signals import UNIT
 from vccm_cmg.plants.gyroscope.reports.bands import Bands
 from vccm_cmg.plants.gyroscope.reports.traces import JudgedRun, verdict_lines
+from vccm_cmg.plants.gyroscope.sim.integrator import DIVERGED_SPEED
 from vccm_cmg.reports.figures import BLUE, COLOURS, GREEN, PURPLE, VERMILION, own_style
 from vccm_cmg.reports.metrics import outcome_text
 from vccm_cmg.reports.text import shortened
@@ -35,7 +36,10 @@ def overview(traces: Sequence[JudgedRun], title: str = "") -> Figure:
     """
     has_tube = any(trace.bands and trace.bands.curves for trace in traces)
     layouts = _WITH_TUBE if has_tube else _WITHOUT_TUBE
-    return draw(traces, layouts[traces[0].experiment.scenario.mode], title, caption=verdict_lines(traces))
+    layout = layouts[traces[0].experiment.scenario.mode]
+    if len(traces) == 1 and traces[0].failure:
+        layout = [("failing",) * len(layout[0]), *layout]
+    return draw(traces, layout, title, caption=verdict_lines(traces))
 
 
 def run_colours(traces: Sequence[JudgedRun]) -> list[str]:
@@ -60,6 +64,9 @@ def draw(
     for trace, colour in zip(traces, colours, strict=True):
         drawing.name_run(_run_name(trace), colour)
     for name, panel in drawing.panels.items():
+        if name == "failing":
+            _draw_failure(panel, traces[0], colours[0])
+            continue
         panel.label(_axis_label(name))
         room_for_bars = BAR_HEIGHT * min(len(traces), MOST_BARS)
         panel.axes.margins(x=0, y=0.08 + room_for_bars)
@@ -87,6 +94,18 @@ def _axis_label(name: str) -> str:
         return _LABELS[name]
     unit = UNIT[name.removesuffix("_error")]
     return f"{name.replace('_', ' ')} ({unit})"
+
+
+def _draw_failure(panel: Panel, trace: JudgedRun, colour: str) -> None:
+    """Draw the signal of a replay that reaches its limit, with that limit and the time."""
+    failure, curve = trace.failure, trace.curves["failing"]
+    assert failure is not None
+    panel.label(f"{failure.subject.removeprefix('the ')} ({UNIT[failure.signal]})")
+    panel.axes.margins(x=0.01)
+    panel.curve(curve, colour)
+    if failure.limit != DIVERGED_SPEED:
+        panel.limit(np.copysign(failure.limit, failure.value), "its limit")
+    panel.mark(failure.time, "the run fails")
 
 
 def _draw_runs(panel: Panel, name: str, traces: Sequence[JudgedRun], colours: Sequence[str]) -> None:

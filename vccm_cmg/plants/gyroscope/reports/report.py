@@ -74,8 +74,9 @@ def write_report(
     envelopes = remarks({trace.label: trace.envelope for trace in traces})
     contraction: list[Block] = [*envelopes, *distances, _DISTANCE]
     contraction += [_bounds_table(traces), _ALPHA, *_output_bounds(traces)]
+    failures = [draw([trace], [["failing"]]) for trace in traces if trace.failure]
     sections = [
-        Section("Verdict", _verdicts(traces)),
+        Section("Verdict", [*_verdicts(traces), *failures]),
         Section("Summary", _summary(traces)),
         *_tubes(traces),
         Section("Tracking", tracking),

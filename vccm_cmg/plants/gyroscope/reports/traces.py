@@ -9,6 +9,7 @@ from vccm_cmg.plants.gyroscope.reports.contraction import Guarantee, assess
 from vccm_cmg.plants.gyroscope.reports.metrics import Metrics, measure
 from vccm_cmg.plants.gyroscope.reports.tables import run_labels
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.plants.gyroscope.sim.nearness import Approach, replayed_failure
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
 from vccm_cmg.reports.text import printable, remarks
 
@@ -28,6 +29,7 @@ class JudgedRun:
         passes_envelope: whether the distance rises above it.
         peak_residual: the most torque that the feed-forward lacks, in N·m.
         bands: what came of comparing the run with its tube; None if that was not tried.
+        failure: where a replay first reaches a limit. That signal is then the curve "failing".
     """
 
     label: str
@@ -41,23 +43,29 @@ class JudgedRun:
     passes_envelope: bool
     peak_residual: float
     bands: Bands | None = None
+    failure: Approach | None = None
 
 
 def trace(run: GyroscopeRun, label: str, caveat: str = "", bands: Bands | None = None) -> JudgedRun:
     """Reduce one run. A `caveat` is the caller's reason why the certificate does not cover it."""
-    guarantee = assess(run, caveat)
+    guarantee, failure = assess(run, caveat), replayed_failure(run)
+    curves, verdict = _curves(run, guarantee), _verdict(guarantee, bands)
+    if failure:
+        curves["failing"] = extremes(run.t, failure.values_in(run))
+        verdict = f"The run fails: {failure.text()}. {verdict}"
     return JudgedRun(
         label=printable(label),
         experiment=run.experiment,
         metrics=measure(run),
-        curves=_curves(run, guarantee),
+        curves=curves,
         outside=spans(run.t, run.outside()),
-        verdict=_verdict(guarantee, bands),
+        verdict=verdict,
         envelope=guarantee.remark(),
         covered=guarantee.rate is not None,
         passes_envelope=guarantee.excess > 0,
         peak_residual=float(guarantee.residual.max()),
         bands=bands,
+        failure=failure,
     )
 
 

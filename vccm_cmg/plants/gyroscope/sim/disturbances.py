@@ -59,9 +59,13 @@ class Disturbance(Schema):
         stop = np.inf if self.stop is None else self.stop
         return (self.start <= t + _NUDGE) & (t + _NUDGE < stop)
 
+    def cycles(self, t: Array) -> Array:
+        """Return how many periods have passed since its start. Noise is drawn anew with each whole one."""
+        return np.maximum(t + _NUDGE - self.start, 0) * (self.frequency or 0)
+
     def sample(self, t: Array, seed: int, stream: int) -> Array:
         """Return its value at these times. Noise depends on `seed`, and on a `stream` that is its own."""
-        cycles = np.maximum(t + _NUDGE - self.start, 0) * (self.frequency or 0)
+        cycles = self.cycles(t)
         shape = np.sin(2 * np.pi * cycles) if self.type == "sine" else np.ones(len(t))
         if self.type == "noise":
             shape = white(seed, stream, cycles.astype(np.intp))

@@ -38,6 +38,7 @@ class Experiment:
     Attributes:
         scenario_name: for messages and titles only, as is `gains_name`.
         room: what a planned reference keeps within. None: the limits, less this loop's own margins.
+        replayed_inputs: the table that the scenario's `replay.inputs` names, with the `COLUMNS` of replay.py.
 
     Raises:
         InputError: if the gains are for another mode or embedding.
@@ -49,6 +50,7 @@ class Experiment:
     scenario_name: str = ""
     gains_name: str = ""
     room: Room | None = None
+    replayed_inputs: Array | None = None
 
     def __post_init__(self) -> None:
         if self.gains.design.mode != self.scenario.mode:
@@ -225,6 +227,7 @@ class Experiment:
             "the plant's parameters differ from the design's": not same,
             "no motor cancels the steady torque on gimbal A": drifts,
             "the certificate leaves out the offset of dry friction": any(design.friction_offset()),
+            "the run replays one case of the uncertainty": self.scenario.replay is not None,
         }
         return [reason for reason, applies in found.items() if applies]
 

@@ -42,14 +42,14 @@ def counted(angle: float, encoder_step: float) -> float:
 @kernel
 def advance(machine: Machine, command: Array, outside: Array) -> Array:
     """Move one tick on under the `outside` influences; read the sensors. Return the current that flowed."""
-    current = _delayed(machine.waiting, command)
-    _integrate(machine, current, outside)
-    _read_sensors(machine, outside)
+    current = delayed(machine.waiting, command)
+    integrate(machine, current, outside, machine.step)
+    read_sensors(machine, outside, machine.step)
     return current
 
 
 @compilable
-def _delayed(waiting: Array, command: Array) -> Array:
+def delayed(waiting: Array, command: Array) -> Array:
     """Put the command at the end of the queue, and take the oldest from its front."""
     current = np.empty(4)
     for joint in range(4):
@@ -61,9 +61,9 @@ def _delayed(waiting: Array, command: Array) -> Array:
 
 
 @compilable
-def _integrate(machine: Machine, current: Array, outside: Array) -> None:
-    """Move the true state one tick on, by the classical Runge-Kutta method."""
-    state, h = machine.state, machine.step / machine.substeps
+def integrate(machine: Machine, current: Array, outside: Array, duration: float) -> None:
+    """Move the true state on by `duration`, which is at most a tick, by the classical Runge-Kutta method."""
+    state, h = machine.state, duration / machine.substeps
     work = np.empty((3, 8))
     trial, slope, weighted_slopes = work[0], work[1], work[2]
     for _ in range(machine.substeps):
@@ -90,15 +90,18 @@ def _derivative(machine: Machine, state: Array, current: Array, outside: Array, 
 
 
 @compilable
-def _read_sensors(machine: Machine, outside: Array) -> None:
-    """Fill `measured`: whole encoder counts, and the speeds that the velocity filter makes of them."""
+def read_sensors(machine: Machine, outside: Array, elapsed: float) -> None:
+    """Fill `measured`: whole encoder counts, and the speeds that the velocity filter makes of them.
+
+    The filter takes the last reading to be `elapsed` seconds old.
+    """
     state, measured = machine.state, machine.measured
     angle = np.empty(4)
     for joint in range(4):
         angle[joint] = counted(state[joint] + outside[ANGLE_NOISE + joint], machine.encoder_step[joint])
     filtered = machine.cutoff > 0
     if filtered:  # `measured` still has the last tick's angles
-        estimate_speed(machine.estimate, angle, measured, machine.cutoff, machine.step)
+        estimate_speed(machine.estimate, angle, measured, machine.cutoff, elapsed)
     for joint in range(4):
         speed = machine.estimate[joint] if filtered else state[4 + joint]
         measured[joint] = angle[joint]

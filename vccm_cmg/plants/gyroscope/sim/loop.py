@@ -6,6 +6,8 @@ import numpy as np
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.control.phase import Phase
+from vccm_cmg.core.law import Supervisor
+from vccm_cmg.core.plant import SampledPlant
 from vccm_cmg.jit import compilable_methods, kernel
 from vccm_cmg.plants.gyroscope.control import laws
 from vccm_cmg.plants.gyroscope.control.guard import PHASE, Guard, supervise
@@ -13,6 +15,7 @@ from vccm_cmg.plants.gyroscope.control.reference import CURRENT, DDQ, DQ, Q, Ref
 from vccm_cmg.plants.gyroscope.model.signals import GYROSCOPE_SIGNALS
 from vccm_cmg.plants.gyroscope.sim import integrator
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.plants.gyroscope.sim.replayed_loop import DeliveringSupervisor, JitteringPlant, ReplayedLoop
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
 from vccm_cmg.plants.gyroscope.sim.spin_up import spin_up
 from vccm_cmg.plants.gyroscope.sim.uncertainty import named
@@ -74,9 +77,9 @@ class _CompiledSupervisor(NamedTuple):
 
 @kernel
 def _run_compiled_ticks(
-    plant: _CompiledPlant,
+    plant: _CompiledPlant | JitteringPlant,
     law: _CompiledLaw,
-    supervisor: _CompiledSupervisor,
+    supervisor: _CompiledSupervisor | DeliveringSupervisor,
     x_ref: Array,
     u_ref: Array,
     d: Array,
@@ -89,19 +92,31 @@ def _run_compiled_ticks(
 def simulate(experiment: Experiment) -> GyroscopeRun:
     """Run the experiment. A fault or divergence is a result, which ends the run at its last good sample."""
     scenario = experiment.scenario
-    plant = experiment.plant()
     trajectory = experiment.trajectory()
     controller = experiment.controller()
-    supervisor = experiment.supervisor()
-    spin_up(plant, supervisor)  # before t = 0, so it is not in the record
+    compiled_plant: SampledPlant
+    compiled_supervisor: Supervisor
+    if scenario.replay:
+        replayed = ReplayedLoop(experiment)
+        plant, supervisor = replayed.simulated, replayed.supervisor
+        compiled_plant, compiled_supervisor = replayed.plant, replayed.delivery
+        outside, ticks = replayed.outside, replayed.ticks
+    else:
+        plant, supervisor = experiment.plant(), experiment.supervisor()
+        spin_up(plant, supervisor)  # before t = 0, so it is not in the record
+        compiled_plant, compiled_supervisor = (
+            _CompiledPlant(plant.machine),
+            _CompiledSupervisor(supervisor.guard),
+        )
+        outside, ticks = plant.outside, scenario.ticks
     record = close_loop(
         GYROSCOPE_SIGNALS,
-        _CompiledPlant(plant.machine),
+        compiled_plant,
         _CompiledLaw(controller.law, controller.filter_state, np.empty((4, 4))),
-        _CompiledSupervisor(supervisor.guard),
+        compiled_supervisor,
         trajectory,
-        plant.outside,
-        scenario.times(0, scenario.ticks + 1),
+        outside,
+        scenario.times(0, ticks + 1),
         ticks_at_once=_TICKS_AT_ONCE,
         run_block=_run_compiled_ticks,
     )

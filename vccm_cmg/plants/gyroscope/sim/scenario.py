@@ -13,6 +13,7 @@ from vccm_cmg.plants.gyroscope.model.signals import ANGLES, SPEEDS, PerSignal
 from vccm_cmg.plants.gyroscope.reference.kinds import ReferenceSettings
 from vccm_cmg.plants.gyroscope.sim.disturbances import Disturbance
 from vccm_cmg.plants.gyroscope.sim.lab import Lab, Mismatch
+from vccm_cmg.plants.gyroscope.sim.replay import Replay
 from vccm_cmg.plants.gyroscope.sim.uncertainty import Uncertainty
 from vccm_cmg.plants.gyroscope.synthesis.design import ModeName, only
 from vccm_cmg.schema import NON_NEGATIVE, POSITIVE, Angle, KeyProblemError, Schema, Speed, Time, Whole, one_of
@@ -37,6 +38,7 @@ class Scenario(Schema):
     disturbances: tuple[Disturbance, ...] = ()
     uncertainty: Uncertainty | None = None
     seed: Annotated[Whole, NON_NEGATIVE] = 0
+    replay: Replay | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> "Scenario":
@@ -45,9 +47,13 @@ class Scenario(Schema):
         for name in (ANGLES[mode.locked], SPEEDS[mode.locked]):
             if getattr(self.initial, name):
                 raise KeyProblemError(f"must be zero, as {mode.name} locks that gimbal", "initial", name)
+            if self.replay and getattr(self.replay.start, name):
+                raise KeyProblemError(f"must be zero, as {mode.name} locks it", "replay", "start", name)
         for k, disturbance in enumerate(self.disturbances):
             if disturbance.joint - 1 == mode.locked:
                 raise KeyProblemError(f"{mode.name} locks that gimbal", "disturbances", k, "joint")
+        if self.replay and self.replay.bridge and self.plant != "lab":
+            raise KeyProblemError("the bridge's loop needs `plant: lab`", "replay", "bridge")
         if self.lab and self.plant != "lab":
             raise KeyProblemError("these settings need `plant: lab`", "lab")
         if self.uncertainty and self.uncertainty.jitter >= self.step / 2:

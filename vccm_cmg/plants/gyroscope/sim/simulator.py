@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from vccm_cmg.arrays import Array
-from vccm_cmg.plants.gyroscope.model.dynamics import SLIP_SPEED
-from vccm_cmg.plants.gyroscope.model.four_bodies import Model
-from vccm_cmg.plants.gyroscope.model.rig import Rig
+from vccm_cmg.jit import uncompiled
+from vccm_cmg.plants.gyroscope.model.dynamics import SLIP_SPEED, inertia_terms
+from vccm_cmg.plants.gyroscope.model.rig import DRY, UNBALANCE, Rig
 from vccm_cmg.plants.gyroscope.sim import integrator
 from vccm_cmg.plants.gyroscope.sim.integrator import ANGLE_NOISE, INFLUENCES, SPEED_NOISE
 from vccm_cmg.plants.gyroscope.sim.lab import ASSUMED_DRY_FRICTION
@@ -29,13 +29,13 @@ class SimulatedGyroscope:
         if scenario.mismatch:
             self.rig = scenario.mismatch.apply(self.rig)
         lab, start = scenario.effects, scenario.initial.array()
-        dry_friction = self._dry_friction()
+        packed = self.rig.packed(self._dry_friction())
         counts = lab.encoder_counts if lab else (0,) * 4
         self.machine = integrator.Machine(
-            rig=self.rig.packed(dry_friction),
+            rig=packed,
             locked=scenario.operating_mode.locked,
             step=scenario.step,
-            substeps=self._substeps(dry_friction, start[:4]),
+            substeps=substeps(packed, scenario.step, start[:4]),
             encoder_step=np.array([2 * np.pi / count if count else 0.0 for count in counts]),
             cutoff=float(lab.velocity_filter or 0.0) if lab else 0.0,
             state=start,
@@ -55,17 +55,6 @@ class SimulatedGyroscope:
             return (0.0,) * 4
         friction = lab.dry_friction or self.rig.dry_friction or ASSUMED_DRY_FRICTION
         return tuple(np.multiply(friction, mismatch.dry_friction)) if mismatch else friction
-
-    def _substeps(self, dry_friction: tuple[float, ...], q: Array) -> int:
-        """Return how many steps of RK4 a tick needs.
-
-        Near rest, dry friction acts as a damper with a pole at friction/(inertia·SLIP_SPEED). RK4 is stable
-        only while its step times that pole is below 2.8; this keeps it at 1 or less.
-        """
-        inverse_inertia = np.diag(np.linalg.inv(Model(self.rig).inertia(q)))
-        fastest_pole = np.max(dry_friction * inverse_inertia) / SLIP_SPEED
-        steps_per_second = max(fastest_pole, 1 / _LONGEST_SUBSTEP)
-        return min(math.ceil(self.scenario.step * steps_per_second - 1e-9), _MOST_SUBSTEPS)
 
     @property
     def time(self) -> float:
@@ -113,3 +102,16 @@ class SimulatedGyroscope:
                     for joint in scenario.operating_mode.moving:
                         rows[:, group + joint] = deviation * white(scenario.seed, group + joint, ticks)
         return rows
+
+
+def substeps(rig: Array, step: float, q: Array) -> int:
+    """Return how many steps of RK4 a tick needs, for a packed rig at the angles `q`.
+
+    Near rest, dry friction acts as a damper with a pole at friction/(inertia·SLIP_SPEED). RK4 is stable
+    only while its step times that pole is below 2.8; this keeps it at 1 or less.
+    """
+    inertia, _, _ = uncompiled(inertia_terms)(rig, q[1], q[2])
+    inverse_inertia = np.diag(np.linalg.inv(inertia))
+    fastest_pole = np.max(rig[DRY:UNBALANCE] * inverse_inertia) / SLIP_SPEED
+    steps_per_second = max(fastest_pole, 1 / _LONGEST_SUBSTEP)
+    return min(math.ceil(step * steps_per_second - 1e-9), _MOST_SUBSTEPS)

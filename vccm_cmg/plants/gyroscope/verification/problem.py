@@ -113,6 +113,7 @@ class TubeProblem:
         _require_intervals(experiment)
         scenario, gains, uncertainty = experiment.scenario, experiment.gains, experiment.uncertainty
         lab = scenario.effects
+        on_rig = hardware is not None or bool(scenario.replay and scenario.replay.bridge)
         start = experiment.start()
         guard = experiment.supervisor(idle=True).guard
         hold = guard.hold.copy()
@@ -122,8 +123,8 @@ class TubeProblem:
             period=scenario.step,
             ticks=scenario.ticks,
             lab=lab is not None,
-            on_rig=hardware is not None,
-            hands_over=hardware is not None or experiment.spins_up,
+            on_rig=on_rig,
+            hands_over=on_rig or experiment.spins_up,
             start=start,
             start_errors=uncertainty.start.array(),
             parameters=ParameterSet(*experiment.parameter_set()),

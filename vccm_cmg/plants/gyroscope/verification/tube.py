@@ -1,13 +1,31 @@
 """The result of `verify`: the tube of one of the gyroscope's experiments, with its verdict in words."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from vccm_cmg.core.signals import Signals
 from vccm_cmg.formatting import at_least, at_most
 from vccm_cmg.plants.gyroscope.model.signals import ANGLES, GYROSCOPE_SIGNALS
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.plants.gyroscope.sim.nearness import Approach
+from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
 from vccm_cmg.verification.sampled_tube import SampledTube
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FoundRun(Approach):
+    """The worst run that a search found inside the stated uncertainty, and its approach to a limit.
+
+    Attributes:
+        run: as the simulator made it. It ends soon after that approach.
+        searched_until: the time up to which the search looked, in s; None if that is the scenario's end.
+    """
+
+    run: GyroscopeRun = field(repr=False)
+    searched_until: float | None = None
+
+    def summary(self) -> dict[str, Any]:
+        return {**super().summary(), "searched_until": self.searched_until}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -20,10 +38,16 @@ class GyroscopeTube(SampledTube):
 
     Attributes:
         experiment: the scenario, gains and law that the tube is for.
+        counterexample: a run that reaches a limit, if `verify` found one.
+        nearest: if it searched and found none, the run that came nearest. That is a sample, and no bound.
+        remedies: changes to the scenario with which the proof was found to hold.
     """
 
     experiment: Experiment
     signals: Signals = GYROSCOPE_SIGNALS
+    counterexample: FoundRun | None = None
+    nearest: FoundRun | None = None
+    remedies: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Tube {self.verdict}>"
@@ -39,8 +63,30 @@ class GyroscopeTube(SampledTube):
         return self.peak_input
 
     @property
+    def refuted(self) -> bool:
+        """Whether a run inside the stated uncertainty was found to reach a limit."""
+        return self.counterexample is not None
+
+    @property
     def verdict(self) -> str:
-        """One sentence on how far the proof got, within which bounds, and why no further."""
+        """One sentence on how far the proof got and why no further, and on what a search then found."""
+        return "; ".join(filter(None, [self.proof_text, self.search_text]))
+
+    @property
+    def search_text(self) -> str:
+        """The verdict's clause on the search for a failing run; empty if there was none."""
+        if self.counterexample:
+            return f"refuted: in a run inside the stated uncertainty, {self.counterexample.text()}"
+        if self.proved or not self.nearest:
+            return ""
+        fails = "reaches a limit" if self.experiment.scenario.effects else "diverges"
+        until = self.nearest.searched_until
+        span = "" if until is None else f" in its first {until:g} s"
+        return f"undecided: no sampled run {fails}{span}, and in the worst {self.nearest.text()}"
+
+    @property
+    def proof_text(self) -> str:
+        """The verdict's clauses on how far the proof got, within which bounds, and why no further."""
         reasons = "; ".join(self.reasons)
         if self.reasons and not self.until:
             return f"not proved: {reasons}"
@@ -68,5 +114,9 @@ class GyroscopeTube(SampledTube):
             "contributions": self.contributions,
             "verdict": self.verdict,
             "error_bounds": self.error,  # a command that fails puts its message under "error"
+            "refuted": self.refuted,
+            "counterexample": self.counterexample and self.counterexample.summary(),
+            "nearest": self.nearest and self.nearest.summary(),
+            "remedies": self.remedies,
             "premises": [asdict(premise) for premise in self.premises],
         }
