@@ -6,6 +6,7 @@ Christoffel symbols. The controller is the package's own kernel, which the tube 
 
 import functools
 import math
+from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,11 +15,15 @@ import numpy as np
 from vccm_cmg.arrays import Array
 from vccm_cmg.jit import kernel
 from vccm_cmg.plants.gyroscope.control import laws
+from vccm_cmg.plants.gyroscope.control.hold import GOAL, hold_current
 from vccm_cmg.plants.gyroscope.identification.parameters import parameters_of, rig_with
 from vccm_cmg.plants.gyroscope.model.parameters import NAMES, SUMS
 from vccm_cmg.plants.gyroscope.model.rig import UNBALANCE, Rig
+from vccm_cmg.plants.gyroscope.model.signals import MOTION
+from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.lab import ASSUMED_DRY_FRICTION
-from vccm_cmg.plants.gyroscope.sim.uncertainty import CHANGE_PER_PARAMETER
+from vccm_cmg.plants.gyroscope.sim.replay import JITTER, LATE
+from vccm_cmg.plants.gyroscope.sim.uncertainty import CHANGE_PER_PARAMETER, named
 from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
 
 SUBSTEPS = 3
@@ -40,6 +45,15 @@ class Outcome(NamedTuple):
     excess: float  # the furthest that any signal was outside the tube at any instant; negative if none was
     angle_error: float
     current: float
+
+
+class Replayed(NamedTuple):
+    """A run with given inputs and no limits. Each table has a row for each tick."""
+
+    true: Array
+    measured: Array
+    command: Array
+    current: Array
 
 
 def draw(tube: GyroscopeTube, seed: int, beyond: float = 1.0) -> Case:
@@ -132,6 +146,50 @@ def run(tube: GyroscopeTube, case: Case) -> Outcome:
     tracked = np.array([f"q{joint}" in experiment.gains.mode.tracked for joint in (1, 2, 3, 4)])
     parts = controller.law, controller.filter_state, experiment.gains.mode.locked, tracked
     return Outcome(*_run(case, *parts, *loop, _reference(tube), tube.low, tube.high))
+
+
+def replay(experiment: Experiment) -> Replayed:
+    """Run the explicit case of a scenario's `replay`, as `verify` and its search give them."""
+    scenario, inputs, gains = experiment.scenario, experiment.replayed_inputs, experiment.gains
+    given, lab, t = scenario.replay, scenario.effects, scenario.times(0, len(inputs))
+    values = named(experiment.plant().machine.rig) | given.parameters.model_dump(exclude_none=True)
+    disk, gimbal_c, gimbal_b, gimbal_a, tilt_c, tilt_b, *others = (values[name] for name in NAMES)
+    viscous, motor, dry, (a2, b2, a3, b3), steady = np.reshape(others, (5, 4))
+    bodies = [  # only the six sums matter, so these moments need not be those of real bodies
+        [0, 0, gimbal_a - disk + tilt_c],
+        [tilt_b - gimbal_c + disk - tilt_c, gimbal_b - disk, 0],
+        [gimbal_c, 0, disk - tilt_c],
+        [0, disk, 0],
+        [-b3, 0, a2 - a3],
+        [0, b2, -a2],
+    ]
+    start = np.array([*(dict(zip(MOTION, experiment.start(), strict=True)) | given.start.given()).values()])
+    unused = np.zeros((3, 4))
+    joints = np.array([viscous, motor, dry, steady])
+    case = Case(np.array(bodies), joints, start, unused, np.zeros((3, 4, 3)), inputs[:, LATE].copy())
+
+    known = np.zeros((len(t), 8))
+    for disturbance in scenario.disturbances:
+        if disturbance.type != "noise":
+            known[:, disturbance.column] += disturbance.sample(t, seed=0, stream=0)
+    hold = experiment.supervisor(idle=True).guard.hold
+    hold[GOAL] = experiment.start()[[4, 1, 2, 3]]
+    hands_over = given.bridge or experiment.spins_up
+    left = np.clip(1 - t / 0.3, 0, 1) * hands_over
+    driven = np.isin(np.arange(4), gains.mode.input_index) * 1.0
+    supervisor = hold, gains.design.rig.packed(), driven, left**2 * (3 - 2 * left), given.bridge
+    controller, reference = experiment.controller(), experiment.trajectory().sample(t).packed
+    loop = scenario.step, (lab.velocity_filter or 0.0) if lab else 0.0, lab.delay if lab else 0
+    law = controller.law, controller.filter_state, reference
+    log = _replay(case, inputs, known, gains.mode.locked, law, supervisor, experiment.start(), *loop)
+    return Replayed(*np.split(log, [8, 16, 20], axis=1))
+
+
+def excess(tube: GyroscopeTube, replayed: Replayed) -> float:
+    """Return how far a replay with no jitter is outside the tube at any tick; negative if it never is."""
+    rows = min(len(tube.t), len(replayed.true))
+    values, low, high = np.hstack([replayed.true, replayed.current])[:rows], tube.low[:rows], tube.high[:rows]
+    return np.maximum(low - values, values - high)[high > low].max(initial=-1.0)
 
 
 @functools.lru_cache(maxsize=1)
@@ -271,3 +329,65 @@ def _run(
         for j in range(4):
             error = max(error, tracked[j] * abs(x[j] - reference[tick + 1, 0, j]))
     return (excess if math.isfinite(x.sum()) else math.inf), error, peak
+
+
+@kernel
+def _move(case: Case, locked: int, x: Array, current: Array, loads: Array, duration: float) -> None:
+    """`loads` has four torques and then four added accelerations."""
+    trial, slope, total, torque, h = x.copy(), x.copy(), x.copy(), np.zeros(4), duration / SUBSTEPS
+    for j in range(4):
+        torque[j] = case.joints[1, j] * current[j] + loads[j]
+    for _ in range(SUBSTEPS):
+        for k in range(8):
+            slope[k] = total[k] = 0.0
+        for reach, weight in ((0.0, 1.0), (0.5, 2.0), (0.5, 2.0), (1.0, 1.0)):
+            for k in range(8):
+                trial[k] = x[k] + reach * h * slope[k]
+            _slope(case, locked, trial, torque, slope)
+            for k in range(8):
+                slope[k] += loads[k] * (k >= 4)
+                total[k] += weight * slope[k]
+        for k in range(8):
+            x[k] += h / 6 * total[k]
+
+
+def _replay(
+    case: Case,
+    inputs: Array,
+    known: Array,
+    locked: int,
+    law: tuple,
+    supervisor: tuple,
+    usual_start: Array,
+    step: float,
+    cutoff: float,
+    delay: int,
+) -> Array:
+    """Return the columns of a `Replayed` side by side. On a rig, the hold comes in after the delay."""
+    (packed, filters, reference), (hold, model, driven, shares, on_rig) = law, supervisor
+
+    def blended(tick: int, measured: Array, command: Array) -> Array:
+        if not shares[tick]:
+            return command
+        holding = hold_current(hold, model, driven, 1.0, measured[:4], measured[4:])[0] * driven
+        return shares[tick] * holding + (1 - shares[tick]) * command
+
+    x, estimate, sent, last_angles = case.start.copy(), case.start[4:], np.zeros(4), np.zeros(4)
+    waiting, log = deque([blended(0, usual_start, sent)] * delay), np.zeros((len(inputs), 24))
+    jitter = inputs[:, JITTER]
+    for tick, row in enumerate(inputs):
+        angles = x[:4] + row[8:12]
+        if tick:
+            elapsed = step + (jitter[tick] - jitter[tick - 1]) * on_rig
+            kept = math.exp(-2 * math.pi * cutoff * elapsed)
+            estimate = kept * estimate + (1 - kept) * (angles - last_angles) / elapsed
+        measured, last_angles = np.append(angles, (estimate if cutoff else x[4:]) + row[12:16]), angles
+        command = laws.command(packed, measured[:4], measured[4:], reference[tick], filters)
+        sent = sent if case.late[tick] else command
+        waiting.append(sent if on_rig else blended(tick, measured, sent))
+        current = blended(tick, measured, waiting.popleft()) if on_rig else waiting.popleft()
+        log[tick] = *x, *measured, *command, *current
+        _move(case, locked, x, current, row[:8] + known[tick], step - jitter[tick])
+        if tick + 1 < len(inputs) and jitter[tick + 1]:
+            _move(case, locked, x, current, row[:8] + known[tick + 1], jitter[tick + 1])
+    return log

@@ -124,10 +124,9 @@ def verify():
             Refused("--uncertainty identified", "a rig file of `identify`"),
             Changes("--loop local", given=on_a_rig),
             Refused("--loop local", "needs --config"),
-            Refused("--plot a.svg", "a simulated run", given=on_a_rig),
-            Refused("--report a.html", "a simulated run", given=on_a_rig),
+            Shows("-o found", wrote("found/counterexample.yaml"), given="--config feeble.yaml"),
             *together(JSON, CSV, MAT, PLOT, PAGE),
-            *together(CSV, MAT, given=on_a_rig),
+            *together(CSV, MAT, PLOT, PAGE, given=on_a_rig),
         ]
         yield Use(f"verify {scenario}", cases)
 

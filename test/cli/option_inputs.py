@@ -48,6 +48,7 @@ _TEXTS = {
     "strong_rig.yaml": "motor_constant: [0.9, 0.11, 0.02, 0.07]",
     "patient.yaml": "{watchdog: 1 s, limits: {current: 2.5 A}, quanser: {}}",
     "weak.yaml": "{limits: {current: 0.3 A}, quanser: {}, ros2_control: {}}",
+    "feeble.yaml": "{limits: {current: 0.3 A}, quanser: {}}",
     "crossed.yaml": "{motor_signs: [1, -1, 1, 1], quanser: {}}",
     "scaled.yaml": "columns: {i2: {column: i2, scale: 1.5}}",
     "degrees.yaml": "columns: {q2: {column: q2, unit: deg}}",

@@ -28,7 +28,7 @@ _STRETCHES = 8
 _MOST_CLIMBS, _MOST_STEPS = 10, 6
 _LEAST_RISE = 1.003  # the factor by which a step must raise a peak for the climb to go on
 _PAST_THE_LIMIT = 1.005  # a little over, so that another integrator finds the limit reached too
-_NEGLIGIBLE = 1e-3  # of an input's largest derivative; where it has less effect, it is left at zero
+_NEGLIGIBLE = 1e-3  # of an input's largest derivative; where it has less effect, it is left as it was
 _TICKS_AFTER_BURST = (0, 1, 2, 4, 8, 16, 32)  # from the last late command to the peak; each is tried
 _NO_TICKS = np.zeros(0, dtype=np.intp)
 
@@ -150,13 +150,14 @@ class _Search:
         """Return the case that would raise the peak most if the loop were linear."""
         outward = np.copysign(1.0, peak.value)
         theta, delta = (_signs(outward * part) for part in (slopes.theta, slopes.delta))
-        inputs: Inputs = np.zeros_like(self._nominal.inputs)
+        inputs: Inputs = np.array(peak.case.inputs, order="C")
         for column, held_for in enumerate(self._loop.held_for):
             effect = outward * np.nan_to_num(slopes.inputs[:, column])
             if held_for is not None:  # one value serves several ticks, whose effects add up
                 _, period_of_tick = np.unique(held_for, return_inverse=True)
                 effect = np.bincount(period_of_tick, effect)[period_of_tick]
-            inputs[:, column] = _signs(effect) * (np.abs(effect) >= _NEGLIGIBLE * np.abs(effect).max())
+            matters = np.abs(effect) > _NEGLIGIBLE * np.abs(effect).max()
+            inputs[matters, column] = _signs(effect[matters])
         return Case(self._loop.possible(theta), delta, inputs, peak.case.late)
 
     def _higher_of(self, peak: Peak, case: Case) -> Peak:
