@@ -30,23 +30,23 @@ def sway(signal: str, amplitude: float, frequency: float) -> dict:
 
 
 FAILING = {
-    "a fast move": {**OM1, "reference": sway("q3", 0.25, 1.1)},
-    "encoder noise": {**OM1, "lab": {"angle_noise": 7e-4}},
-    "a load": {**OM1, "lab": FINE, "uncertainty": {"load": [0, 0.1, 0.1, 0]}},
+    "a fast move": {**OM1, "reference": sway("q3", 0.25, 0.95)},
+    "encoder noise": {**OM1, "lab": {"angle_noise": 2.5e-4}},
+    "a load": {**OM1, "lab": FINE, "uncertainty": {"load": [0, 0.2, 0.2, 0]}},
     "a weak motor": {
         **OM1,
         "lab": FINE,
-        "reference": sway("q3", 0.25, 0.55),
-        "uncertainty": {"parameters": {"motor2": 0.4}},
+        "reference": sway("q3", 0.25, 0.9),
+        "uncertainty": {"parameters": {"motor3": 0.4}},
     },
-    "the start": {**OM2, "lab": FINE, "uncertainty": {"start": {"q4": 0.3}}},
+    "the start": {**OM2, "lab": FINE, "uncertainty": {"start": {"q4": 0.5}}},
     "a gimbal's angle": {
         **OM1,
         "lab": {"limits": {"q2": 0.205}},
         "reference": sway("q2", 0.1, 0.6),
         "uncertainty": {"parameters": 0.05, "load": 0.005},
     },
-    "a gimbal's speed": {**OM1, "lab": {**FINE, "limits": {"dq2": 0.6}}, "uncertainty": {"load": 0.02}},
+    "a gimbal's speed": {**OM1, "lab": {**FINE, "limits": {"dq2": 0.5}}, "uncertainty": {"load": 0.04}},
     "OM-2's drift of q2": {
         **OM2,
         "duration": 6,
@@ -56,20 +56,20 @@ FAILING = {
     "a delay that makes some of the rigs unstable": {
         **OM1,
         "duration": 3,
-        "lab": {**FINE, "delay": 5},
+        "lab": {**FINE, "delay": 7},
         "uncertainty": {"parameters": 0.2},
     },
     "late commands": {
         **OM1,
         "lab": FINE,
-        "reference": sway("q3", 0.1, 1.3),
-        "uncertainty": {"missed": 240},
+        "reference": sway("q3", 0.1, 1.5),
+        "uncertainty": {"missed": 100},
     },
     "the disk's speed": {**OM1, "lab": {**FINE, "limits": {"dq1": 45.6}}, "uncertainty": {"load": 0.02}},
     "a noise disturbance": {
         **OM2,
         "lab": FINE,
-        "disturbances": [{"type": "noise", "joint": 2, "torque": 0.03, "frequency": 20}],
+        "disturbances": [{"type": "noise", "joint": 2, "torque": 0.04, "frequency": 20}],
     },
 }
 """By their cause."""

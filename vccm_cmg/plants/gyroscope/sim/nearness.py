@@ -7,11 +7,13 @@ import numpy as np
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.plants.gyroscope.model.signals import CURRENTS, MOTION, SPEEDS, UNIT
+from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.integrator import DIVERGED_SPEED
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
 
 Kind = Literal["command", "current", "measured", "true"]
 _SUBJECTS = {"command": "the command for {}", "current": "{}", "measured": "the measured {}", "true": "{}"}
+_UNDER_THE_START = 0.9  # the floor of the disk's speed, as a share of its speed at the start
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,8 +62,18 @@ class Approach:
         return {name: getattr(self, name) for name in ("time", "signal", "kind", "value", "limit")}
 
 
+def floors(experiment: Experiment, limits: Array) -> Array:
+    """Return, for each of (q, dq), the size from which its way to its limit counts.
+
+    That is zero, but for the disk's speed. It is always over half its limit, and would otherwise pass for the
+    signal that came nearest.
+    """
+    sizes = _UNDER_THE_START * np.minimum(np.abs(experiment.start()), limits)
+    return np.where(np.array(MOTION) == "dq1", sizes, 0.0)
+
+
 def closest_approach(run: GyroscopeRun) -> Approach:
-    """Return where the run first reaches a limit; if it never does, the largest share of one.
+    """Return where the run first reaches a limit; if it never does, where it gets furthest towards one.
 
     The ideal plant has no limits. There it is where the run diverges, or else the largest error of a speed.
     """
@@ -70,31 +82,31 @@ def closest_approach(run: GyroscopeRun) -> Approach:
         return _towards_divergence(run, run.truth[:, 4:])
     guard = run.experiment.supervisor(idle=True).guard
     current_limits = np.where(guard.current > 0, guard.current, np.inf)  # a motor that is off has none
-    groups: list[tuple[Kind, tuple[str, ...], Array, Array]] = [
-        ("command", CURRENTS, run.command, current_limits),
-        ("current", CURRENTS, run.u, current_limits),
-        ("measured", MOTION, run.x, guard.motion),
-        ("true", MOTION, run.truth, guard.motion),
+    motion_floors = floors(run.experiment, guard.motion)
+    groups: list[tuple[Kind, tuple[str, ...], Array, Array | float, Array]] = [
+        ("command", CURRENTS, run.command, 0.0, current_limits),
+        ("current", CURRENTS, run.u, 0.0, current_limits),
+        ("measured", MOTION, run.x, motion_floors, guard.motion),
+        ("true", MOTION, run.truth, motion_floors, guard.motion),
     ]
-    approaches = []
-    for kind, names, values, limits in groups:
-        shares = np.nan_to_num(np.abs(values) / limits, nan=np.inf)
+    share_of: dict[Approach, float] = {}
+    for kind, names, values, floor, limits in groups:
+        shares = np.nan_to_num((np.abs(values) - floor) / (limits - floor), nan=np.inf)
         largest = shares.max(axis=1)
         row = np.minimum(largest, 1.0).argmax()  # the first that reaches a limit
         column = shares[row].argmax()
-        approaches.append(
-            Approach(
-                time=_time(run, row),
-                signal=names[column],
-                kind=kind,
-                value=float(values[row, column]),
-                limit=float(limits[column]),
-                reached=bool(largest[row] >= 1),
-            )
+        approach = Approach(
+            time=_time(run, row),
+            signal=names[column],
+            kind=kind,
+            value=float(values[row, column]),
+            limit=float(limits[column]),
+            reached=bool(largest[row] >= 1),
         )
-    if reaching := [each for each in approaches if each.reached]:
+        share_of[approach] = largest[row]
+    if reaching := [each for each in share_of if each.reached]:
         return min(reaching, key=lambda each: each.time)
-    return max(approaches, key=lambda each: abs(each.value) / each.limit)
+    return max(share_of, key=lambda each: share_of[each])
 
 
 def replayed_failure(run: GyroscopeRun) -> Approach | None:

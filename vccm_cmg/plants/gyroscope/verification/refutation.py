@@ -7,11 +7,11 @@ in the simulator, which is the run that `vccm-cmg simulate` makes of the saved s
 import math
 
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
-from vccm_cmg.plants.gyroscope.model.signals import ANGLES, SPEEDS
+from vccm_cmg.plants.gyroscope.model.signals import ANGLES, MOTION, SPEEDS
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.integrator import DIVERGED_SPEED
 from vccm_cmg.plants.gyroscope.sim.loop import simulate
-from vccm_cmg.plants.gyroscope.sim.nearness import closest_approach
+from vccm_cmg.plants.gyroscope.sim.nearness import closest_approach, floors
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
 from vccm_cmg.plants.gyroscope.verification.problem import TubeProblem
 from vccm_cmg.plants.gyroscope.verification.tube import FoundRun
@@ -35,7 +35,7 @@ def nearest_to_a_limit(experiment: Experiment, hardware: Hardware | None, proved
     """
     problem = TubeProblem.of(experiment, hardware)
     ticks = min(problem.ticks, 2 * round(proved_until / problem.period) + _TICKS_PAST_THE_PROOF)
-    run = _worst_run(experiment, problem, _limited_outputs(problem), ticks)
+    run = _worst_run(experiment, problem, _limited_outputs(experiment, problem), ticks)
     searched_until = ticks * problem.period if ticks < problem.ticks else None
     return FoundRun(**vars(closest_approach(run)), run=run, searched_until=searched_until)
 
@@ -56,15 +56,18 @@ def _worst_run(
     return simulate(loop.replaying(peak.case, end + 1))
 
 
-def _limited_outputs(problem: TubeProblem) -> list[Output]:
+def _limited_outputs(experiment: Experiment, problem: TubeProblem) -> list[Output]:
     """List what the proof keeps inside limits. On the ideal plant, list the errors that could diverge."""
-    if not problem.lab:
+    lab = experiment.scenario.effects
+    if not lab:
         return [Output("true", SPEEDS[joint], DIVERGED_SPEED, is_error=True) for joint in problem.mode.moving]
     motors = problem.limited.inputs
     states = [signal for signal in problem.limited.states if math.isfinite(signal.high)]
     outputs = [Output("command", signal.name, signal.high) for signal in motors]
     if problem.hands_over:  # otherwise every current is an earlier command
         outputs += [Output("current", signal.name, signal.high) for signal in motors]
-    outputs += [Output("measured", signal.name, signal.high) for signal in states]
+    floor = dict(zip(MOTION, floors(experiment, lab.limits.motion()), strict=True))
+    outputs += [Output("measured", each.name, each.high, floor[each.name]) for each in states]
     # The velocity filter can hide a speed's peak. An angle's reading can always be made the larger.
-    return outputs + [Output("true", signal.name, signal.high) for signal in states if signal.name in SPEEDS]
+    speeds = [each for each in states if each.name in SPEEDS]
+    return outputs + [Output("true", each.name, each.high, floor[each.name]) for each in speeds]

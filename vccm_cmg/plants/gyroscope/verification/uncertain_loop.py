@@ -55,11 +55,12 @@ _TRUE, _MEASURED, _COMMAND, _CURRENT = 0, 8, 16, 20
 
 
 class Output(NamedTuple):
-    """The output signal/limit, or (signal − its reference)/limit for the error of a true angle or speed."""
+    """A signal, or the error of a true angle or speed, scaled to be 0 up to `floor` and ±1 at ±`limit`."""
 
     kind: Kind
     signal: str
     limit: float
+    floor: float = 0.0
     is_error: bool = False
 
 
@@ -94,6 +95,7 @@ class _Parts(NamedTuple):
 
     watched: Indices  # where each output lies in `_SHOWN`
     limits: Array
+    floors: Array
     is_error: Mask
 
 
@@ -138,6 +140,7 @@ class UncertainGyroscope:
             sizes=sizes,
             watched=np.array([_SHOWN.index((each.kind, each.signal)) for each in outputs], dtype=np.intp),
             limits=np.array([each.limit for each in outputs], dtype=np.float64),
+            floors=np.array([each.floor for each in outputs], dtype=np.float64),
             is_error=np.array([each.is_error for each in outputs], dtype=np.bool_),
         )
 
@@ -301,7 +304,9 @@ def _tick(parts: _Parts, k: int, w: Array, late: bool, y: Array) -> None:
 
     for output, index in enumerate(parts.watched):
         wanted = reference[index // 4, index % 4] if parts.is_error[output] else 0.0
-        y[output] = (shown[index] - wanted) / parts.limits[output]
+        value, floor = shown[index] - wanted, parts.floors[output]
+        over_floor = 0.0 if abs(value) < floor else value - math.copysign(floor, value)
+        y[output] = over_floor / (parts.limits[output] - floor)
 
 
 @kernel
