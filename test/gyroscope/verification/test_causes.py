@@ -57,7 +57,8 @@ def test_each_trial_lacks_one_uncertainty_and_keeps_the_planned_reference(monkey
     move = {"type": "planned", "q2": [0.1]}
     assert not vc.verify({**HOLD, "reference": move, "uncertainty": {"parameters": 0.2, "budget": 1}}).proved
     assert len(references) > 4
-    assert all(reference is references[0] for reference in references)
+    t = np.linspace(0, 2, 50)
+    assert all(np.array_equal(each.sample(t).packed, references[0].sample(t).packed) for each in references)
 
 
 def test_a_problem_can_be_sent_to_another_process_and_given_other_parameters():

@@ -69,7 +69,7 @@ def draw(
             continue
         panel.label(_axis_label(name))
         room_for_bars = BAR_HEIGHT * min(len(traces), MOST_BARS)
-        panel.axes.margins(x=0, y=0.08 + room_for_bars)
+        panel.axes.margins(x=0.01 if "failing" in drawing.panels else 0, y=0.08 + room_for_bars)
         _draw_runs(panel, name, traces, colours)
         if f"{name}_ref" in traces[0].curves:
             _draw_references(panel, f"{name}_ref", traces, colours)
@@ -101,7 +101,6 @@ def _draw_failure(panel: Panel, trace: JudgedRun, colour: str) -> None:
     failure, curve = trace.failure, trace.curves["failing"]
     assert failure is not None
     panel.label(f"{failure.subject.removeprefix('the ')} ({UNIT[failure.signal]})")
-    panel.axes.margins(x=0.01)
     panel.curve(curve, colour)
     if failure.limit != DIVERGED_SPEED:
         panel.limit(np.copysign(failure.limit, failure.value), "its limit")

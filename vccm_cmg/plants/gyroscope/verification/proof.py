@@ -53,6 +53,24 @@ def prove_tube(
     if guards := guards_at_start(problem):
         return _for_experiment(empty_tube(problem, guards), experiment, problem)
     reference = experiment.trajectory()
+    tube = prove_unsplit(problem, reference, until, progress)
+    if not tube.proved:
+        tube = prove_split(problem, reference, tube, until, budget, progress)
+    public = _for_experiment(tube, experiment, problem)
+    return with_cause(public, hardware, until, progress) if explain else public
+
+
+def with_cause(
+    tube: GyroscopeTube,
+    hardware: Hardware | None,
+    until: float = math.inf,
+    progress: Progress = lambda done: None,
+) -> GyroscopeTube:
+    """Add to the `reasons` of a tube that ended early which uncertainty ended it, unless they say so."""
+    problem = TubeProblem.of(tube.experiment, hardware)
+    if tube.proved or _was_refused(tube, problem) or _names_its_cause(tube.reasons[0]):
+        return tube
+    reference = tube.experiment.trajectory()
 
     def prove(variant: TubeProblem, end: float) -> SampledTube:
         return prove_unsplit(variant, reference, min(end, until), progress)
@@ -61,13 +79,8 @@ def prove_tube(
         names = widest_parameters(problem, reference, tube) if source == "parameters" else []
         return f"{WORDS[source]} (most of all {', '.join(names)})" if names else WORDS[source]
 
-    tube = prove(problem, until)
-    if not tube.proved:
-        tube = prove_split(problem, reference, tube, until, budget, progress)
-    if explain and not tube.proved and not _names_its_cause(tube.reasons[0]):
-        without = {source: partial(prove, variant) for source, variant in without_each(problem).items()}
-        tube = replace(tube, reasons=(*tube.reasons, cause(tube, without, words)))
-    return _for_experiment(tube, experiment, problem)
+    without = {source: partial(prove, variant) for source, variant in without_each(problem).items()}
+    return replace(tube, reasons=(*tube.reasons, cause(tube, without, words)))
 
 
 def split_further(
@@ -76,7 +89,7 @@ def split_further(
     """Go on from a whole run's tube that ended early with a budget of one piece, as a larger budget would."""
     experiment = failed.experiment
     problem = TubeProblem.of(experiment, hardware)
-    if guards_at_start(problem) or failed.premises.having("failed"):
+    if _was_refused(failed, problem):
         return failed
     tube = prove_split(problem, experiment.trajectory(), failed, math.inf, budget, progress)
     return _for_experiment(tube, experiment, problem)
@@ -86,6 +99,10 @@ def refuse(experiment: Experiment, hardware: Hardware | None, reason: str) -> Gy
     """Return a tube that bounds nothing: for this reason, and for any guard that may trip at the start."""
     problem = TubeProblem.of(experiment, hardware)
     return _for_experiment(empty_tube(problem, [*guards_at_start(problem), reason]), experiment, problem)
+
+
+def _was_refused(tube: GyroscopeTube, problem: TubeProblem) -> bool:
+    return bool(guards_at_start(problem) or tube.premises.having("failed"))
 
 
 def _names_its_cause(reason: str) -> bool:

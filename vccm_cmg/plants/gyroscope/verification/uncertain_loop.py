@@ -217,7 +217,7 @@ def _as_stated(sizes: Array) -> Array:
 
 def _half_jitter(problem: TubeProblem) -> float:
     """Return the middle of the jitter's range, which is also how far it may be from there, in s."""
-    return float(_as_stated(np.array([getattr(problem, "jitter", 0.0)]))[0]) / 2
+    return float(_as_stated(np.array([problem.jitter]))[0]) / 2
 
 
 def _sources(problem: TubeProblem, ticks: int) -> list[_Source]:

@@ -5,31 +5,49 @@ from dataclasses import replace
 from vccm_cmg.errors import InfeasibleError
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
+from vccm_cmg.plants.gyroscope.verification.proof import split_further, with_cause
 from vccm_cmg.plants.gyroscope.verification.refutation import nearest_to_a_limit
 from vccm_cmg.plants.gyroscope.verification.start import prove_after_spin_up
-from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
+from vccm_cmg.plants.gyroscope.verification.tube import FoundRun, GyroscopeTube
 from vccm_cmg.progress import shown
+from vccm_cmg.verification.splitting import Budget
 
 
-def decide(experiment: Experiment, hardware: Hardware | None = None) -> GyroscopeTube:
-    """Prove the experiment's tube. If that fails, search for a run that reaches a limit.
+def decide(
+    experiment: Experiment,
+    hardware: Hardware | None = None,
+    budget: Budget = Budget(),  # noqa: B008 - it cannot be changed
+) -> GyroscopeTube:
+    """Prove the experiment's tube, or find a run that reaches a limit, or say how near one came.
+
+    The search comes before the splitting, as it is far cheaper, and no proof exists where it succeeds.
 
     Args:
-        hardware: as for `prove_tube`.
+        hardware: as for `prove_tube`, and so is `budget`.
     """
-    with shown("Proving the tube", experiment.scenario.ticks) as line:
-        tube = prove_after_spin_up(experiment, hardware, line.count)
+    ticks = experiment.scenario.ticks
+    with shown("Proving the tube", ticks) as line:
+        tube = prove_after_spin_up(experiment, hardware, line.count, explain=False, budget=Budget(pieces=1))
     if tube.proved:
         return tube
 
     with shown("Searching for a run that fails"):
-        return _with_search(tube, experiment, hardware)
+        found = _search(experiment, hardware, tube.until)
+    if found and found.reached:
+        tube = replace(tube, counterexample=found)
+    else:
+        with shown("Proving the tube in pieces", ticks) as line:
+            tube = split_further(tube, hardware, budget, line.count)
+        if tube.proved:
+            return tube
+        tube = replace(tube, nearest=found)
+
+    with shown("Finding the cause", ticks) as line:
+        return with_cause(tube, hardware, progress=line.count)
 
 
-def _with_search(tube: GyroscopeTube, experiment: Experiment, hardware: Hardware | None) -> GyroscopeTube:
-    """Add to a tube that is not proved its `counterexample`, or else the `nearest` run."""
+def _search(experiment: Experiment, hardware: Hardware | None, proved_until: float) -> FoundRun | None:
     try:
-        found = nearest_to_a_limit(experiment, hardware, tube.until)
+        return nearest_to_a_limit(experiment, hardware, proved_until)
     except InfeasibleError:  # a proof that was refused at its start has not tried to plan the reference
-        return tube
-    return replace(tube, counterexample=found) if found.reached else replace(tube, nearest=found)
+        return None
