@@ -31,7 +31,7 @@ def sway(signal: str, amplitude: float, frequency: float) -> dict:
 
 FAILING = {
     "a fast move": {**OM1, "reference": sway("q3", 0.25, 0.95)},
-    "encoder noise": {**OM1, "lab": {"angle_noise": 5.5e-4}},
+    "encoder noise": {**OM1, "lab": {"angle_noise": 6e-4}},
     "a load": {**OM1, "lab": FINE, "uncertainty": {"load": [0, 0.2, 0.2, 0]}},
     "a weak motor": {
         **OM1,

@@ -81,7 +81,7 @@ def test_the_worst_run_of_each_loop_keeps_inside_its_tube(loop):
     experiment = on_rig(experiment, hardware, loop) if hardware else experiment
     tube, run = prove_tube(experiment, hardware), nearest_to_a_limit(experiment, hardware, 0.0).run
     assert (tube.proved, tube.left_by(run)) == (True, None)
-    assert np.abs(run.current).max() > 0.6 * tube.peak_current
+    assert np.abs(run.command).max() > 0.6 * tube.peak_current
     assert np.ptp(run.experiment.replayed_inputs[1:, JITTER]) > 0
     assert_inside_the_uncertainty(run, experiment)
     assert_same_on_the_independent_integrator(run)
@@ -92,7 +92,7 @@ def test_the_worst_run_of_each_loop_keeps_inside_its_tube(loop):
 )
 def test_every_law_is_searched_and_replays_with_its_own_gains_and_table(gains, law, tmp_path):
     if gains == "filtered":
-        weights = {"state_filters": {"q3": {"numerator": [1, 2], "denominator": [1, 0.1]}}}
+        weights = {"state_filters": {"q3": {"num": [1, 2], "den": [1, 0.5]}}}
         gains = vc.synthesize(load_design("om1_npv_l2").changed(**weights))
     t = np.linspace(0, 0.4, 9)
     table = {"type": "table", "t": t.tolist(), "q3": (0.1 * t**2).tolist()}
