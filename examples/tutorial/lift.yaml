@@ -1,9 +1,7 @@
-description: Raise gimbal B to 0.8 rad against its unbalance.
+description: Raise gimbal B to 0.8 rad against its unbalance, on a rig that is only roughly known.
 mode: om1
-duration: 5
+duration: 4
 plant: lab
-gains: my_gains.json
-uncertainty: {parameters: identified, load: 0.002}
-reference:  # half a cosine, from rest to rest
-  type: sine
-  q3: {offset: 0.4, amplitude: 0.4, frequency: 0.1 Hz, phase: -90 deg}
+gains: my_rig_om1.json
+uncertainty: {parameters: 0.12, load: 0.002}
+reference: {type: planned, wait: 0.4 s, move_time: 3 s, q3: 0.8}
