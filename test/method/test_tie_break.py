@@ -9,7 +9,7 @@ import sympy as sp
 import vccm_cmg as vc
 from vccm_cmg import vccm
 from vccm_cmg.method.reduced import OPTIMUM_GAP, solve_reduced, solve_with_tie_break
-from vccm_cmg.method.synthesis import NOT_UNIQUE
+from vccm_cmg.method.table_gains import NOT_UNIQUE
 from vccm_cmg.numerics.centre import Unknowns
 from vccm_cmg.numerics.conic import Program, bordered
 from vccm_cmg.plants.gyroscope.files.designs import load_design
@@ -104,7 +104,14 @@ def test_a_failed_tie_break_warns_once_and_keeps_the_design(certified, caplog):
     design = load_design({"mode": "om2", "input_weights": [0, 0], "certified": certified})
     gains = vc.synthesize(design)
     assert caplog.messages == [NOT_UNIQUE]
+    assert gains.solver.endswith("with no tie-break")
     assert solve_reduced(design.problem()).value <= gains.alpha < 0.2
+
+
+def test_gains_that_a_search_discards_bring_no_warning(caplog):
+    with pytest.raises(vc.InfeasibleError, match="best feasible rate"):
+        vc.synthesize({"mode": "om2", "input_weights": [0, 0], "rate": 20, "grid": 2})
+    assert not caplog.text
 
 
 @pytest.mark.parametrize("start", [0.0, 3.0], ids=["on the edge", "outside"])

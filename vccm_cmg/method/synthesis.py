@@ -1,10 +1,8 @@
 """Solve a problem on a grid, recheck the answer, refine the grid for a proof, and explain a failure."""
 
-import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,10 +24,6 @@ ALPHA_GAP = 0.04  # and refines until the proved α is within this share of the 
 REFINED_LMI_POINTS = 600  # no grid is refined beyond this many points that need LMIs
 _NEGLIGIBLE_RATE = 0.01  # 1/s
 INFEASIBLE = "the design is infeasible at its grid points, to the solver's tolerance"
-NOT_UNIQUE = (
-    "the tie-break among the optimal gains failed. These gains meet the design, but another machine or "
-    "release may give others. It needs weights that are not far from 1, and input weights above zero"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +34,7 @@ class Solution:
     alpha: float
     rate: float
     claim: Claim | None = None
-
-
-class _Found(NamedTuple):
-    """A solution that has passed the recheck. It is the solver's own choice if the tie-break failed."""
-
-    solution: Solution
-    tie_break_failed: bool = False
+    tie_break_failed: bool = False  # then the gains are whichever optimum the solver reached
 
 
 def solve(problem: Problem, solver: str = "clarabel") -> Solution:
@@ -55,7 +43,10 @@ def solve(problem: Problem, solver: str = "clarabel") -> Solution:
     Raises:
         InfeasibleError: saying which requirement to relax.
     """
-    return _delivered(_required(problem, solver))
+    solution = _attempt(problem, solver)
+    if solution is None:
+        raise InfeasibleError(_diagnosis(problem, solver))
+    return solution
 
 
 def solve_certified(problem: Problem, solver: str = "clarabel") -> Solution:
@@ -64,18 +55,17 @@ def solve_certified(problem: Problem, solver: str = "clarabel") -> Solution:
     Raises:
         InfeasibleError: if the design is infeasible, or no grid of a workable size gives a proof.
     """
-    best: _Found | None = None
+    best: Solution | None = None
     rate_with_reserve = None if problem.rate is None else problem.rate * (1 + RATE_RESERVE)
     for finer in _refinements(problem):
-        found = _attempt(replace(finer, rate=rate_with_reserve), solver)
-        if found is None:
+        solution = _attempt(replace(finer, rate=rate_with_reserve), solver)
+        if solution is None:
             if best:
                 break
-            found = _required(finer, solver)  # without the reserve
-        solution = found.solution
+            solution = solve(finer, solver)  # without the reserve
         proof = prove(problem.system, solution.feedback)
         if math.isfinite(proof.alpha) and proof.rate >= (problem.rate or 0):
-            best = found._replace(solution=replace(solution, claim=proof))
+            best = replace(solution, claim=proof)
             if problem.objective == "rate" or proof.alpha <= solution.alpha * (1 + ALPHA_GAP):
                 break
     if best is None:
@@ -84,22 +74,7 @@ def solve_certified(problem: Problem, solver: str = "clarabel") -> Solution:
             f"the design holds at grid points, but on the finest grid tried ({grid}) the proved rate "
             f"is only {proof.rate:.4g}. Shrink the region, raise max_rate, or change rate"
         )
-    return _delivered(best)
-
-
-def _required(problem: Problem, solver: str) -> _Found:
-    """Return what `_attempt` finds, or raise `InfeasibleError`."""
-    found = _attempt(problem, solver)
-    if found is None:
-        raise InfeasibleError(_diagnosis(problem, solver))
-    return found
-
-
-def _delivered(found: _Found) -> Solution:
-    """Return the solution, with a warning if the design alone did not decide it."""
-    if found.tie_break_failed:
-        logging.getLogger(__name__).warning(NOT_UNIQUE)
-    return found.solution
+    return best
 
 
 def _refinements(problem: Problem) -> Iterator[Problem]:
@@ -119,7 +94,7 @@ def _refinements(problem: Problem) -> Iterator[Problem]:
         yield problem
 
 
-def _attempt(problem: Problem, solver: str) -> _Found | None:
+def _attempt(problem: Problem, solver: str) -> Solution | None:
     """Return the central solution if it passes the recheck, else the solver's optimum if that does."""
     for slack in SLACKS:
         stricter = _tightened(problem, slack)
@@ -130,9 +105,9 @@ def _attempt(problem: Problem, solver: str) -> _Found | None:
         if optimum is None:
             break
         if central and (solution := recheck(problem, central)):
-            return _Found(solution)
+            return solution
         if solution := recheck(problem, optimum):
-            return _Found(solution, tie_break_failed=solver == "clarabel")
+            return replace(solution, tie_break_failed=solver == "clarabel")
     return None
 
 

@@ -44,7 +44,7 @@ def test_the_check_agrees_with_the_nonlinear_simulation(embedding, delay, cutoff
             "plant": "lab",
             "lab": lab,
             "initial": {"q2": 0.8 + size, "q3": size, "dq1": 55 + size},
-            "reference": {"type": "steps", "q2": 0.8, "dq1": 55},
+            "reference": {"type": "steps", "q2": 0.8, "q3": 0, "dq1": 55},
         },
         gains,
     )

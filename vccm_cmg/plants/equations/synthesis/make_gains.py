@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import replace
+from typing import Any
 
 from vccm_cmg.errors import InfeasibleError, InputError
 from vccm_cmg.plants.equations.smooth.differential_loop import Dynamics
@@ -98,21 +99,23 @@ def _solved(design: PlantDesign) -> PlantGainSet:
 
 def _table(design: PlantDesign) -> PlantGainSet:
     """Return a table of gains on the design's grid."""
-    from vccm_cmg.method.synthesis import INFEASIBLE, Solution  # smooth gains do not load Clarabel
-    from vccm_cmg.method.table_gains import table_gains
+    from vccm_cmg.method.synthesis import INFEASIBLE  # smooth gains do not load Clarabel
+    from vccm_cmg.method.table_gains import table_gains, warn_if_not_unique
 
-    def as_gain_set(solution: Solution, solver: str) -> PlantGainSet:
-        gains = PlantGainSet(design, **vars(solution), solver=solver)
+    def as_gain_set(members: dict[str, Any]) -> PlantGainSet:
+        gains = PlantGainSet(design, **members)
         if design.plant.disturbances:
             return gains
         claim = replace(gains.claim, alpha=math.inf) if gains.claim else None
         return replace(gains, alpha=math.inf, claim=claim)
 
     try:
-        return table_gains(design.problem(), as_gain_set, design.options.certified)
+        gains = table_gains(design.problem(), as_gain_set, design.options.certified)
     except InfeasibleError as error:
         cause = str(error).replace(INFEASIBLE, "no table of gains was found")
         raise InfeasibleError(_why_no_table(design, cause)) from None
+    warn_if_not_unique(gains)
+    return gains
 
 
 def _why_no_table(design: PlantDesign, cause: str) -> str:

@@ -5,8 +5,8 @@ from dataclasses import replace
 from vccm_cmg.errors import InfeasibleError, InputError
 from vccm_cmg.method.rate_search import back_off, bisect
 from vccm_cmg.method.reduced import solve_reduced
-from vccm_cmg.method.synthesis import RATE_RESERVE, Solution
-from vccm_cmg.method.table_gains import table_gains
+from vccm_cmg.method.synthesis import RATE_RESERVE
+from vccm_cmg.method.table_gains import table_gains, warn_if_not_unique
 from vccm_cmg.plants.gyroscope.synthesis.design import Design
 from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
 from vccm_cmg.plants.gyroscope.synthesis.sampled import require_stable
@@ -28,6 +28,13 @@ def make_gains(design: Design) -> GainSet:
     """
     if design.offset_dry_friction and design.rig.dry_friction is None:
         raise InputError("offset_dry_friction: needs a rig that gives its dry_friction, as `identify` writes")
+    gains = _gains_or_advice(design)
+    warn_if_not_unique(gains)
+    return gains
+
+
+def _gains_or_advice(design: Design) -> GainSet:
+    """Return checked gains, or raise `InfeasibleError` with the best rate that is feasible."""
     if design.rate == "max":
         if not (design.max_rate or design.current_limit):
             raise InputError(
@@ -49,11 +56,9 @@ def make_gains(design: Design) -> GainSet:
 
 def _checked_gains(design: Design) -> GainSet:
     """Return gains for a design whose rate is a number or absent, or raise `InfeasibleError`."""
-
-    def as_gain_set(solution: Solution, solver: str) -> GainSet:
-        return GainSet(design, **vars(solution), solver=solver)
-
-    gains = table_gains(design.problem(), as_gain_set, design.certified, design.solver)
+    gains = table_gains(
+        design.problem(), lambda members: GainSet(design, **members), design.certified, design.solver
+    )
     if design.sampling:
         require_stable(gains, design.sampling)
     return gains
