@@ -119,9 +119,9 @@ def _newton_step(cost: Array, stacks: list[_Stack], x: Unknowns) -> Unknowns:
     rows = [stack.linearise(x)[..., own_first] for stack in stacks]
 
     # In each group's triangle, the first rows give its own step, and the rest are free of it.
-    triangles = np.linalg.qr(np.concatenate([part for part in rows if len(part) == groups], axis=1), "r")
+    triangles = _triangle(np.concatenate([part for part in rows if len(part) == groups], axis=1))
     free_of_own = [*triangles[:, own:], *(part[0] for part in rows if len(part) < groups)]
-    triangle = np.linalg.qr(np.vstack(free_of_own)[:, own:], "r")
+    triangle = _triangle(np.vstack(free_of_own)[:, own:])
 
     R, b = triangle[:shared, :-1], triangle[:shared, -1]
     _require_regular(R)
@@ -129,6 +129,11 @@ def _newton_step(cost: Array, stacks: list[_Stack], x: Unknowns) -> Unknowns:
     R, coupling, b = np.split(triangles[:, :own], [own, -1], axis=-1)
     _require_regular(R)
     return Unknowns(shared_step, np.linalg.solve(R, b - coupling @ shared_step[:, None])[..., 0])
+
+
+def _triangle(rows: Array) -> Array:
+    """Return the R of the QR factorisation, which poses the same least-squares problem in fewer rows."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def _require_regular(R: Array) -> None:
