@@ -40,11 +40,13 @@ def cause(failed: SampledTube, without: Mapping[str, Prover], words: Callable[[s
     if tube.proved:
         reach = "to the end" if tube.whole else f"for at least {until} s"
         return f"the main cause is {words(source)}, without which the proof holds {reach}"
+    # Each trial is a single tube, so one that fails might hold with the parameters in pieces.
+    unsplit = "with the parameters in one piece, " if "parameters" in without else ""
     if tube.until <= failed.until:
-        return "taking away any one uncertainty gets the proof no further"
+        return f"{unsplit}taking away any one uncertainty gets the proof no further"
     return (
-        f"no one uncertainty is the whole cause, but the proof gets furthest without {words(source)}, "
-        f"to {until} s"
+        f"{unsplit}no one uncertainty is the whole cause, but the proof gets furthest without "
+        f"{words(source)}, to {until} s"
     )
 
 

@@ -2,8 +2,8 @@
 
 Each kind of change comes as a series from mild to strong, such as moves of 1, 3 and 5 s. The strongest is
 tried first, and only a little past the time at which the proof failed. If it gets there, the series is
-proved to the end, from the mildest on, until one change holds. If too few series give a remedy, those that
-got furthest are tried in pairs; and if there is still none, all of them together.
+proved to the end, from the mildest on, until one change holds. If no series gives a remedy, those that got
+furthest are tried in pairs; and if there is still none, all of them together.
 
 The work is counted in ticks and the results are taken in a fixed order, so neither the speed of the machine
 nor its number of cores changes what is found.
@@ -16,15 +16,16 @@ from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
-from vccm_cmg.progress import shown
+from vccm_cmg.progress import report, shown
 from vccm_cmg.schema import Key
+from vccm_cmg.verification.sampled_tube import SampledTube
 from vccm_cmg.workers import in_parallel
 
 MOST_REMEDIES = 3
 _SHORT_TRIAL = 1.0  # s past the end of the failed proof
 _PAIRED = 4  # the number of series from which pairs are made
-_TICKS_TO_LOAD = 1500  # loading and planning take about as long as proving so many ticks
-_LEAST_BUDGET, _RUNS_IN_BUDGET = 150_000, 6  # the search may use these ticks, or this many whole runs
+_TICKS_TO_LOAD = 1000  # loading and planning take about as long as proving so many ticks
+_LEAST_BUDGET, _RUNS_IN_BUDGET = 100_000, 6  # the search may use these ticks, or this many whole runs
 
 
 class Change(NamedTuple):
@@ -47,7 +48,7 @@ class Attempt(NamedTuple):
     """How the proof fared with one change.
 
     Attributes:
-        until: how far it got, in s; and `ticks`, how many ticks that is.
+        until: how far it got, in s; and `ticks`, the work that this took.
         proved: whether it got as far as it was asked to.
         remedy: the text for the user, if it got to the end of the run; else empty.
     """
@@ -72,56 +73,64 @@ class _Tried(NamedTuple):
 
 
 def find_remedies(
-    kinds: Sequence[Series], attempt: AttemptChange, failed_at: float, run_ticks: int, processes: int = -1
+    kinds: Sequence[Series],
+    last_resorts: Sequence[Series],
+    attempt: AttemptChange,
+    failed: SampledTube,
+    processes: int = -1,
 ) -> list[str]:
     """Return the texts of up to `MOST_REMEDIES` changes that were proved to the end.
 
     Args:
         kinds: the series to try, with the one that asks least of the user first.
-        failed_at: the time at which the unchanged proof ends, in s.
-        run_ticks: the length of the run, which sets the budget.
+        last_resorts: series that give up a part of the run. They only fill the places that are left.
+        failed: the tube of the unchanged settings.
         processes: as for `in_parallel`.
     """
-    budget = max(_LEAST_BUDGET, _RUNS_IN_BUDGET * run_ticks)
+    budget = max(_LEAST_BUDGET, _RUNS_IN_BUDGET * failed.run_ticks)
     tried: list[_Tried] = []
 
     def remedies() -> list[str]:
         return [each.remedy for each in tried if each.remedy]
 
-    def is_done() -> bool:
-        return len(remedies()) >= MOST_REMEDIES or sum(each.ticks for each in tried) >= budget
+    def try_in_turn(what: str, candidates: Sequence[Series], most_ticks: float = budget) -> None:
+        def is_done() -> bool:
+            return len(remedies()) >= MOST_REMEDIES or sum(each.ticks for each in tried) >= most_ticks
 
-    def try_in_turn(what: str, candidates: Sequence[Series]) -> None:
         if not candidates or is_done():
             return
-        tasks = [partial(_try_series, series, attempt, failed_at + _SHORT_TRIAL) for series in candidates]
+        tasks = [partial(_try_series, series, attempt, failed.until + _SHORT_TRIAL) for series in candidates]
         with shown(f"Trying {what}", len(tasks)) as line, closing(in_parallel(tasks, processes)) as results:
             for result in line.track(results):
                 tried.append(result)
+                report(f"Trying {what}: {len(remedies())} found")
                 if is_done():
                     break
 
     try_in_turn("remedies", kinds)
-    failed = sorted((each for each in tried if not each.remedy), key=lambda each: -each.until)
-    furthest_first = [each.series for each in failed]
-    pairs = [pair for pair in combinations(furthest_first[:_PAIRED], 2) if not _overlap(*pair)]
-    try_in_turn("pairs of remedies", [_together(pair) for pair in pairs])
+    furthest_first = [each.series for each in sorted(tried, key=lambda each: -each.until)]
+    if not remedies():
+        pairs = [pair for pair in combinations(furthest_first[:_PAIRED], 2) if not _overlap(*pair)]
+        try_in_turn("pairs of remedies", [_together(pair) for pair in pairs])
     if not remedies() and len(compatible := _without_overlaps(furthest_first)) > 2:
         try_in_turn("all remedies together", [_together(compatible)])
+    try_in_turn("smaller runs", last_resorts, most_ticks=math.inf)
     return remedies()
 
 
 def _try_series(series: Series, attempt: AttemptChange, short_end: float) -> _Tried:
     """Find the first change of the series that proves to the end, unless the strongest fails early."""
     strongest = attempt(series[-1], short_end)
-    until, ticks = strongest.until, _TICKS_TO_LOAD + strongest.ticks
+    attempts = [strongest]
     if strongest.proved:
         for change in series:
-            whole = attempt(change, math.inf)
-            until, ticks = max(until, whole.until), ticks + _TICKS_TO_LOAD + whole.ticks
-            if whole.remedy:
-                return _Tried(series, whole.remedy, until, ticks)
-    return _Tried(series, "", until, ticks)
+            is_known = change is series[-1] and strongest.remedy
+            attempts.append(strongest if is_known else attempt(change, math.inf))
+            if attempts[-1].remedy:
+                break
+    until = max(each.until for each in attempts)
+    ticks = sum(_TICKS_TO_LOAD + each.ticks for each in attempts)
+    return _Tried(series, attempts[-1].remedy, until, ticks)
 
 
 def _overlap(first: Series, second: Series) -> bool:

@@ -25,6 +25,7 @@ _MOVE_TIMES = (1, 3, 5, 8, 12, 20, 30, 60)  # s
 _SLOWER = 1.5  # the least factor by which a new move time is longer than the old moves
 _SETTLING = 1.0  # s after a move, where `hold` must be raised for it
 _FACTORS = (0.7, 0.4, 0.2, 0.1, 0.03)  # by which an uncertainty is reduced
+_BEST_KNOWN = 0.005  # the least share to which a user is asked to know a parameter
 _SHORTEST_RUN = 1.0  # s, of a run that is worth offering
 _PARAMETERS = ("uncertainty", "parameters")
 
@@ -49,17 +50,22 @@ def kinds_of_change(
         *([Change(f"the gains {name}", {("gains",): name})] for name in other_gains),
         _higher_friction_current(hardware) if hardware and may_freeze else [],
         _scaled_start(experiment, (2, 5, 10)) if start_failed else [],
-        *(_known_better(experiment, parameters[:count]) for count in range(1, len(parameters) + 1)),
+        _known_better(experiment, parameters[:1]),
         _all_known_better(experiment),
+        _known_better(experiment, parameters) if len(parameters) > 1 else [],
         _smaller_loads(experiment),
         _fewer_missed(experiment),
         [] if start_failed else _scaled_start(experiment, (0.5, 0.2)),
-        _smaller_moves(experiment),
     ]
     return [series for series in kinds if series]
 
 
-def shorter_runs(failed: GyroscopeTube) -> Series:
+def last_resorts(failed: GyroscopeTube) -> list[Series]:
+    """Return the series that make a smaller run in place of the one that the user wants."""
+    return [series for series in (_smaller_moves(failed.experiment), _shorter_runs(failed)) if series]
+
+
+def _shorter_runs(failed: GyroscopeTube) -> Series:
     """End the run before the proof does. A plan depends a little on the duration, so there are two."""
     durations = dict.fromkeys(math.floor(10 * share * failed.until) / 10 for share in (0.99, 0.8))
     return [
@@ -157,19 +163,22 @@ def _higher_friction_current(hardware: Hardware) -> Series:
 
 def _known_better(experiment: Experiment, names: Sequence[str]) -> Series:
     """Give these parameters a smaller share than any of them has."""
+    if not names:
+        return []
     shares = _shares(experiment)
-    smallest = min(1.0, *(shares[name] for name in names))
+    smallest = min(1.0, *(shares.get(name, 1.0) for name in names))
     return [
-        Change(f"{' and '.join(names)} known to {100 * share:g}%", _with_shares(experiment, names, share))
-        for share in _reduced(smallest, (0.4, 0.1))
+        Change(f"{', '.join(names)} known to {100 * share:g}%", _with_shares(experiment, names, share))
+        for share in _reduced(smallest, (0.4, 0.1), _BEST_KNOWN)
     ]
 
 
 def _all_known_better(experiment: Experiment) -> Series:
     """Allow no parameter more than some share. Those that are known better stay so."""
     stated, shares = experiment.uncertainty, _shares(experiment)
+    largest = max(shares.values(), default=0.0)
     series = []
-    for share in _reduced(experiment.largest_share() or max(shares.values()), _FACTORS):
+    for share in _reduced(min(experiment.largest_share(), 1.0) or min(largest, 1.0), _FACTORS, _BEST_KNOWN):
         if stated.share_for_all == "identified":
             values = _with_shares(experiment, [name for name in shares if shares[name] > share], share)
         else:
@@ -232,9 +241,9 @@ def _scaled_start(experiment: Experiment, factors: Sequence[float]) -> Series:
     ]
 
 
-def _reduced(size: float, factors: Sequence[float]) -> Iterator[float]:
-    """Yield the size times each factor, to one digit. A size of zero gives nothing."""
-    rounded = dict.fromkeys(_rounded(factor * size, 1) for factor in factors)
+def _reduced(size: float, factors: Sequence[float], least: float = 0.0) -> Iterator[float]:
+    """Yield the size times each factor, to one digit and no less than `least`. Zero gives nothing."""
+    rounded = dict.fromkeys(max(_rounded(factor * size, 1), least) for factor in factors)
     return (each for each in rounded if 0 < each < size)
 
 

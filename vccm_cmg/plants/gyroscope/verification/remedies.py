@@ -4,19 +4,18 @@ A trial has one piece of the parameters. A larger budget proves whatever that on
 so a remedy holds under any budget. A change that only a larger budget would prove is missed.
 """
 
-import math
 from functools import partial
 from typing import Protocol
 
 from vccm_cmg.errors import VccmError
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
-from vccm_cmg.plants.gyroscope.verification.changes import kinds_of_change, shorter_runs
+from vccm_cmg.plants.gyroscope.verification.changes import kinds_of_change, last_resorts
 from vccm_cmg.plants.gyroscope.verification.problem import TubeProblem
 from vccm_cmg.plants.gyroscope.verification.start import prove_after_spin_up
 from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
 from vccm_cmg.plants.gyroscope.verification.widest_parameters import widest_parameters
-from vccm_cmg.verification.remedies import MOST_REMEDIES, Attempt, Change, find_remedies
+from vccm_cmg.verification.remedies import Attempt, Change, find_remedies
 from vccm_cmg.verification.splitting import Budget
 
 _FEW_TICKS = 1000  # a run so short is tried in this process, as workers would take longer to start
@@ -40,13 +39,8 @@ def remedies(failed: GyroscopeTube, settings: WrittenSettings) -> tuple[str, ...
     experiment = failed.experiment
     parameters = _worth_knowing(failed, settings.hardware)
     kinds = kinds_of_change(failed, settings.hardware, settings.other_gains(experiment), parameters)
-    ticks = experiment.scenario.ticks
-    processes = 1 if ticks <= _FEW_TICKS else -1
-    found = find_remedies(kinds, partial(_attempt, settings), failed.until, ticks, processes)
-    if len(found) < MOST_REMEDIES:
-        attempts = (_attempt(settings, change, math.inf) for change in shorter_runs(failed))
-        found += next(([attempt.remedy] for attempt in attempts if attempt.remedy), [])
-    return tuple(found)
+    processes = 1 if failed.run_ticks <= _FEW_TICKS else -1
+    return tuple(find_remedies(kinds, last_resorts(failed), partial(_attempt, settings), failed, processes))
 
 
 def _worth_knowing(failed: GyroscopeTube, hardware: Hardware | None) -> list[str]:
@@ -65,4 +59,5 @@ def _attempt(settings: WrittenSettings, change: Change, until: float) -> Attempt
     except VccmError:  # such as a plan that does not fit, or gains that this rig would make unstable
         return Attempt()
     remedy = f"# With {change.words}, {tube.verdict}\n{lines}" if tube.proved and tube.whole else ""
-    return Attempt(tube.until, len(tube.t), tube.proved, remedy)
+    ticks = len(tube.t) * (1 if tube.proved else 2)  # a tube that fails is made again in other coordinates
+    return Attempt(tube.until, ticks, tube.proved, remedy)
