@@ -55,6 +55,7 @@ def kinds_of_change(
         _known_better(experiment, parameters) if len(parameters) > 1 else [],
         _smaller_loads(experiment),
         _fewer_missed(experiment),
+        _less_jitter(experiment),
         [] if start_failed else _scaled_start(experiment, (0.5, 0.2)),
     ]
     return [series for series in kinds if series]
@@ -226,6 +227,14 @@ def _fewer_missed(experiment: Experiment) -> Series:
             {("uncertainty", "missed"): count},
         )
         for count in counts
+    ]
+
+
+def _less_jitter(experiment: Experiment) -> Series:
+    milliseconds = _reduced(1000 * experiment.uncertainty.jitter, _FACTORS)
+    return [
+        Change(f"jitter up to {most:g} ms", {("uncertainty", "jitter"): f"{most:g} ms"})
+        for most in milliseconds
     ]
 
 
