@@ -13,6 +13,7 @@ from vccm_cmg.plants.gyroscope.control.reference import Reference as Reference
 from vccm_cmg.plants.gyroscope.files import gains as stored
 from vccm_cmg.plants.gyroscope.files.designs import DesignSource, load_design
 from vccm_cmg.plants.gyroscope.files.gains import GainsSource
+from vccm_cmg.plants.gyroscope.files.proof_request import ProofRequest
 from vccm_cmg.plants.gyroscope.files.rigs import load_rig
 from vccm_cmg.plants.gyroscope.files.scenarios import ScenarioSource, load_experiment
 from vccm_cmg.plants.gyroscope.model.four_bodies import Model
@@ -20,6 +21,7 @@ from vccm_cmg.plants.gyroscope.sim import loop
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
 from vccm_cmg.plants.gyroscope.synthesis import bounds
 from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
+from vccm_cmg.plants.gyroscope.verification.remedies import with_remedies
 from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
 from vccm_cmg.plants.gyroscope.verification.verdict import decide
 
@@ -117,5 +119,10 @@ def verify(
     Where there is no proof, it searches for a run that reaches a limit. If it finds one, `refuted` is true,
     and `counterexample` has that `run`, its `time` and `signal`, and `save(folder)`. Otherwise `nearest` has
     the worst run that it sampled. It writes no file.
+
+    `remedies` has texts of YAML with which the run is proved. The search for them takes several times as long
+    as a proof, so it is made only when you first ask for them.
     """
-    return with_public_counterexample(decide(load_experiment(scenario, gains, controller)))
+    experiment = load_experiment(scenario, gains, controller)
+    request = ProofRequest.of(scenario, gains, controller, experiment)
+    return with_remedies(with_public_counterexample(decide(experiment)), request)

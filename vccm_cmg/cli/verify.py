@@ -2,6 +2,7 @@
 
 import argparse
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 from vccm_cmg.api.counterexample import FIGURE_ENDING, Counterexample, with_public_counterexample
@@ -11,13 +12,15 @@ from vccm_cmg.cli.result import Result
 from vccm_cmg.errors import InputError
 from vccm_cmg.formatting import at_least, at_most
 from vccm_cmg.plants.gyroscope.files.hardware import load_config
-from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment, with_uncertainty
+from vccm_cmg.plants.gyroscope.files.proof_request import ProofRequest
+from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment, uncertainty_keys, with_uncertainty
 from vccm_cmg.plants.gyroscope.hardware.preflight import on_rig
 from vccm_cmg.plants.gyroscope.hardware.settings import LOOPS
 from vccm_cmg.plants.gyroscope.model.signals import SIGNALS, UNIT
 from vccm_cmg.plants.gyroscope.reports.unknowns import identified_rig_notes
 from vccm_cmg.plants.gyroscope.sim.loop import simulate
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
+from vccm_cmg.plants.gyroscope.verification.remedies import with_remedies
 from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
 from vccm_cmg.plants.gyroscope.verification.verdict import decide
 from vccm_cmg.reports.text import TextTable
@@ -44,23 +47,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="the folder for a run that fails, if one is found (default: verify_ and the scenario's name)",
     )
+    parser.add_argument(
+        "--no-remedies",
+        action="store_true",
+        help="where there is no proof, save the time of the search for changes that give one",
+    )
     parser.epilog = "The scenario's `uncertainty` says what is not known. Status 0 means proved to the end."
 
 
 def run(arguments: argparse.Namespace) -> Result:
     """Prove or refute the scenario. A figure or a page shows the run that fails, or else a plain one."""
     experiment = load_experiment(arguments.scenario, arguments.gains, arguments.controller)
+    request = ProofRequest.of(arguments.scenario, arguments.gains, arguments.controller, experiment)
     if arguments.uncertainty is not None:
         experiment = with_uncertainty(experiment, arguments.uncertainty, "--uncertainty")
+        request = request.with_uncertainty(uncertainty_keys(arguments.uncertainty, "--uncertainty"))
     hardware = None if arguments.config is None else load_config(arguments.config)
     draws_a_run = arguments.plot or arguments.report
     if hardware:
-        experiment = on_rig(experiment, hardware, arguments.loop or "topics")
+        request = replace(request, hardware=hardware, loop=arguments.loop or "topics")
+        experiment = on_rig(experiment, hardware, request.loop)
     elif arguments.loop:
         raise InputError(
             "--loop is the bridge's, so it needs --config; in simulation, set the scenario's lab.delay"
         )
     tube = with_public_counterexample(decide(experiment, hardware))
+    if not arguments.no_remedies:
+        tube = with_remedies(tube, request)
     saved_lines, saved_data = _save_counterexample(tube, arguments)
     runs = [_run_to_draw(tube, on_a_rig=hardware is not None)] if draws_a_run else []
     outputs = write_outputs(runs, arguments, tube=tube)
@@ -77,7 +90,12 @@ def run(arguments: argparse.Namespace) -> Result:
         lines.append(f"But not for the run that is drawn. {drawn.verdict}")
     if len(tube.t):
         lines.append(_ranges(tube))
-    lines += [*tube.premises.lines(), *identified_rig_notes(experiment), *outputs.written]
+    lines += [
+        *tube.premises.lines(),
+        *identified_rig_notes(experiment),
+        *outputs.written,
+        *_remedy_lines(tube),
+    ]
     data = {
         "scenario": experiment.scenario_name,
         "gains": experiment.gains_name,
@@ -113,6 +131,17 @@ def _save_counterexample(
     figure = scenario.with_suffix(FIGURE_ENDING)
     line = f"That run is drawn in {figure}. To replay it: vccm-cmg simulate {shlex.quote(str(scenario))}"
     return [line], {"scenario": scenario, "figure": figure, "not_saved": None}
+
+
+def _remedy_lines(tube: GyroscopeTube) -> list[str]:
+    if tube.find_remedies is None:
+        return []
+    if not tube.remedies:
+        return ["No remedy was found: none of the changes that were tried is proved by a single tube."]
+    return [
+        "\nEach remedy below was proved. Paste its lines into the scenario, in place of the same keys.",
+        *(f"\n{remedy}" for remedy in tube.remedies),
+    ]
 
 
 def _ranges(tube: GyroscopeTube) -> TextTable:

@@ -9,7 +9,7 @@ import yaml
 import vccm_cmg as vc
 from vccm_cmg.cli.main import main
 from vccm_cmg.files.shipped import find
-from vccm_cmg.plants.gyroscope.files.proof_request import ProofRequest, as_written
+from vccm_cmg.plants.gyroscope.files.proof_request import ProofRequest
 from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment
 from vccm_cmg.plants.gyroscope.verification import changes, remedies
 from vccm_cmg.plants.gyroscope.verification.proof import prove_tube
@@ -89,9 +89,8 @@ def test_two_causes_get_a_pair_of_changes_which_replaces_the_option(verify, tmp_
 
 
 def test_slower_moves_keep_every_goal_inside_the_run():
-    written = as_written("om1_lab")
     failed = prove_tube(load_experiment("om1_lab"), until=0.01)
-    request = ProofRequest(written)
+    request = ProofRequest.of("om1_lab", None, None, failed.experiment)
     slowest = changes.kinds_of_change(failed, None, [], [])[0][-1]
     scenario = request.pasted(request.lines(slowest))[0].scenario
     assert scenario.reference.move_time == (5,)

@@ -17,6 +17,7 @@ from vccm_cmg.plants.gyroscope.hardware.preflight import on_rig
 from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.scenario import Scenario
+from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
 from vccm_cmg.verification.remedies import Change
 
 _IN_HARDWARE = "  # this line goes in the hardware configuration"
@@ -35,11 +36,20 @@ class ProofRequest:
     """
 
     scenario: Document
-    gains: GainsSource | None = None
+    gains: GainSet | None = None
     controller: str | None = None
     hardware: Hardware | None = None
     loop: str = "topics"
     has_uncertainty_option: bool = False
+
+    @classmethod
+    def of(
+        cls, source: ScenarioSource, gains: GainsSource | None, controller: str | None, loaded: Experiment
+    ) -> "ProofRequest":
+        """Keep the arguments from which `load_experiment` has made `loaded`, for use in any process."""
+        written = _as_written(source, loaded.scenario)
+        anywhere = replace(written, folder=written.folder.absolute())
+        return cls(anywhere, loaded.gains if gains else None, controller)
 
     def with_uncertainty(self, keys: Mapping[str, object]) -> "ProofRequest":
         """Return the request with the keys of `--uncertainty` in place of the scenario's."""
@@ -84,13 +94,14 @@ class ProofRequest:
         return names
 
 
-def as_written(scenario: ScenarioSource) -> Document:
-    """Return the keys of a scenario that `load_scenario` accepts, as plain dictionaries, lists and values."""
-    if isinstance(scenario, Document):
-        return replace(scenario, data=_copied(scenario.data))
-    if isinstance(scenario, (Mapping, Scenario)):
-        return Document("scenario", Path(), _copied(scenario))
-    return Document.read(find("scenarios", scenario))
+def _as_written(source: ScenarioSource, loaded: Scenario) -> Document:
+    """Return a scenario's keys as plain dictionaries, lists and values, spelled as the user did."""
+    if isinstance(source, Document):
+        return replace(source, data=_copied(source.data))
+    if isinstance(source, (Mapping, Scenario)):
+        return Document("scenario", Path(), _copied(source))
+    path = find("scenarios", source)
+    return Document.read(path) if path.is_file() else _as_written(loaded, loaded)  # a pipe is read only once
 
 
 def _copied(settings: object) -> dict[str, Any]:

@@ -4,6 +4,7 @@ A trial has one piece of the parameters. A larger budget proves whatever that on
 so a remedy holds under any budget. A change that only a larger budget would prove is missed.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import Protocol
 
@@ -34,7 +35,12 @@ class WrittenSettings(Protocol):
     def other_gains(self, experiment: Experiment) -> list[str]: ...
 
 
-def remedies(failed: GyroscopeTube, settings: WrittenSettings) -> tuple[str, ...]:
+def with_remedies(tube: GyroscopeTube, settings: WrittenSettings) -> GyroscopeTube:
+    """Let a tube that is not proved search for its `remedies`, when they are asked for."""
+    return tube if tube.proved else replace(tube, find_remedies=partial(_search, tube, settings))
+
+
+def _search(failed: GyroscopeTube, settings: WrittenSettings) -> tuple[str, ...]:
     """Return a few texts, each of which is YAML that makes the run proved when it is pasted in."""
     experiment = failed.experiment
     parameters = _worth_knowing(failed, settings.hardware)

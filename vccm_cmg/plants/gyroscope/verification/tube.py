@@ -1,6 +1,8 @@
 """The result of `verify`: the tube of one of the gyroscope's experiments, with its verdict in words."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any
 
 from vccm_cmg.core.signals import Signals
@@ -40,14 +42,14 @@ class GyroscopeTube(SampledTube):
         experiment: the scenario, gains and law that the tube is for.
         counterexample: a run that reaches a limit, if `verify` found one.
         nearest: if it searched and found none, the run that came nearest. That is a sample, and no bound.
-        remedies: changes to the scenario with which the proof was found to hold.
+        find_remedies: the search for `remedies`. Only `verify` gives a tube one.
     """
 
     experiment: Experiment
     signals: Signals = GYROSCOPE_SIGNALS
     counterexample: FoundRun | None = None
     nearest: FoundRun | None = None
-    remedies: tuple[str, ...] = ()
+    find_remedies: Callable[[], tuple[str, ...]] | None = None
 
     def __repr__(self) -> str:
         return f"<Tube {self.verdict}>"
@@ -61,6 +63,11 @@ class GyroscopeTube(SampledTube):
     def peak_current(self) -> float:
         """The bound on every motor's current up to `until`, in A."""
         return self.peak_input
+
+    @cached_property
+    def remedies(self) -> tuple[str, ...]:
+        """Texts of YAML, each of which makes the run proved. The search for them is made on first use."""
+        return self.find_remedies() if self.find_remedies else ()
 
     @property
     def refuted(self) -> bool:
