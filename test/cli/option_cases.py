@@ -124,7 +124,8 @@ def verify():
             Refused("--uncertainty identified", "a rig file of `identify`"),
             Changes("--loop local", given=on_a_rig),
             Refused("--loop local", "needs --config"),
-            Shows("-o found", wrote("found/counterexample.yaml"), given="--config feeble.yaml"),
+            Shows("-o found", wrote("found/counterexample.yaml"), given="--config feeble.yaml --no-remedies"),
+            Shows("--no-remedies", lacks(says("remed")), given="--uncertainty '{missed: 40}'"),
             *together(JSON, CSV, MAT, PLOT, PAGE),
             *together(CSV, MAT, PLOT, PAGE, given=on_a_rig),
         ]

@@ -27,7 +27,7 @@ def no_figures(monkeypatch):
 
 @pytest.mark.parametrize("options", ["", "--config quanser"])
 def test_a_refuted_run_is_saved_drawn_and_replayed(cli, tmp_path, options):
-    status, data, _ = cli(f"verify fails.yaml --report page.html --json {options}")
+    status, data, _ = cli(f"verify fails.yaml --no-remedies --report page.html --json {options}")
     found = data["counterexample"]
     assert (status, data["proved"], data["refuted"], data["nearest"]) == (1, False, True, None)
     assert (found["signal"], found["scenario"]) == ("q2", REPLAY)
@@ -42,7 +42,7 @@ def test_a_refuted_run_is_saved_drawn_and_replayed(cli, tmp_path, options):
 
 def test_an_undecided_run_says_how_near_it_came_and_saves_nothing(cli, tmp_path):
     (tmp_path / "open.yaml").write_text(f"{FAILS.replace('0.0125', '1')}uncertainty: {{missed: 50}}")
-    status, data, _ = cli("verify open.yaml --json")
+    status, data, _ = cli("verify open.yaml --no-remedies --json")
     nearest = data["nearest"]
     assert (status, data["refuted"], data["counterexample"]) == (1, False, None)
     assert 0 < abs(nearest["value"]) < nearest["limit"]
@@ -55,13 +55,13 @@ def test_no_file_is_replaced(cli, tmp_path, no_figures):
     (tmp_path / "counterexample.png").write_text("mine")
     (tmp_path / "counterexample_2_inputs.csv").write_text("mine too")
     for _ in range(2):
-        assert "vccm-cmg simulate counterexample_3.yaml" in cli("verify fails.yaml -o .")[1]
+        assert "vccm-cmg simulate counterexample_3.yaml" in cli("verify fails.yaml --no-remedies -o .")[1]
     assert (tmp_path / "counterexample.png").read_text() == "mine"
     assert (tmp_path / "counterexample_2_inputs.csv").read_text() == "mine too"
 
 
 def test_a_folder_that_cannot_be_written_leaves_the_verdict(cli):
-    status, data, _ = cli("verify fails.yaml -o fails.yaml/under --json")
+    status, data, _ = cli("verify fails.yaml --no-remedies -o fails.yaml/under --json")
     found = data["counterexample"]
     assert (status, data["refuted"], found["scenario"]) == (1, True, None)
     assert "cannot be written" in found["not_saved"]

@@ -29,7 +29,7 @@ def next_command(text):
 def shortened(command, tmp_path):
     """Give a printed `verify` the first second of its scenario."""
     write_settings(tmp_path / "short.yaml", load_scenario(command[1]).changed(duration=1))
-    return ["verify", "short.yaml", *command[2:]]
+    return ["verify", "short.yaml", "--no-remedies", *command[2:]]
 
 
 def test_a_whole_log_ends_in_a_proof_for_its_intervals_and_loads(cli, tmp_path):

@@ -43,7 +43,7 @@ def test_the_verdict_comes_with_its_premises_and_a_page(cli, tmp_path):
 
 def test_a_limit_at_risk_gives_status_1(cli, sway):
     sway("uncertainty: {load: 0.3}")
-    status, data, _ = cli("verify other.yaml --json")
+    status, data, _ = cli("verify other.yaml --no-remedies --json")
     assert (status, data["proved"], 0 < data["until"] < 0.6) == (1, False, True)
     assert max(data["contributions"], key=data["contributions"].get) == "load"
     assert isinstance(data["error"], dict)
@@ -52,7 +52,9 @@ def test_a_limit_at_risk_gives_status_1(cli, sway):
 def test_a_rigs_configuration_changes_the_loop_that_is_proved(cli, tmp_path):
     (tmp_path / "coarse.yaml").write_text("quanser: {counts_per_turn: [4096, 500, 500, 500]}")
     assert cli("verify sway.yaml --config quanser")[0] == 0
-    assert "encoder steps" in cli("verify sway.yaml --config coarse.yaml --json")[1]["reasons"][-1]
+    assert (
+        "encoder steps" in cli("verify sway.yaml --config coarse.yaml --no-remedies --json")[1]["reasons"][-1]
+    )
     assert "each command acts 0 ms later" in cli("verify sway.yaml --config quanser --loop local")[1]
     assert "needs --config" in cli("verify sway.yaml --loop local")[2]
 
@@ -94,7 +96,7 @@ def test_the_bounds_have_a_key_that_no_message_takes(cli):
 
 def test_every_command_names_a_spin_up_that_missed_the_start(cli, sway, tmp_path):
     sway("initial: {dq1: 0}\nrig: {steady_torque: [0, -0.025, 0, 0]}")
-    status, data, _ = cli("verify other.yaml --plot tube.svg --csv tube.csv --json")
+    status, data, _ = cli("verify other.yaml --no-remedies --plot tube.svg --csv tube.csv --json")
     picture = (tmp_path / "tube.svg").read_text(encoding="utf-8")
     assert (status, data["proved"], "spin-up" in data["verdict"]) == (1, False, True)
     assert ("spin-up" in picture, "proved tube" in picture) == (True, False)
