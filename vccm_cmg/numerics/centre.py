@@ -73,7 +73,7 @@ class _Stack:
     def changes(self, step: Unknowns) -> Array:
         """Return the eigenvalues λ of the changes. A step of length t multiplies det by Π(1 + t·λ)."""
         change = self.G @ self._columns(step) - self.scaled_shift
-        return np.linalg.eigvalsh(unpacked(change[..., 0])).ravel()
+        return np.asarray(np.linalg.eigvalsh(unpacked(change[..., 0])).ravel())
 
 
 def central_point(cost: Array, lmis: Sequence[Array], start: Unknowns) -> Unknowns | None:
@@ -102,7 +102,7 @@ def _iterate(cost: Array, stacks: list[_Stack], x: Unknowns) -> Unknowns | None:
         if decrement < _FULL_STEP or any(stack.shift.any() for stack in stacks):
             length = min(1.0, longest)
         else:
-            length = _best_length(cost @ step.shared, changes, longest)
+            length = _best_length(float(cost @ step.shared), changes, longest)
         x = Unknowns(x.shared + length * step.shared, x.own + length * step.own)
         for stack in stacks:
             stack.shift *= 1 - length
@@ -125,10 +125,11 @@ def _newton_step(cost: Array, stacks: list[_Stack], x: Unknowns) -> Unknowns:
 
     R, b = triangle[:shared, :-1], triangle[:shared, -1]
     _require_regular(R)
-    shared_step = np.linalg.solve(R, b - np.linalg.solve(R.T, cost))
+    shared_step = np.asarray(np.linalg.solve(R, b - np.linalg.solve(R.T, cost)))
     R, coupling, b = np.split(triangles[:, :own], [own, -1], axis=-1)
     _require_regular(R)
-    return Unknowns(shared_step, np.linalg.solve(R, b - coupling @ shared_step[:, None])[..., 0])
+    own_step = np.asarray(np.linalg.solve(R, b - coupling @ shared_step[:, None]))
+    return Unknowns(shared_step, own_step[..., 0])
 
 
 def _triangle(rows: Array) -> Array:
