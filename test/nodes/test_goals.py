@@ -115,3 +115,18 @@ def test_a_large_planned_move_through_the_nodes_equals_the_offline_one(tmp_path,
     result = json.loads(process.output.splitlines()[-1])
     assert result["cost"] == pytest.approx(vc.simulate(scenario).cost, rel=1e-6)
     assert (result["time_outside_region"], result["reference"]["extent"]) == (0, "at_rest")
+
+
+def test_a_goal_takes_the_scenarios_move_time(tmp_path, start_node, probe):
+    scenario = tmp_path / "gentle.yaml"
+    reference = {"type": "planned", "move_time": 2, "wait": 0.4}
+    scenario.write_text(json.dumps({"mode": "om2", "duration": 1000, "step": 0.004, "reference": reference}))
+    client, states = ActionClient(probe, Move, "move"), probe.listen(State, "state_decimated", topics.NEWEST)
+    start_node("reference", scenario=scenario)
+    start_node("controller", scenario=scenario)
+    start_node("plant", scenario=scenario, watchdog=2)
+    probe.until(lambda: client.server_is_ready() and states and states[-1].time > 0.3)
+
+    status, _ = Goal(probe, client, q4=0.3).end()
+    assert status == GoalStatus.STATUS_SUCCEEDED
+    assert 0.15 < max(state.dq[3] for state in states) < 0.3  # the quickest move passes 0.6 rad/s

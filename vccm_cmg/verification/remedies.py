@@ -99,7 +99,7 @@ def find_remedies(
 
         if not candidates or is_done():
             return
-        tasks = [partial(_try_series, series, attempt, failed.until + _SHORT_TRIAL) for series in candidates]
+        tasks = [partial(_try_series, series, attempt, failed.until) for series in candidates]
         with shown(f"Trying {what}", len(tasks)) as line, closing(in_parallel(tasks, processes)) as results:
             for result in line.track(results):
                 tried.append(result)
@@ -118,14 +118,19 @@ def find_remedies(
     return remedies()
 
 
-def _try_series(series: Series, attempt: AttemptChange, short_end: float) -> _Tried:
-    """Find the first change of the series that proves to the end, unless the strongest fails early."""
-    strongest = attempt(series[-1], short_end)
-    attempts = [strongest]
-    if strongest.proved:
+def _try_series(series: Series, attempt: AttemptChange, failed_at: float) -> _Tried:
+    """Find the first change of the series that proves to the end, unless the strongest fails early.
+
+    A proof that fails at t = 0 gets no short trial. What mends it, such as a wider start, can be overdone.
+    """
+    short = attempt(series[-1], failed_at + _SHORT_TRIAL) if failed_at else None
+    attempts = [short] if short else []
+    if short is None or short.proved:
         for change in series:
-            is_known = change is series[-1] and strongest.remedy
-            attempts.append(strongest if is_known else attempt(change, math.inf))
+            if short and short.remedy and change is series[-1]:  # the short trial has covered the whole run
+                attempts.append(short)
+            else:
+                attempts.append(attempt(change, math.inf))
             if attempts[-1].remedy:
                 break
     until = max(each.until for each in attempts)

@@ -88,6 +88,13 @@ def test_two_causes_get_a_pair_of_changes_which_replaces_the_option(verify, tmp_
     assert "missed ticks" in first
 
 
+def test_a_spin_up_that_misses_the_start_gets_a_wider_one_and_nothing_else(verify, tmp_path):
+    pulled = {**HOLD, "initial": {"dq1": 0}, "rig": {"steady_torque": [0, -0.025, 0, 0]}}
+    (only,) = assert_each_proves(verify, tmp_path, yaml.dump(pulled))
+    assert list(yaml.safe_load(only)) == ["uncertainty"]
+    assert yaml.safe_load(only)["uncertainty"]["start"]["q2"] == 0.02
+
+
 def test_slower_moves_keep_every_goal_inside_the_run():
     failed = prove_tube(load_experiment("om1_lab"), until=0.01)
     request = ProofRequest.of("om1_lab", None, None, failed.experiment)
