@@ -19,7 +19,7 @@ def lines_to_paste(written: Mapping[str, Any], values: Mapping[Key, object]) -> 
     return {name: f"{name}: {_on_one_line(changed[name])}" for name in names}
 
 
-def _with_value(block: Mapping[Any, Any] | None, key: Key, value: object) -> dict[str, Any]:
+def _with_value(block: Mapping[Any, Any] | None, key: Key, value: object) -> dict[Any, Any]:
     """Return a copy of the block with the value at the path `key`."""
     pairs, (name, *rest) = dict(block or {}), key
     return pairs | {name: _with_value(pairs.get(name), tuple(rest), value) if rest else value}
