@@ -30,7 +30,11 @@ def sway(signal: str, amplitude: float, frequency: float) -> dict:
 
 
 FAILING = {
-    "a fast move": {**OM1, "reference": sway("q3", 0.25, 0.95)},
+    "a fast move": {
+        **OM1,
+        "initial": {"dq1": 45, "dq3": 1.49},
+        "reference": {"type": "sine", "frequency": 0.95, "q3": {"amplitude": 0.25}},
+    },
     "encoder noise": {**OM1, "lab": {"angle_noise": 6e-4}},
     "a load": {**OM1, "lab": FINE, "uncertainty": {"load": [0, 0.2, 0.2, 0]}},
     "a weak motor": {
@@ -55,8 +59,8 @@ FAILING = {
     },
     "a delay that makes some of the rigs unstable": {
         **OM1,
-        "duration": 3,
-        "lab": {**FINE, "delay": 12},
+        "duration": 4,
+        "lab": {**FINE, "delay": 20, "dry_friction": 0},
         "uncertainty": {"parameters": 0.2},
     },
     "late commands": {

@@ -28,7 +28,7 @@ _STRETCHES = 8
 _MOST_CLIMBS, _MOST_STEPS = 10, 6
 _LEAST_RISE = 1.003  # the factor by which a step must raise a peak for the climb to go on
 _PAST_THE_LIMIT = 1.005  # a little over, so that another integrator finds the limit reached too
-_NEGLIGIBLE = 1e-3  # of an input's largest derivative; where it has less effect, it is left as it was
+_NEGLIGIBLE = 1e-3  # the share of an input's whole effect that its earliest ticks, left as they are, may have
 _TICKS_AFTER_BURST = (0, 1, 2, 4, 8, 16, 32)  # from the last late command to the peak; each is tried
 _NO_TICKS = np.zeros(0, dtype=np.intp)
 
@@ -156,7 +156,8 @@ class _Search:
             if held_for is not None:  # one value serves several ticks, whose effects add up
                 _, period_of_tick = np.unique(held_for, return_inverse=True)
                 effect = np.bincount(period_of_tick, effect)[period_of_tick]
-            matters = np.abs(effect) > _NEGLIGIBLE * np.abs(effect).max()
+            effect_so_far = np.abs(effect).cumsum()
+            matters = (effect != 0) & (effect_so_far > _NEGLIGIBLE * effect_so_far[-1])
             inputs[matters, column] = _signs(effect[matters])
         return Case(self._loop.possible(theta), delta, inputs, peak.case.late)
 
