@@ -125,6 +125,7 @@ def test_intervals_that_hold_impossible_rigs_give_a_possible_one():
 def test_the_ideal_plant_fails_only_by_diverging():
     ideal = {**OM1, "plant": "ideal", "uncertainty": {"load": 1}, "duration": 0.2}
     assert not search(ideal).reached
+    assert not search({**ideal, "uncertainty": None}).reached
     found = search({**ideal, "duration": 5, "step": 0.1})
     assert (found.reached, found.run.outcome, "diverges" in found.text()) == (True, "diverged", True)
 

@@ -36,7 +36,7 @@ def overview(traces: Sequence[JudgedRun], title: str = "") -> Figure:
     """
     has_tube = any(trace.bands and trace.bands.curves for trace in traces)
     layouts = _WITH_TUBE if has_tube else _WITHOUT_TUBE
-    layout = layouts[traces[0].experiment.scenario.mode]
+    layout: Layout = layouts[traces[0].experiment.scenario.mode]
     if len(traces) == 1 and traces[0].failure:
         layout = [("failing",) * len(layout[0]), *layout]
     return draw(traces, layout, title, caption=verdict_lines(traces))

@@ -168,6 +168,7 @@ class UncertainGyroscope:
         return _run(parts._replace(plant=plant), inputs, case.late, kept)
 
     def tick_each(self, k: int, z: Array, p: Array, w: Array, late: bool) -> Array:
+        z, p, w = (np.ascontiguousarray(rows) for rows in (z, p, w))  # another layout would compile anew
         return _tick_each(self._parts, k, z, p, w, late)
 
     def replaying(self, case: Case, ticks: int) -> Experiment:
@@ -230,7 +231,9 @@ def _sources(problem: TubeProblem, ticks: int) -> list[_Source]:
     t = problem.times(0, ticks)
     for noise in (each for each in problem.disturbances if each.type == "noise"):
         size = problem.deviations * abs(noise.torque or noise.acceleration or 0.0)
-        sources.append(_Source(noise.column, size * noise.active(t), noise.cycles(t).astype(np.intp)))
+        sources.append(
+            _Source(noise.column, np.where(noise.active(t), size, 0.0), noise.cycles(t).astype(np.intp))
+        )
     return sources
 
 
