@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from vccm_cmg.verification.adjoint import gradient
-from vccm_cmg.verification.cases import Case, LateCommands
+from vccm_cmg.verification.cases import LateCommands, LoopCase
 from vccm_cmg.verification.parameter_set import ParameterSet
 from vccm_cmg.verification.search import worst_case
 
@@ -36,7 +36,7 @@ class Ringing:
 
 
 def test_the_gradient_is_the_impulse_response():
-    case = Case(np.zeros(1), np.ones(1), np.zeros((TICKS, 1), np.float32), np.zeros(TICKS, bool))
+    case = LoopCase(np.zeros(1), np.ones(1), np.zeros((TICKS, 1), np.float32), np.zeros(TICKS, bool))
     slopes = gradient(Ringing(), case, output=0, tick=20)
     response = np.append(LOAD * (-0.8) ** np.arange(19, -1, -1), np.zeros(TICKS - 20))
     np.testing.assert_allclose(slopes.inputs[:, 0] * LIMIT, response, atol=1e-9)

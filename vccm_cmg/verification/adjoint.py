@@ -19,14 +19,14 @@ import numpy as np
 
 from vccm_cmg.arrays import Array, Indices, Mask
 from vccm_cmg.jit import kernel
-from vccm_cmg.verification.cases import Case, UncertainLoop
+from vccm_cmg.verification.cases import LoopCase, UncertainLoop
 
 _RENEWAL = 24  # a linearisation serves for one tick more with every so many ticks back from the output
 _STEP = 1e-5  # of a finite difference: in the units of z, and as a share of the range of θ and w
 
 
 class Gradient(NamedTuple):
-    """The derivatives of one output, each of the shape of that part of a `Case`.
+    """The derivatives of one output, each of the shape of that part of a `LoopCase`.
 
     Attributes:
         work: the number of ticks of the loop that it took.
@@ -38,7 +38,7 @@ class Gradient(NamedTuple):
     work: int
 
 
-def gradient(loop: UncertainLoop, case: Case, output: int, tick: int) -> Gradient:
+def gradient(loop: UncertainLoop, case: LoopCase, output: int, tick: int) -> Gradient:
     """Return the gradient of y[output] at `tick`, round the run of `case`."""
     linearised = _ticks_to_linearise(tick, case.late)
     _, states = loop.run(case, tick + 1, linearised)
@@ -67,7 +67,7 @@ def _ticks_to_linearise(last: int, late: Mask) -> Indices:
     return np.union1d(ticks, changes).astype(np.intp)
 
 
-def _jacobian(loop: UncertainLoop, case: Case, k: int, state: Array) -> Array:
+def _jacobian(loop: UncertainLoop, case: LoopCase, k: int, state: Array) -> Array:
     """Return the derivatives of (z_{k+1}, y_k), by row, with respect to (z_k, w_k, θ), by column."""
     point = np.concatenate([state, case.inputs[k], case.theta])
     points = point + _STEP * np.eye(1 + len(point), len(point), k=-1)  # the first row is the point itself

@@ -22,7 +22,7 @@ Inputs = NDArray[np.float32]
 """w, with one row a tick. Single precision halves the memory of a long run's cases."""
 
 
-class Case(NamedTuple):
+class LoopCase(NamedTuple):
     """One value for everything that is uncertain.
 
     Attributes:
@@ -45,12 +45,12 @@ class LateCommands(NamedTuple):
     spacing: int = 1
 
     def ending_at(self, last: int, ticks: int) -> Mask:
-        """Return `Case.late` for so many ticks, with a burst that ends at the tick `last`."""
+        """Return `LoopCase.late` for so many ticks, with a burst that ends at the tick `last`."""
         return (last - np.arange(ticks)) % self.spacing < self.burst
 
 
 class UncertainLoop(Protocol):
-    """A loop that can be run for any `Case`. It has no limits: it must not clip an input, or stop.
+    """A loop that can be run for any `LoopCase`. It has no limits: it must not clip an input, or stop.
 
     Attributes:
         ticks: how many are searched.
@@ -67,7 +67,7 @@ class UncertainLoop(Protocol):
     def possible(self, theta: Array) -> Array:
         """Return θ, or one nearer to zero if no real plant has it, as with a negative friction."""
 
-    def run(self, case: Case, ticks: int, kept: Indices) -> tuple[Array, Array]:
+    def run(self, case: LoopCase, ticks: int, kept: Indices) -> tuple[Array, Array]:
         """Run the first `ticks` ticks. Return y at each, and z at each of the rising ticks `kept`."""
 
     def tick_each(self, k: int, z: Array, p: Array, w: Array, late: bool) -> Array:

@@ -19,7 +19,7 @@ import numpy as np
 
 from vccm_cmg.arrays import Array
 from vccm_cmg.verification.adjoint import Gradient, gradient
-from vccm_cmg.verification.cases import Case, Inputs, UncertainLoop
+from vccm_cmg.verification.cases import Inputs, LoopCase, UncertainLoop
 
 _WORK = 700_000  # ticks of the loop, which take a few seconds
 _WORK_IN_RUNS = 40  # a long run gets as much work as so many whole runs
@@ -36,7 +36,7 @@ _NO_TICKS = np.zeros(0, dtype=np.intp)
 class Peak(NamedTuple):
     """The largest size of one output in a part of one case's run. `value` has its sign."""
 
-    case: Case
+    case: LoopCase
     output: int
     tick: int
     value: float
@@ -64,7 +64,7 @@ class _Search:
         self._stretches = list(pairwise(edges))
         no_inputs = np.zeros((loop.ticks, len(loop.held_for)), dtype=np.float32)
         theta, delta = np.zeros(loop.parameters.dimension), np.zeros(loop.start.dimension)
-        self._nominal = Case(theta, delta, no_inputs, np.zeros(loop.ticks, dtype=np.bool_))
+        self._nominal = LoopCase(theta, delta, no_inputs, np.zeros(loop.ticks, dtype=np.bool_))
         self.worst = Peak(self._nominal, output=0, tick=0, value=0.0)
 
     @property
@@ -102,7 +102,7 @@ class _Search:
                         known[first] = peak
         return [list(of_output.values()) for of_output in highest.values()]
 
-    def _corners(self) -> Iterator[Case]:
+    def _corners(self) -> Iterator[LoopCase]:
         """Yield corners of the uncertainty in opposite pairs. Each input keeps one value throughout."""
         loop, random = self._loop, np.random.default_rng(0)
         sizes = loop.parameters.dimension, loop.start.dimension, len(loop.held_for)
@@ -111,7 +111,7 @@ class _Search:
             for side in (1.0, -1.0):
                 inputs = np.broadcast_to((side * steady).astype(np.float32), self._nominal.inputs.shape)
                 late = loop.late.ending_at(int(random.integers(loop.late.spacing)), loop.ticks)
-                yield Case(loop.possible(side * theta), side * delta, inputs, late)
+                yield LoopCase(loop.possible(side * theta), side * delta, inputs, late)
 
     def _climb(self, peak: Peak, steps: int) -> Peak:
         """Raise a peak by up to so many steps along its gradient, and return where that ends."""
@@ -146,7 +146,7 @@ class _Search:
                 best = self._higher_of(best, case._replace(late=late))
         return best
 
-    def _corner_along(self, slopes: Gradient, peak: Peak) -> Case:
+    def _corner_along(self, slopes: Gradient, peak: Peak) -> LoopCase:
         """Return the case that would raise the peak most if the loop were linear."""
         outward = np.copysign(1.0, peak.value)
         theta, delta = (_signs(outward * part) for part in (slopes.theta, slopes.delta))
@@ -159,9 +159,9 @@ class _Search:
             effect_so_far = np.abs(effect).cumsum()
             matters = (effect != 0) & (effect_so_far > _NEGLIGIBLE * effect_so_far[-1])
             inputs[matters, column] = _signs(effect[matters])
-        return Case(self._loop.possible(theta), delta, inputs, peak.case.late)
+        return LoopCase(self._loop.possible(theta), delta, inputs, peak.case.late)
 
-    def _higher_of(self, peak: Peak, case: Case) -> Peak:
+    def _higher_of(self, peak: Peak, case: LoopCase) -> Peak:
         """Run a case. Return its peak of the same output near the same time, if that is clearly higher."""
         if self._is_over:
             return peak
@@ -170,7 +170,7 @@ class _Search:
         found = _peak(case, self._run(case, end), peak.output, first, end)
         return found if found.size > _LEAST_RISE * peak.size else peak
 
-    def _run(self, case: Case, ticks: int) -> Array:
+    def _run(self, case: LoopCase, ticks: int) -> Array:
         """Return a case's outputs, and note its highest peak. What is not a number has passed any limit."""
         y, _ = self._loop.run(case, ticks, _NO_TICKS)
         self._work_left -= ticks
@@ -184,7 +184,7 @@ class _Search:
         return y
 
 
-def _peak(case: Case, y: Array, output: int, first: int, end: int) -> Peak:
+def _peak(case: LoopCase, y: Array, output: int, first: int, end: int) -> Peak:
     """Return an output's peak among the ticks from `first` to before `end`. Of equal ones, the last."""
     tick = end - 1 - int(np.abs(y[first:end, output])[::-1].argmax())
     return Peak(case, output, tick, float(y[tick, output]))

@@ -15,7 +15,7 @@ from vccm_cmg.plants.gyroscope.files.rigs import Source, open_with_rig
 from vccm_cmg.plants.gyroscope.model.modes import MODES
 from vccm_cmg.plants.gyroscope.reference.table import Table
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
-from vccm_cmg.plants.gyroscope.sim.replay import Replay
+from vccm_cmg.plants.gyroscope.sim.replay import ReplaySettings
 from vccm_cmg.plants.gyroscope.sim.scenario import Scenario
 from vccm_cmg.plants.gyroscope.sim.uncertainty import Uncertainty
 from vccm_cmg.plants.gyroscope.synthesis.gains import GainSet
@@ -118,7 +118,7 @@ def load_experiment(
             gains, gains_name = scenarios_own, settings.gains
     if not gains:
         gains = gains_name = _default_gains(settings, embedding or "npv")
-    loaded, replay = load_gains(gains), settings.replay or Replay()
+    loaded, replay = load_gains(gains), settings.replay or ReplaySettings()
     if not controller and replay.controller:
         fits = EMBEDDING_OF[replay.controller] == loaded.design.embedding
         controller = replay.controller if fits or not other_gains else None

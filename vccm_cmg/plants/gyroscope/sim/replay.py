@@ -44,7 +44,7 @@ else:
     )
 
 
-class Replay(Schema):
+class ReplaySettings(Schema):
     """The keys of a scenario's `replay`; docs/files.md explains them."""
 
     controller: Annotated[str, one_of(*EMBEDDING_OF)] | None = None

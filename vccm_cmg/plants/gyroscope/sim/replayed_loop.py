@@ -21,7 +21,7 @@ from vccm_cmg.plants.gyroscope.model.signals import MOTION
 from vccm_cmg.plants.gyroscope.sim import integrator
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.integrator import ANGLE_NOISE, INFLUENCES, LOAD
-from vccm_cmg.plants.gyroscope.sim.replay import ERRORS, JITTER, LATE, LOADS, Replay
+from vccm_cmg.plants.gyroscope.sim.replay import ERRORS, JITTER, LATE, LOADS, ReplaySettings
 from vccm_cmg.plants.gyroscope.sim.scenario import Scenario
 from vccm_cmg.plants.gyroscope.sim.simulator import SimulatedGyroscope, substeps
 from vccm_cmg.plants.gyroscope.sim.uncertainty import CHANGE_PER_PARAMETER, named
@@ -99,7 +99,7 @@ class ReplayedLoop:
 
     def __init__(self, experiment: Experiment) -> None:
         scenario, inputs = experiment.scenario, experiment.replayed_inputs
-        replay = scenario.replay or Replay()
+        replay = scenario.replay or ReplaySettings()
         if replay.inputs and inputs is None:
             raise InputError("replay: its inputs have not been read")
         self._inputs = inputs
@@ -129,7 +129,7 @@ class ReplayedLoop:
             rows[: len(following), NEXT_JITTER] = following[:, JITTER]
         return rows
 
-    def _place_plant(self, replay: Replay, usual_start: Array) -> None:
+    def _place_plant(self, replay: ReplaySettings, usual_start: Array) -> None:
         """Give the plant the replay's parameters and start, and take the first reading."""
         machine = self.simulated.machine
         usual, given = named(machine.rig), replay.parameters.model_dump(exclude_none=True)
@@ -154,7 +154,7 @@ def has_positive_inertia(rig: Array) -> bool:
     return bool(np.linalg.eigvalsh(np.array(matrices)).min() > 0)
 
 
-def _what_stays(scenario: Scenario, replay: Replay) -> Scenario:
+def _what_stays(scenario: Scenario, replay: ReplaySettings) -> Scenario:
     """Return the scenario without the effects that the replay brings itself."""
     lab, disturbances = scenario.effects, scenario.disturbances
     if lab and replay.bridge:  # there the delay comes before the supervisor

@@ -13,7 +13,7 @@ from vccm_cmg.plants.gyroscope.model.signals import ANGLES, SPEEDS, PerSignal
 from vccm_cmg.plants.gyroscope.reference.kinds import ReferenceSettings
 from vccm_cmg.plants.gyroscope.sim.disturbances import Disturbance
 from vccm_cmg.plants.gyroscope.sim.lab import Lab, Mismatch
-from vccm_cmg.plants.gyroscope.sim.replay import Replay
+from vccm_cmg.plants.gyroscope.sim.replay import ReplaySettings
 from vccm_cmg.plants.gyroscope.sim.uncertainty import Uncertainty
 from vccm_cmg.plants.gyroscope.synthesis.design import ModeName, only
 from vccm_cmg.schema import NON_NEGATIVE, POSITIVE, Angle, KeyProblemError, Schema, Speed, Time, Whole, one_of
@@ -38,7 +38,7 @@ class Scenario(Schema):
     disturbances: tuple[Disturbance, ...] = ()
     uncertainty: Uncertainty | None = None
     seed: Annotated[Whole, NON_NEGATIVE] = 0
-    replay: Replay | None = None
+    replay: ReplaySettings | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> "Scenario":

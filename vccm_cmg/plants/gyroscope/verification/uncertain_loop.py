@@ -24,7 +24,7 @@ from vccm_cmg.plants.gyroscope.model.signals import CURRENTS, MOTION
 from vccm_cmg.plants.gyroscope.sim.experiment import Experiment
 from vccm_cmg.plants.gyroscope.sim.integrator import ANGLE_NOISE, INFLUENCES
 from vccm_cmg.plants.gyroscope.sim.nearness import Kind
-from vccm_cmg.plants.gyroscope.sim.replay import COLUMNS, ERRORS, JITTER, LATE, LOADS, Replay
+from vccm_cmg.plants.gyroscope.sim.replay import COLUMNS, ERRORS, JITTER, LATE, LOADS, ReplaySettings
 from vccm_cmg.plants.gyroscope.sim.replayed_loop import (
     NEXT_JITTER,
     NEXT_LOADS,
@@ -37,7 +37,7 @@ from vccm_cmg.plants.gyroscope.sim.replayed_loop import (
 from vccm_cmg.plants.gyroscope.sim.simulator import substeps
 from vccm_cmg.plants.gyroscope.sim.uncertainty import named
 from vccm_cmg.plants.gyroscope.verification.problem import TubeProblem, free_motion
-from vccm_cmg.verification.cases import Case, Inputs, LateCommands
+from vccm_cmg.verification.cases import Inputs, LateCommands, LoopCase
 from vccm_cmg.verification.parameter_set import ParameterSet
 
 INPUTS_FILE = "inputs.csv"
@@ -111,7 +111,7 @@ class UncertainGyroscope:
         self._sources = sources = _sources(problem, ticks)
         self.held_for = [source.held_for for source in sources]
 
-        replay = Replay(controller=experiment.law, bridge=problem.on_rig, inputs=INPUTS_FILE)
+        replay = ReplaySettings(controller=experiment.law, bridge=problem.on_rig, inputs=INPUTS_FILE)
         scenario = experiment.scenario.changed(replay=replay, disturbances=problem.disturbances)
         self._experiment = replace(experiment, scenario=scenario, replayed_inputs=np.zeros((1, len(COLUMNS))))
         replayed = ReplayedLoop(self._experiment)
@@ -158,7 +158,7 @@ class UncertainGyroscope:
             theta = _SHRINK * theta
         return np.zeros_like(theta)
 
-    def run(self, case: Case, ticks: int, kept: Indices) -> tuple[Array, Array]:
+    def run(self, case: LoopCase, ticks: int, kept: Indices) -> tuple[Array, Array]:
         problem, parts = self._problem, self._parts
         rig = self._rig(case.theta)
         steps = substeps(rig, problem.period, problem.start[:4])
@@ -171,7 +171,7 @@ class UncertainGyroscope:
         z, p, w = (np.ascontiguousarray(rows) for rows in (z, p, w))  # another layout would compile anew
         return _tick_each(self._parts, k, z, p, w, late)
 
-    def replaying(self, case: Case, ticks: int) -> Experiment:
+    def replaying(self, case: LoopCase, ticks: int) -> Experiment:
         """Return the experiment that replays the first `ticks` ticks of a case."""
         problem, parts = self._problem, self._parts
         start_errors, first_errors = np.split(case.delta * self._start_sizes(), 2)
@@ -186,7 +186,7 @@ class UncertainGyroscope:
         inputs[:, LATE] = case.late[:ticks]
 
         start, values = problem.start + start_errors, named(self._rig(case.theta))
-        replay = (self._experiment.scenario.replay or Replay()).changed(
+        replay = (self._experiment.scenario.replay or ReplaySettings()).changed(
             parameters={
                 name: value for name, value in values.items() if value != self._usual_parameters[name]
             },
