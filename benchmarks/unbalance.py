@@ -15,7 +15,6 @@ from vccm_cmg.plants.gyroscope.identification.log import Log
 from vccm_cmg.plants.gyroscope.identification.parameters import parameters_of
 from vccm_cmg.plants.gyroscope.model.parameters import NAMES
 from vccm_cmg.plants.gyroscope.model.rig import Rig
-from vccm_cmg.plants.gyroscope.model.signals import JOINTS
 
 SIZE = 0.035  # N·m on gimbal B, as measured on a real rig
 PHASES = (0.0, 0.3, -0.5, 1.0, np.pi) * 2
@@ -40,8 +39,12 @@ def study(board: Scoreboard, retuned: int) -> None:
         unbalance.append(abs(found.parameters["unbalance3"].value / SIZE - 1))
         errors = np.abs(parameters_of(found.rig) - parameters_of(rig))
         inside += [errors[NAMES.index(name)] <= width for name, width in found.rig.intervals if width]
+        for each in found.rig.mean_torques.sums().values() if found.rig.mean_torques else ():
+            inside.append(
+                abs(each.weights() @ (parameters_of(found.rig) - parameters_of(rig))) <= each.interval
+            )
         if seed < retuned:
-            retune(board, f"rig {seed}", rig, found.rig, [found.load.get(j, 0) for j in JOINTS])
+            retune(board, f"rig {seed}", rig, found.rig)
     for what, errors in (("essential parameter", essential), ("unbalance", unbalance)):
         board.check(f"worst {what} of {len(PHASES)} rigs", f"{max(errors):.2%}", "3%", max(errors) < 0.03)
     board.check(
@@ -49,12 +52,12 @@ def study(board: Scoreboard, retuned: int) -> None:
     )
 
 
-def retune(board: Scoreboard, name: str, true: Rig, identified: Rig, load: list[float]) -> None:
+def retune(board: Scoreboard, name: str, true: Rig, identified: Rig) -> None:
     gains, lift = vc.synthesize(load_design("om1_wide").changed(rig=identified)), {**LIFT, "rig": true}
     old, wide, new = (1e3 * steady_error(lift, each) for each in ("om1_rig", "om1_wide", gains))
     figure = f"{old:.1f} mrad with om1_rig, {wide:.1f} with om1_wide, {new:.2f} with its own gains"
     board.check(f"{name}, steady error at q3 = 0.8", figure, "5 times less", 5 * new < min(old, wide))
-    lift["uncertainty"] = {"parameters": "identified", "load": load}
+    lift["uncertainty"] = {"parameters": "identified", "load": "identified"}
     tube = vc.verify(lift, gains)
     left = tube.left_by(vc.simulate(lift, gains))
     figure = f"{tube.verdict}; the true rig's run {'leaves it' if left else 'is inside'}"

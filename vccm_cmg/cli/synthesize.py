@@ -3,6 +3,7 @@
 import argparse
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from vccm_cmg.api.gyroscope import synthesize
 from vccm_cmg.cli.next_commands import best_rate_command, verify_command
@@ -67,7 +68,7 @@ def _synthesize_gyroscope(source: Path, output: Path, arguments: argparse.Namesp
     ]
     if design.rate == "max":
         lines.append(f"Best feasible rate:      {gains.design.rate:g} /s")
-    data = {
+    data: dict[str, Any] = {
         "mode": design.mode,
         "embedding": design.embedding,
         "design_rate": gains.design.rate,

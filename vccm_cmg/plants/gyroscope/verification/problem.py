@@ -172,7 +172,7 @@ def outside_intervals(experiment: Experiment) -> list[str]:
         del widths[each.first]
         widths[each.text()] = each.interval
         for values in (centre, simulated):
-            values[each.text()] = each.weights() @ [values[name] for name in NAMES]
+            values[each.text()] = float(each.weights() @ [values[name] for name in NAMES])
     return [
         name
         for name, width in widths.items()
