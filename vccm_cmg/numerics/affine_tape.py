@@ -198,12 +198,16 @@ def _inverse(x: float, reach: float) -> Linearisation:
 def _sinusoid(value: float, slope: float, reach: float) -> Linearisation:
     """Linearise sin or cos, given its `value` and `slope` at the centre.
 
-    Taylor's term of second order lies between 0 and -value·reach²/2, so half of it moves into the centre.
-    The rest of the series is at most reach³/6.
+    At a distance δ from there it is value·cos δ + slope·sin δ. With R the reach:
+
+    - cos δ lies between 1 and 1 - R²/2, so within R²/4 of 1 - R²/4.
+    - sin δ is within R⁵/120 of δ - δ³/6. And δ³ is within R³/4 of 3R²·δ/4, by Chebyshev's polynomial.
     """
-    quarter_square = reach * reach / 4
-    error = abs(value) * (quarter_square + ROUNDING) + reach * reach * reach / 6
-    return value * (1 - quarter_square), slope, 0.0, error
+    square = reach * reach
+    of_cosine = square / 4
+    of_sine = square * reach * (1 / 24 + square / 120)
+    error = abs(value) * (of_cosine + ROUNDING) + abs(slope) * (of_sine + ROUNDING * reach)
+    return value * (1 - of_cosine), slope * (1 - square / 8), 0.0, error
 
 
 @kernel
