@@ -34,12 +34,14 @@ class Zonotope:
 
     Attributes:
         radii: for each coordinate, a bound on its size.
+        parameter_shares: for each column of P, how much of it comes from each of `SOURCES`.
     """
 
     def __init__(self, parameters: Array, missed: int, window: int, inputs: int) -> None:
         size = len(parameters)
         self.parameters = parameters
         self.radii = np.abs(parameters).sum(axis=1) * _SUMMED
+        self.parameter_shares = np.tile(_all_from(PARAMETERS), (parameters.shape[1], 1))
         self._missed, self._window, self._inputs = missed, window, inputs
 
         capacity = _GENERATORS + 5 * size + 16  # with room for what one tick adds before the next merge
@@ -66,7 +68,7 @@ class Zonotope:
     def widths_by_source(self, row: Array, by_parameter: Array) -> Array:
         """Split the `reach` of one row among `SOURCES`."""
         widths = np.abs(self._generators[: self._count] @ row) @ self._shares[: self._count]
-        widths[PARAMETERS] += np.abs(row @ self.parameters + by_parameter).sum()
+        widths += np.abs(row @ self.parameters + by_parameter) @ self.parameter_shares
         if self._missed:
             effects = self._misses @ row
             widths[MISSED] += self._worst_misses(effects[np.newaxis]).item()
@@ -88,6 +90,12 @@ class Zonotope:
             total += self._worst_misses(self._misses.T)
         self.radii = total * _SUMMED
         return rounding
+
+    def rescale_parameter(self, column: int, factor: float) -> None:
+        """Multiply one column of P by a positive factor. The caller must add its rounding to the set."""
+        effect = self.parameters[:, column]
+        self.radii = (self.radii + max(factor - 1, 0.0) * np.abs(effect)) * _SUMMED
+        effect *= factor
 
     def _image(self, rows: Array, by_parameter: Array, replace: bool) -> tuple[Array, Array]:
         G = self._generators.T

@@ -39,6 +39,7 @@ class LoopSizes(NamedTuple):
         extra: any that the plant needs for itself. Like the three kinds before, they are new at each tick.
         flowing: if ticks may come late, the inputs that act until this tick's are written.
         timing: likewise, what this tick's lateness adds to the readings and the inputs.
+        drift: 1 if the plant has a `Drift`, and otherwise 0.
     """
 
     plant: int
@@ -52,6 +53,25 @@ class LoopSizes(NamedTuple):
     extra: int
     flowing: int = 0
     timing: int = 0
+    drift: int = 0
+
+
+class Drift(NamedTuple):
+    """How a quantity d moves over one tick, where d changes so slowly that it acts almost as a parameter.
+
+    Its variable is η = d/D, for a bound D on its size. Like a parameter it keeps one column of the zonotope,
+    so that its effects may cancel. Only its step at each tick is a new disturbance.
+
+    Attributes:
+        bound: D at this tick, and `next_bound` at the next.
+        step: a bound on the change of d.
+        shares: how much of d comes from each of `SOURCES`. No bound reads them.
+    """
+
+    bound: float
+    next_bound: float
+    step: float
+    shares: Array
 
 
 class StateSet:
@@ -75,18 +95,22 @@ class StateSet:
         self.filters = _after(self.flowing, sizes.filters)
         self.waiting = _after(self.filters, sizes.waiting)
         self.theta = _after(self.waiting, sizes.theta)
-        self.errors = _after(self.theta, sizes.errors)
+        self.drift = _after(self.theta, sizes.drift)
+        self.errors = _after(self.drift, sizes.errors)
         self.disturbances = _after(self.errors, sizes.disturbances)
         self.misses = _after(self.disturbances, sizes.misses)
         self.extra = _after(self.misses, sizes.extra)
         self.timing = _after(self.extra, sizes.timing)
         self.states = slice(0, self.waiting.stop)
+        self._lasting = slice(self.theta.start, self.drift.stop)  # those that keep a column each
 
         self.forms = variables(sum(sizes))
         self.radii = np.zeros(sum(sizes))
-        self.radii[self.theta] = 1.0
+        self.radii[self._lasting] = 1.0
         self.radii[self.errors] = reading_errors + ROUNDING
-        self._zonotope = Zonotope(np.zeros((self.states.stop, sizes.theta)), missed, window, sizes.misses)
+        self._zonotope = Zonotope(
+            np.zeros((self.states.stop, sizes.theta + sizes.drift)), missed, window, sizes.misses
+        )
 
         # At each tick the zonotope gets a generator for each of the variables `_new`, and then one for the
         # remainder of each state but those that wait. An error that is only rounding joins the remainders.
@@ -119,26 +143,27 @@ class StateSet:
         shares[self._disturbance_rows] = np.eye(len(SOURCES))[START]
         self._become(start, shares)
 
-    def advance(self, following: Array, torques: Array) -> None:
+    def advance(self, following: Array, torques: Array, drift: Drift | None = None) -> None:
         """Go on to the next tick, whose states have the forms `following` in this tick's variables.
 
         Args:
             torques: only for `widths_by_source`. It has a row for each of the last `disturbances`: the part
                 of its radius that is dry friction, and the part that is load.
+            drift: needed if the set has that variable.
         """
         radii = self.radii[self.disturbances.stop - len(torques) : self.disturbances.stop]
         shares = self._shares[self._disturbance_rows.stop - len(torques) : self._disturbance_rows.stop]
         friction, load = np.minimum(torques.T / radii, 1)
         shares[:, FRICTION], shares[:, LOAD] = friction, load
         shares[:, LINEARISATION] = np.maximum(1 - friction - load, 0)
-        self._become(following, self._shares)
+        self._become(following, self._shares, drift)
 
     def tight_box(self, forms: Array) -> Array:
         """Return a box for the forms that allows for how the states and the parameters go together."""
         slopes = forms[:, SLOPES:]
-        reach = self._zonotope.reach(slopes[:, self.states], slopes[:, self.theta])
+        reach = self._zonotope.reach(slopes[:, self.states], slopes[:, self._lasting])
         rest = forms.copy()
-        rest[:, SLOPES : SLOPES + self.theta.stop] = 0.0  # the slopes in the states and in θ
+        rest[:, SLOPES : SLOPES + self._lasting.stop] = 0.0  # the slopes that `reach` covers
         rest[:, REMAINDER] += reach
         return boxes(rest, self.radii)
 
@@ -160,19 +185,21 @@ class StateSet:
     def widths_by_source(self, form: Array) -> Array:
         """Split the radius of one form among `SOURCES`."""
         slopes = form[SLOPES:]
-        widths = self._zonotope.widths_by_source(slopes[self.states], slopes[self.theta])
+        widths = self._zonotope.widths_by_source(slopes[self.states], slopes[self._lasting])
         widths[READINGS] += np.abs(slopes[self.errors]) @ self.radii[self.errors]
         widths[JITTER] += np.abs(slopes[self.timing]) @ self.radii[self.timing]
         widths[LINEARISATION] += form[REMAINDER] + np.abs(slopes[self.extra]) @ self.radii[self.extra]
         return widths
 
-    def _become(self, following: Array, shares: Array) -> None:
+    def _become(self, following: Array, shares: Array, drift: Drift | None = None) -> None:
         """Replace the set by its image under the forms `following`, one for each state."""
         slopes = following[:, SLOPES:]
         effects = slopes * self.radii  # each form's remainder has room for the rounding of this product
         rounding = self._zonotope.advance(
-            slopes[:, self.states], slopes[:, self.theta], effects[:, self.misses]
+            slopes[:, self.states], slopes[:, self._lasting], effects[:, self.misses]
         )
+        if drift:
+            rounding += self._follow(drift)
         of_exact_readings = np.abs(effects[:, self._only_rounding]).sum(axis=1)
         remainders = (following[:, REMAINDER] + rounding + of_exact_readings) * (1 + ROUNDING)
         generators = np.concatenate([effects.T[self._new], self._remainder_directions * remainders])
@@ -182,6 +209,19 @@ class StateSet:
         self.forms[self.states, CENTRE] = following[:, CENTRE]
         self.forms[self.waiting, REMAINDER] = remainders[self.waiting]
         self.radii[self.states] = self._zonotope.radii
+
+    def _follow(self, drift: Drift) -> Array:
+        """Write the drift's column in the next tick's variable: η = (D⁺/D)·η⁺ - (the change of d)/D.
+
+        Returns:
+            For each state, a bound on the rounding.
+        """
+        zonotope = self._zonotope
+        zonotope.parameter_shares[-1] = drift.shares
+        by_step = zonotope.parameters[:, -1] * (drift.step / drift.bound)
+        zonotope.rescale_parameter(-1, drift.next_bound / drift.bound)
+        zonotope.add(by_step[np.newaxis], drift.shares)
+        return ROUNDING * np.abs(zonotope.parameters[:, -1])
 
 
 def _after(kind: slice, size: int) -> slice:

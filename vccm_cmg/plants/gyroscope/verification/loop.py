@@ -130,6 +130,7 @@ class GyroscopeLoopSet:
             disturbances=STATES,
             misses=motors,
             extra=1,  # for OM-2's tilt; in OM-1 its radius stays zero
+            drift=0 if "q2" in problem.mode.tracked else 1,
             flowing=motors if problem.jitter else 0,
             timing=STATES + motors if problem.jitter else 0,
         )
@@ -265,20 +266,18 @@ class GyroscopeLoopSet:
         turned = boxes(change[FREE_ANGLES], state.radii)
         self._disk_angle = self._disk_angle + turned[DISK]
         self._disk_angle[RADIUS] += FEW_ROUNDINGS * (abs(self._disk_angle[CENTRE]) + self._disk_angle[RADIUS])
-        if self._tilt:
-            self._tilt.advance(step, bounded.plant_box[TILT], turned[TILT])
+        drift = self._tilt.advance(step, bounded.plant_box[TILT], turned[TILT]) if self._tilt else None
 
         following = [moved[self._in_state]]
         if self._has_filter:
             following.append(moved[equations.NEXT_MEMORY])
         if self._late:
             following.append(self._late.advance(bounded.plant, change, old_point, estimates))
-        state.advance(np.concatenate([*following, bounded.next_filters, bounded.next_waiting]), step.torques)
+        following += [bounded.next_filters, bounded.next_waiting]
+        state.advance(np.concatenate(following), step.torques, drift)
 
     def widths_by_source(self, name: str) -> dict[str, float]:
         """Split the radius of one reading or command of the last tick among `SOURCES`."""
         forms = np.concatenate([self._bounded.sensed[equations.MEASURED], self._bounded.command])
         widths = self._state.widths_by_source(forms[self.signals.names.index(name)])
-        if self._tilt and name == "q2":
-            self._tilt.book_drifts(widths)
         return dict(zip(SOURCES, widths.tolist(), strict=True))

@@ -3,6 +3,8 @@
 No law pulls q₂ back, so as a coordinate of the tube it would keep every remainder for ever. Instead it is
 solved for at each tick. The momentum (`equations.momentum`) is known twice: as its value at the start plus
 the integral of the torques on gimbal A, and as a function of q₂ and the other states.
+
+What is not known of that integral grows only slowly. It is the state set's `Drift`.
 """
 
 from functools import partial
@@ -12,13 +14,13 @@ import numpy as np
 from vccm_cmg.arrays import Array
 from vccm_cmg.numerics.affine import CENTRE, REMAINDER, ROUNDING, SLOPES, boxes, substitute
 from vccm_cmg.numerics.affine_tape import AffineTape
-from vccm_cmg.numerics.zonotope import FRICTION, LINEARISATION, LOAD
+from vccm_cmg.numerics.zonotope import FRICTION, LINEARISATION, LOAD, SOURCES, START
 from vccm_cmg.plants.gyroscope.verification import equations
 from vccm_cmg.plants.gyroscope.verification.coordinates import FREE_JOINTS, OUTER, POINT_SIZE, TILT
 from vccm_cmg.plants.gyroscope.verification.problem import TubeProblem
 from vccm_cmg.plants.gyroscope.verification.uncertain_plant import GyroscopeStep
-from vccm_cmg.verification.box import RADIUS
-from vccm_cmg.verification.state_set import StateSet
+from vccm_cmg.verification.box import FEW_ROUNDINGS, RADIUS
+from vccm_cmg.verification.state_set import Drift, StateSet
 
 
 class TiltFromMomentum:
@@ -43,9 +45,11 @@ class TiltFromMomentum:
         (self._momentum,) = self._momentum_of(self._radii, parameters, start, numbers=[point])
         self._interval = boxes(start, self._radii)[TILT]  # contains q₂, by the flow over the last tick
 
-        # These two only explain a failed proof.
-        self._drifts = np.zeros(2)  # the radius that dry friction, and loads, have added to the momentum
-        self._tilt_per_momentum = 0.0  # |∂q₂/∂momentum|, if q₂ was solved for at this tick
+        # The momentum's remainder becomes the drift. Its slope in that variable is the drift's bound.
+        self._drift = SLOPES + state.drift.start
+        self._momentum[self._drift], self._momentum[REMAINDER] = self._momentum[REMAINDER], 0.0
+        self._drift_by_source = np.zeros(len(SOURCES))  # only to explain a failed proof
+        self._drift_by_source[START] = self._momentum[self._drift]
 
     def form(self, plant: Array, point: Array) -> Array:
         """Return the form of q₂, and set the radius of its variable.
@@ -65,7 +69,6 @@ class TiltFromMomentum:
         slope = others[column]
         others[column] = 0.0
 
-        self._tilt_per_momentum = 0.0
         if slope == 0:
             return on_interval[TILT]
         solution = np.array([[centre, 0.0, 1 / slope, -1 / slope]])  # centre + (momentum - others)/slope
@@ -79,22 +82,23 @@ class TiltFromMomentum:
         radii[self._variable] = tilt[REMAINDER]
         tilt[REMAINDER] = 0.0
         tilt[column] = 1.0
-        self._tilt_per_momentum = abs(1 / slope)
         return tilt
 
-    def advance(self, step: GyroscopeStep, now: Array, change: Array) -> None:
+    def advance(self, step: GyroscopeStep, now: Array, change: Array) -> Drift:
         """Go on to the next tick, given the (centre, radius) of q₂ at this one and of its change."""
         narrower = self._interval if self._interval[RADIUS] < now[RADIUS] else now
         self._interval = narrower + change
         self._interval[RADIUS] += ROUNDING * np.abs(self._interval).sum()
 
-        self._momentum[:SLOPES] += self._period * step.momentum_rate  # its centre and its remainder
-        self._momentum[REMAINDER] += ROUNDING * np.abs(self._momentum[:SLOPES]).sum()
-        self._drifts += self._period * step.torques[OUTER]
+        # The middle of the torques' impulse moves the momentum's centre, and their range its drift.
+        impulse, bound = self._period * step.momentum_rate, self._momentum[self._drift]
+        self._momentum[CENTRE] += impulse[CENTRE]
+        rounding = ROUNDING * (abs(self._momentum[CENTRE]) + abs(impulse[CENTRE]) + impulse[RADIUS])
+        drift_step = impulse[RADIUS] + rounding
+        self._momentum[self._drift] = next_bound = (bound + drift_step) * (1 + FEW_ROUNDINGS)
 
-    def book_drifts(self, widths: Array) -> None:
-        """In q₂'s `widths` by source, move the momentum's drifts from the linearisation to their sources."""
-        by_friction, by_load = self._drifts * self._tilt_per_momentum
-        widths[FRICTION] += by_friction
-        widths[LOAD] += by_load
-        widths[LINEARISATION] -= min(by_friction + by_load, widths[LINEARISATION])
+        by_friction, by_load = self._period * step.torques[OUTER]
+        self._drift_by_source[FRICTION] += by_friction
+        self._drift_by_source[LOAD] += by_load
+        self._drift_by_source[LINEARISATION] += max(drift_step - by_friction - by_load, 0.0)
+        return Drift(bound, next_bound, drift_step, self._drift_by_source / next_bound)
