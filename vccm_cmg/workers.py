@@ -28,7 +28,8 @@ def in_parallel(
     Raises:
         JobError: if a worker is lost.
     """
-    parallel = joblib.Parallel(processes, return_as="generator" if ordered else "generator_unordered")
+    return_as = "generator" if ordered else "generator_unordered"
+    parallel = joblib.Parallel(processes, return_as=return_as, max_nbytes=None)  # no array arrives read-only
     results = parallel(joblib.delayed(task)() for task in tasks)
     try:
         for result in results:  # noqa: UP028 - `yield from` would close it outside the filter below

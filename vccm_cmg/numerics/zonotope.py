@@ -17,7 +17,7 @@ SOURCES = ("start", "parameters", "readings", "friction", "load", "missed", "jit
 START, PARAMETERS, READINGS, FRICTION, LOAD, MISSED, JITTER, LINEARISATION = range(len(SOURCES))
 
 _SUMMED = 1 + 2.0**-30  # covers the rounding of a sum of a million sizes
-_GENERATORS = 3000  # past this many, the smallest quarter is merged
+_GENERATORS = 8000  # past this many, the smallest quarter is merged
 _WINDOWS_OF_MISSES = 3  # that are kept apart; older ones are merged
 _BLOCK = 256  # generators at a time, which stay in the processor's cache
 
@@ -216,9 +216,17 @@ def _multiply_block(
     memory, so that the compiler can vectorise it.
     """
     for row in range(len(rows)):
-        product, size = products[row], sizes[row]
-        for k in range(len(matrix)):
-            factor, block_row = rows[row, k], matrix[k, first:]
+        factors, product, size = rows[row], products[row], sizes[row]
+        in_fours = len(matrix) - len(matrix) % 4
+        for k in range(0, in_fours, 4):  # four terms at once save three of every four stores
+            a, b, c, d = factors[k], factors[k + 1], factors[k + 2], factors[k + 3]
+            if a != 0 or b != 0 or c != 0 or d != 0:
+                A, B = matrix[k, first:], matrix[k + 1, first:]
+                C, D = matrix[k + 2, first:], matrix[k + 3, first:]
+                for j in range(width):
+                    product[j] += (a * A[j] + b * B[j]) + (c * C[j] + d * D[j])
+        for k in range(in_fours, len(matrix)):
+            factor, block_row = factors[k], matrix[k, first:]
             if factor != 0:
                 for j in range(width):
                     product[j] += factor * block_row[j]

@@ -31,30 +31,40 @@ class ProvedTicks:
         measured: likewise, of the states' readings and of the inputs.
         reasons: why the proof ends early; empty if it does not.
         contributions: of the band that ended it, the share that each source causes to first order.
+        last_bulge: that of the last tick, for a proof that goes on from there.
     """
 
     true: tuple[Array, Array]
     measured: tuple[Array, Array]
     reasons: tuple[str, ...]
     contributions: dict[str, float]
+    last_bulge: Array
 
     def __len__(self) -> int:
         return len(self.true[0])
 
 
 def prove_ticks(
-    loop: LoopSet, ticks: int, widest: Mapping[str, float], progress: Progress = lambda done: None
+    loop: LoopSet,
+    ticks: int,
+    widest: Mapping[str, float],
+    progress: Progress = lambda done: None,
+    bulge_before: Array | None = None,
+    pause: Callable[[], bool] = lambda: False,
 ) -> ProvedTicks:
-    """Bound the loop's signals at its first `ticks` ticks, or until a limit is at risk.
+    """Bound the loop's signals at its next `ticks` ticks, or until a limit is at risk.
 
     Args:
         widest: for some states, the radius at which a band says so little that the proof gives up.
+        bulge_before: the `last_bulge` of the ticks before these, if there are any.
+        pause: is asked after each tick. If it says so, the bounds end there, with no reason.
     """
     check = LimitCheck(loop.signals, widest)
     states = slice(len(loop.signals.states))
     true_boxes = np.zeros((ticks, len(loop.signals.names), 2))
     measured_boxes = np.zeros_like(true_boxes)
-    bulge_before = np.zeros(len(loop.signals.states))
+    if bulge_before is None:
+        bulge_before = np.zeros(len(loop.signals.states))
     proved, risk = 0, None
 
     with np.errstate(all="ignore"):  # a bound that overflows is infinite or NaN, and fails the check
@@ -72,10 +82,13 @@ def prove_ticks(
             bulge_before = tick.bulge
             proved += 1
             loop.advance()
+            if pause():
+                break
         contributions = _contributions(loop, risk)
 
     reasons = (risk.reason,) if risk else ()
-    return ProvedTicks(ends(true_boxes[:proved]), ends(measured_boxes[:proved]), reasons, contributions)
+    true_ends, measured_ends = ends(true_boxes[:proved]), ends(measured_boxes[:proved])
+    return ProvedTicks(true_ends, measured_ends, reasons, contributions, bulge_before)
 
 
 def _contributions(loop: LoopSet, risk: Risk | None) -> dict[str, float]:

@@ -30,6 +30,7 @@ class SampledTube(Tube):
         contributions: of the band that ended the proof, the share that each uncertainty causes to first
             order. The largest need not be the cause, which `reasons` names.
         pieces: into how many the parameters' range was split, each with a tube of its own inside this one.
+        branches: the most branches that any of those has, each for a part of a drift's range.
     """
 
     period: float
@@ -40,6 +41,7 @@ class SampledTube(Tube):
     ignored: tuple[str, ...] = ()
     contributions: dict[str, float]
     pieces: int = 1
+    branches: int = 1
 
     @property
     def whole(self) -> bool:

@@ -191,6 +191,7 @@ def hull(tube: SampledTube, other: SampledTube | None) -> SampledTube:
         low=np.minimum(shorter.low, longer.low[:rows]),
         high=np.maximum(shorter.high, longer.high[:rows]),
         measured=(np.minimum(low, other_low[:rows]), np.maximum(high, other_high[:rows])),
+        branches=max(tube.branches, other.branches),
     )
 
 

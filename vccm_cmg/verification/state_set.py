@@ -158,6 +158,16 @@ class StateSet:
         shares[:, LINEARISATION] = np.maximum(1 - friction - load, 0)
         self._become(following, self._shares, drift)
 
+    def halve_drift(self, side: int) -> None:
+        """Keep the states whose η has this sign, 1 or -1. Then η = (side + η′)/2, and η′ takes its place."""
+        zonotope, centres = self._zonotope, self.forms[self.states, CENTRE]
+        zonotope.rescale_parameter(-1, 0.5)
+        shift = side * zonotope.parameters[:, -1]
+        rounding = ROUNDING * (np.abs(centres) + np.abs(shift))
+        zonotope.add(np.diag(rounding), np.eye(len(SOURCES))[LINEARISATION])
+        self.forms[self.states, CENTRE] = centres + shift
+        self.radii[self.states] = zonotope.radii
+
     def tight_box(self, forms: Array) -> Array:
         """Return a box for the forms that allows for how the states and the parameters go together."""
         slopes = forms[:, SLOPES:]

@@ -35,6 +35,7 @@ _DISK_SCALE = 20.0  # rad/s of the disk that count as one radian of a gimbal
 _SMOOTHNESS_WEIGHTS = ((1, 0.03, 1e-4), (1, 0.3, 0.01), (0, 1, 0.1))
 _RAMP_TIME = 0.25  # s; τ of a steady move
 _LEAST_RAMP = 0.03  # of the duration; the splines ripple if they must follow a shorter one
+_DISK_RAMP = 0.07  # of the duration
 
 _COEFFICIENTS = SPANS + DEGREE
 _FIXED = len(ORDERS)  # coefficients at each end: one for the value, and one for each of three derivatives
@@ -132,6 +133,20 @@ class MoveFamily:
         fill = _smoothest_fill(self._free, (1, ramp, ramp**2 / 2))
         fixed = self._fixed_coefficients(np.array([duration]))[0] / self._scale
         return np.append(fixed @ (fill - self._origin), math.log(duration))
+
+    def with_fast_disk(self, z: Array) -> Array:
+        """Return the same move, but with the disk at the higher of its two speeds for most of the time.
+
+        It then speeds up in the first `_DISK_RAMP` of the duration, or slows down in the last.
+        """
+        disk = self.setting.mode.tracked.index("dq1")
+        speeds = self.coefficients(z[None])[0, disk]
+        slow, fast = sorted((speeds[0], speeds[-1]), key=abs)
+        from_slow_end = _GREVILLE if slow == speeds[0] else 1 - _GREVILLE
+        wanted = np.interp(from_slow_end, [_GREVILLE[_FIXED - 1], _DISK_RAMP], [slow, fast])
+        change = np.zeros((self._signal_count, self._free.shape[1]))
+        change[disk] = (wanted - speeds) @ self._free / _DISK_SCALE
+        return z + np.append(change, 0.0)
 
     def _fixed_coefficients(self, durations: Array) -> Array:
         """Return for each duration the coefficients that the start and the goal fix; the others are zero."""

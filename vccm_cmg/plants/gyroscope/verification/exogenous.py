@@ -28,12 +28,25 @@ class ExogenousInputs(NamedTuple):
     loads: Array
 
 
-def exogenous_inputs(
-    problem: TubeProblem, reference: GyroscopeTrajectory, ticks: int
-) -> Iterator[ExogenousInputs]:
-    """Yield those of the first `ticks` ticks."""
-    for t in _blocks(problem, ticks):
-        yield from map(ExogenousInputs, reference.sample(t).packed, _load_boxes(problem, t))
+class ExogenousStream:
+    """Iterates over the `ExogenousInputs` of the first `ticks` ticks. Unlike a generator, it can be copied."""
+
+    def __init__(self, problem: TubeProblem, reference: GyroscopeTrajectory, ticks: int) -> None:
+        self._problem, self._reference, self._ticks = problem, reference, ticks
+        self._tick = 0
+
+    def __iter__(self) -> "ExogenousStream":
+        return self
+
+    def __next__(self) -> ExogenousInputs:
+        if self._tick == self._ticks:
+            raise StopIteration
+        row = self._tick % _BLOCK
+        if row == 0:
+            t = self._problem.times(self._tick, min(_BLOCK, self._ticks - self._tick))
+            self._references, self._loads = self._reference.sample(t).packed, _load_boxes(self._problem, t)
+        self._tick += 1
+        return ExogenousInputs(self._references[row], self._loads[row])
 
 
 def reference_states(problem: TubeProblem, reference: GyroscopeTrajectory, ticks: int) -> Array:

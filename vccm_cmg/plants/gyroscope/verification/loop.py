@@ -61,7 +61,7 @@ class _Bounded(NamedTuple):
 
 
 class GyroscopeLoopSet:
-    """The gyroscope's `LoopSet`, for the free joints' angles and speeds and the motors that are on.
+    """The gyroscope's `DriftingLoopSet`, for the free joints' angles and speeds and the motors that are on.
 
     Args:
         exogenous: one entry for each tick that is to be bounded.
@@ -275,6 +275,18 @@ class GyroscopeLoopSet:
             following.append(self._late.advance(bounded.plant, change, old_point, estimates))
         following += [bounded.next_filters, bounded.next_waiting]
         state.advance(np.concatenate(following), step.torques, drift)
+
+    def drift_is_wide(self) -> bool:
+        return self._tilt is not None and self._tilt.drift_is_wide()
+
+    def harder_side(self) -> int:
+        assert self._tilt is not None
+        return self._tilt.harder_side()
+
+    def halve_drift(self, side: int) -> None:
+        assert self._tilt is not None
+        self._tilt.halve_drift(side)
+        self._state.halve_drift(side)
 
     def widths_by_source(self, name: str) -> dict[str, float]:
         """Split the radius of one reading or command of the last tick among `SOURCES`."""

@@ -53,7 +53,7 @@ def prove_tube(
     if guards := guards_at_start(problem):
         return _for_experiment(empty_tube(problem, guards), experiment, problem)
     reference = experiment.trajectory()
-    tube = prove_unsplit(problem, reference, until, progress)
+    tube = prove_unsplit(problem, reference, until, progress, budget.processes)
     if not tube.proved:
         tube = prove_split(problem, reference, tube, until, budget, progress)
     public = _for_experiment(tube, experiment, problem)

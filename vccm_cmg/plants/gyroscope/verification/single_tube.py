@@ -11,12 +11,13 @@ import numpy as np
 from vccm_cmg.arrays import Array
 from vccm_cmg.plants.gyroscope.model.signals import ANGLES, GYROSCOPE_SIGNALS, MOTION, SIGNALS, SPEEDS
 from vccm_cmg.plants.gyroscope.reference.trajectory import GyroscopeTrajectory
-from vccm_cmg.plants.gyroscope.verification.exogenous import exogenous_inputs, reference_states
+from vccm_cmg.plants.gyroscope.verification.exogenous import ExogenousStream, reference_states
 from vccm_cmg.plants.gyroscope.verification.guards import frozen_encoders
 from vccm_cmg.plants.gyroscope.verification.loop import GyroscopeLoopSet
 from vccm_cmg.plants.gyroscope.verification.premises import premises
 from vccm_cmg.plants.gyroscope.verification.problem import TubeProblem
-from vccm_cmg.verification.induction import Progress, ProvedTicks, prove_ticks
+from vccm_cmg.verification.branching import prove_in_branches
+from vccm_cmg.verification.induction import Progress, ProvedTicks
 from vccm_cmg.verification.sampled_tube import SampledTube
 
 _WIDEST = dict.fromkeys(("q2", "q3", "q4"), 1.0)  # rad on each side of a gimbal's band
@@ -27,15 +28,21 @@ def prove_problem(
     reference: GyroscopeTrajectory,
     until: float = math.inf,
     progress: Progress = lambda done: None,
+    processes: int = 1,
 ) -> SampledTube:
     """Make the induction along `reference`, for a problem in which `guards_at_start` finds nothing.
 
     On a rig, the tube ends where its angles or currents first let the bridge take an encoder for frozen.
+
+    Args:
+        processes: how many follow the branches of OM-2's drift, if there are any.
     """
     last_tick = round(min(until / problem.period, problem.ticks))
-    loop = GyroscopeLoopSet(problem, exogenous_inputs(problem, reference, last_tick + 1))
-    proved = prove_ticks(loop, last_tick + 1, _WIDEST, progress)
-    tube = _tube(problem, proved, reference_states(problem, reference, len(proved)))
+    loop = GyroscopeLoopSet(problem, ExogenousStream(problem, reference, last_tick + 1))
+    proved, branches = prove_in_branches(loop, last_tick + 1, _WIDEST, progress, processes)
+    tube = replace(
+        _tube(problem, proved, reference_states(problem, reference, len(proved))), branches=branches
+    )
     if trips := frozen_encoders(problem, sizes=np.maximum(tube.high, -tube.low)):
         return tube.cut_short(trips[0].row, trips[0].reason)
     return tube
@@ -46,12 +53,13 @@ def prove_unsplit(
     reference: GyroscopeTrajectory,
     until: float = math.inf,
     progress: Progress = lambda done: None,
+    processes: int = 1,
 ) -> SampledTube:
     """Do as `prove_problem`. If that ends early, try the other coordinates, and return the longer tube."""
-    tube = prove_problem(problem, reference, until, progress)
+    tube = prove_problem(problem, reference, until, progress, processes)
     if tube.proved or not problem.parameters.radius.any():  # with exact parameters the two are the same
         return tube
-    other = prove_problem(replace(problem, scales_motors_out=False), reference, until, progress)
+    other = prove_problem(replace(problem, scales_motors_out=False), reference, until, progress, processes)
     return other if len(other.t) > len(tube.t) else tube
 
 
@@ -86,5 +94,7 @@ def _tube(problem: TubeProblem, proved: ProvedTicks, reference: Array) -> Sample
 def empty_tube(problem: TubeProblem, reasons: list[str]) -> SampledTube:
     """Return a tube that bounds nothing, for these reasons."""
     no_rows = np.zeros((0, len(problem.limited.names)))
-    nothing = ProvedTicks((no_rows, no_rows), (no_rows, no_rows), tuple(reasons), contributions={})
+    nothing = ProvedTicks(
+        (no_rows, no_rows), (no_rows, no_rows), tuple(reasons), contributions={}, last_bulge=np.zeros(0)
+    )
     return _tube(problem, nothing, reference=np.zeros((0, len(MOTION))))

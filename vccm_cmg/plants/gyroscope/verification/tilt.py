@@ -7,6 +7,7 @@ the integral of the torques on gimbal A, and as a function of q₂ and the other
 What is not known of that integral grows only slowly. It is the state set's `Drift`.
 """
 
+import math
 from functools import partial
 
 import numpy as np
@@ -21,6 +22,8 @@ from vccm_cmg.plants.gyroscope.verification.problem import TubeProblem
 from vccm_cmg.plants.gyroscope.verification.uncertain_plant import GyroscopeStep
 from vccm_cmg.verification.box import FEW_ROUNDINGS, RADIUS
 from vccm_cmg.verification.state_set import Drift, StateSet
+
+_WIDE = 0.035  # a share; at about twice as much, a tube no longer closes
 
 
 class TiltFromMomentum:
@@ -50,6 +53,7 @@ class TiltFromMomentum:
         self._momentum[self._drift], self._momentum[REMAINDER] = self._momentum[REMAINDER], 0.0
         self._drift_by_source = np.zeros(len(SOURCES))  # only to explain a failed proof
         self._drift_by_source[START] = self._momentum[self._drift]
+        self._centre = self._by_drift = 0.0  # of the form of q₂, when it was last solved for
 
     def form(self, plant: Array, point: Array) -> Array:
         """Return the form of q₂, and set the radius of its variable.
@@ -79,10 +83,29 @@ class TiltFromMomentum:
 
         # From here on the variable stands for the solution's remainder, so that all its uses share it.
         (tilt,) = solved
+        self._centre, self._by_drift = tilt[CENTRE], tilt[self._drift]
         radii[self._variable] = tilt[REMAINDER]
         tilt[REMAINDER] = 0.0
         tilt[column] = 1.0
         return tilt
+
+    def drift_is_wide(self) -> bool:
+        """Tell whether the drift makes cos q₂, and so the gyroscopic torques, uncertain by `_WIDE` or more."""
+        radius = abs(self._by_drift)
+        return (abs(math.tan(self._centre)) + radius / 2) * radius > _WIDE
+
+    def harder_side(self) -> int:
+        """Return the sign of the drift that tilts gimbal C further from level."""
+        return 1 if self._centre * self._by_drift > 0 else -1
+
+    def halve_drift(self, side: int) -> None:
+        """Keep the upper half of the drift's range if `side` is 1, and the lower half if it is -1."""
+        half = self._momentum[self._drift] / 2
+        self._momentum[CENTRE] += side * half
+        self._momentum[self._drift] = half
+        self._momentum[REMAINDER] += ROUNDING * abs(self._momentum[CENTRE])
+        self._drift_by_source /= 2
+        self._by_drift /= 2
 
     def advance(self, step: GyroscopeStep, now: Array, change: Array) -> Drift:
         """Go on to the next tick, given the (centre, radius) of q₂ at this one and of its change."""

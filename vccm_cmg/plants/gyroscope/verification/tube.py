@@ -118,6 +118,7 @@ class GyroscopeTube(SampledTube):
             "peak_current": self.peak_current,
             "reasons": self.reasons,
             "pieces": self.pieces,
+            "branches": self.branches,
             "contributions": self.contributions,
             "verdict": self.verdict,
             "error_bounds": self.error,  # a command that fails puts its message under "error"

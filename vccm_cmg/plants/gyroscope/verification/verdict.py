@@ -25,9 +25,9 @@ def decide(
     Args:
         hardware: as for `prove_tube`, and so is `budget`.
     """
-    ticks = experiment.scenario.ticks
+    ticks, unsplit = experiment.scenario.ticks, budget._replace(pieces=1)
     with shown("Proving the tube", ticks) as line:
-        tube = prove_after_spin_up(experiment, hardware, line.count, explain=False, budget=Budget(pieces=1))
+        tube = prove_after_spin_up(experiment, hardware, line.count, explain=False, budget=unsplit)
     if tube.proved:
         return tube
 
