@@ -49,7 +49,7 @@ numba = _import_numba()
 Function = TypeVar("Function", bound=Callable[..., Any])
 Fields = TypeVar("Fields")
 
-_OPTIONS = {"error_model": "numpy", "nogil": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "fastmath": False}
 _INLINED = {**_OPTIONS, "forceinline": True}  # a real call would count references to every array passed
 _CACHE_METHODS = {
     "save": 3,
@@ -137,12 +137,12 @@ def _checked_files() -> type:
     return CheckedFiles
 
 
-def _cached_kernel(function: Callable[..., Any], folder: Path) -> Any:
+def _cached_kernel(function: Callable[..., Any], folder: Path, options: dict[str, Any]) -> Any:
     """Return a kernel with checked files in `folder`. This and `_checked_files` use Numba's private names."""
     checked_files, config = _checked_files(), numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, str(folder)
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **options)(function)
     finally:
         config.CACHE_DIR = previous
     if compiled is function:  # NUMBA_DISABLE_JIT
@@ -168,12 +168,24 @@ def _warn_once(error: Exception) -> None:
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. Division by zero gives inf or NaN, as in NumPy."""
+    return _compiled(function, _OPTIONS)
+
+
+def kernel_in_any_order(function: Function) -> Function:
+    """Do as `kernel`, but let the compiler reorder sums and fuse them with products, which is quicker.
+
+    It is for sums of products whose bound on rounding holds in any order. NaN and inf keep their meaning.
+    """
+    return _compiled(function, {**_OPTIONS, "fastmath": {"reassoc", "contract"}})
+
+
+def _compiled(function: Function, options: dict[str, Any]) -> Function:
     folder = _cache_root() / _source_hash(Path(function.__code__.co_filename))
     try:
-        compiled = _cached_kernel(function, folder)
+        compiled = _cached_kernel(function, folder, options)
     except (AttributeError, ImportError, TypeError, ValueError) as error:
         _warn_once(error)
-        compiled = numba.njit(**_OPTIONS)(function)
+        compiled = numba.njit(**options)(function)
     return cast(Function, compiled)
 
 

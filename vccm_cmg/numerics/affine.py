@@ -8,7 +8,7 @@ bounded gives NaN or infinity, which passes no test.
 import numpy as np
 
 from vccm_cmg.arrays import Array
-from vccm_cmg.jit import kernel
+from vccm_cmg.jit import kernel, kernel_in_any_order
 
 CENTRE, REMAINDER, SLOPES = 0, 1, 2
 """The columns of a form. The slopes run from `SLOPES` to its end."""
@@ -31,7 +31,7 @@ def variables(count: int) -> Array:
     return np.eye(count, SLOPES + count, SLOPES)
 
 
-@kernel
+@kernel_in_any_order
 def deviation(forms: Array, row: int, radii: Array) -> float:
     """Return how far one form can be from its centre, before rounding."""
     total = forms[row, REMAINDER]

@@ -16,7 +16,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from vccm_cmg.arrays import Array, Indices, Scalar
-from vccm_cmg.jit import kernel
+from vccm_cmg.jit import kernel, kernel_in_any_order
 from vccm_cmg.numerics import expression as ex
 from vccm_cmg.numerics.affine import CENTRE, REMAINDER, ROUNDING, SLOPES, deviation, outward
 from vccm_cmg.numerics.tape import ADD, COS, INVERT, LEFT, MUL, NAMED, OPCODE, RIGHT, SIN, SLIP, SUB, Tape
@@ -116,7 +116,8 @@ def play_affine(
     width = forms.shape[1]
     first_constant = len(forms) + len(numbers)
     first_result = first_constant + len(constants)
-    registers = np.zeros((first_result + len(code), width))
+    registers = np.empty((first_result + len(code), width))
+    registers[:first_result] = 0.0
     reach = np.zeros(len(registers))
     for k in range(len(forms)):
         for column in range(width):
@@ -155,7 +156,9 @@ def play_affine(
         registers[result, CENTRE] = centre
         for column in range(SLOPES, width):
             registers[result, column] = by_a * registers[a, column] + by_b * registers[b, column]
-        if opcode != NAMED:  # which is exact, and leaves no remainder
+        if opcode == NAMED:  # which is exact
+            registers[result, REMAINDER] = 0.0
+        else:
             inherited = abs(by_a) * registers[a, REMAINDER] + abs(by_b) * registers[b, REMAINDER]
             registers[result, REMAINDER] = error + inherited
             outward(registers, result, abs(centre) + abs(by_a) * reach[a] + abs(by_b) * reach[b])
@@ -177,13 +180,19 @@ def _product(forms: Array, a: int, b: int, reach_a: float, reach_b: float, radii
     """
     x, y = forms[a, CENTRE], forms[b, CENTRE]
     error = reach_a * reach_b * (1 + ROUNDING)
-    shift = saved = 0.0
-    if error > 0:
-        for k in range(len(radii)):
-            half = forms[a, SLOPES + k] * radii[k] * forms[b, SLOPES + k] * radii[k] / 2
-            shift += half
-            saved += abs(half)
+    shift, saved = _half_squares(forms, a, b, radii) if error > 0 else (0.0, 0.0)
     return x * y + shift, y, x, error - saved
+
+
+@kernel_in_any_order
+def _half_squares(forms: Array, a: int, b: int, radii: Array) -> tuple[float, float]:
+    """Return the sum of a_k·b_k·radii[k]²/2 over k, and the sum of those terms' sizes."""
+    total = sizes = 0.0
+    for k in range(len(radii)):
+        term = forms[a, SLOPES + k] * radii[k] * forms[b, SLOPES + k] * radii[k]
+        total += term
+        sizes += abs(term)
+    return total / 2, sizes / 2
 
 
 @kernel

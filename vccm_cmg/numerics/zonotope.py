@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from vccm_cmg.arrays import Array
-from vccm_cmg.jit import kernel
+from vccm_cmg.jit import kernel, kernel_in_any_order
 from vccm_cmg.numerics.affine import ROUNDING, UNDERFLOW
 
 SOURCES = ("start", "parameters", "readings", "friction", "load", "missed", "jitter", "linearisation")
@@ -17,9 +17,10 @@ SOURCES = ("start", "parameters", "readings", "friction", "load", "missed", "jit
 START, PARAMETERS, READINGS, FRICTION, LOAD, MISSED, JITTER, LINEARISATION = range(len(SOURCES))
 
 _SUMMED = 1 + 2.0**-30  # covers the rounding of a sum of a million sizes
-_GENERATORS = 8000  # past this many, the smallest quarter is merged
+_GENERATORS = 7000  # past this many, the smallest quarter is merged
 _WINDOWS_OF_MISSES = 3  # that are kept apart; older ones are merged
 _BLOCK = 256  # generators at a time, which stay in the processor's cache
+_CACHE_LINE = 8  # floats
 
 
 class Zonotope:
@@ -44,19 +45,17 @@ class Zonotope:
         self.parameter_shares = np.tile(_all_from(PARAMETERS), (parameters.shape[1], 1))
         self._missed, self._window, self._inputs = missed, window, inputs
 
-        capacity = _GENERATORS + 5 * size + 16  # with room for what one tick adds before the next merge
-        self._generators = np.zeros((size, capacity)).T  # in memory as G, which `_image` reads row by row
-        self._shares = np.zeros((capacity, len(SOURCES)))
+        capacity = _GENERATORS + 6 * size + 32  # with room for what one tick adds before the next merge
+        self._generators = _aligned_zeros(size, capacity).T  # in memory as G, which `_image` reads row by row
+        self._shares = np.zeros((len(self._generators), len(SOURCES)))
         self._count = 0
         self._misses = np.zeros((0, size))  # the generators of the M_k, the newest tick's first
 
     def add(self, generators: Array, shares: Array) -> None:
         """Add generators to G, one a row. `shares` says how much of each comes from each of `SOURCES`."""
-        new = slice(self._count, self._count + len(generators))
-        self._generators[new] = generators
-        self._shares[new] = shares
-        self._count = new.stop
-        self.radii = (self.radii + np.abs(generators).sum(axis=0)) * _SUMMED
+        self.radii = _append(generators, self._generators.T, self._count, self.radii)
+        self._shares[self._count : self._count + len(generators)] = shares
+        self._count += len(generators)
 
     def reach(self, rows: Array, by_parameter: Array) -> Array:
         """Bound each entry of |rows·z + by_parameter·θ| for all z in the set."""
@@ -184,56 +183,78 @@ def _image(
         The row sums of |rows·G| and |rows·P + by_parameter| together, and a bound on the products' rounding.
     """
     parameters = P.shape[1]
-    products = np.zeros((len(rows), max(_BLOCK, parameters)))
-    sizes = np.zeros_like(products)  # summed over the blocks, column by column
+    total, products = np.zeros(len(rows)), np.zeros((len(rows), max(_BLOCK, parameters)))
     for row in range(len(rows)):
         for j in range(parameters):
             products[row, j] = by_parameter[row, j]
-    _multiply_block(rows, P, 0, parameters, products, sizes, replace)
+    _multiply_block(rows, P, 0, parameters, products, total, replace)
     for first in range(0, count, _BLOCK):
-        products[:] = 0.0
-        _multiply_block(rows, G, first, min(_BLOCK, count - first), products, sizes, replace)
+        _multiply_block(rows, G, first, min(_BLOCK, count - first), products, total, replace)
 
-    total, rounding = np.empty(len(rows)), np.empty(len(rows))
+    rounding = np.empty(len(rows))
     for row in range(len(rows)):
         terms = 0.0  # the sum of the sizes of all that was added up for this row
         for j in range(parameters):
             terms += abs(by_parameter[row, j])
         for k in range(len(G)):
             terms += abs(rows[row, k]) * radii[k]
-        total[row] = sizes[row].sum()
         rounding[row] = ROUNDING * terms + UNDERFLOW
     return total, rounding
 
 
-@kernel
+@kernel_in_any_order
 def _multiply_block(
-    rows: Array, matrix: Array, first: int, width: int, products: Array, sizes: Array, replace: bool
+    rows: Array, matrix: Array, first: int, width: int, products: Array, total: Array, replace: bool
 ) -> None:
-    """Add rows·block to `products`, and their sizes to `sizes`. With `replace`, they then replace the block.
+    """Add rows·block to `products`, and the row sums of their sizes to `total`. Then clear `products`.
 
-    The block is the `width` columns of `matrix` from `first` on. Each innermost loop runs along one row in
-    memory, so that the compiler can vectorise it.
+    The block is the `width` columns of `matrix` from `first` on. With `replace`, the products take its place.
+    Each innermost loop runs along one row in memory, so that the compiler can vectorise it.
     """
+    in_fours = len(matrix) - len(matrix) % 4
     for row in range(len(rows)):
-        factors, product, size = rows[row], products[row], sizes[row]
-        in_fours = len(matrix) - len(matrix) % 4
+        factors, product = rows[row], products[row]
         for k in range(0, in_fours, 4):  # four terms at once save three of every four stores
             a, b, c, d = factors[k], factors[k + 1], factors[k + 2], factors[k + 3]
             if a != 0 or b != 0 or c != 0 or d != 0:
                 A, B = matrix[k, first:], matrix[k + 1, first:]
                 C, D = matrix[k + 2, first:], matrix[k + 3, first:]
                 for j in range(width):
-                    product[j] += (a * A[j] + b * B[j]) + (c * C[j] + d * D[j])
+                    product[j] += a * A[j] + b * B[j] + c * C[j] + d * D[j]
         for k in range(in_fours, len(matrix)):
             factor, block_row = factors[k], matrix[k, first:]
             if factor != 0:
                 for j in range(width):
                     product[j] += factor * block_row[j]
-        for j in range(width):
-            size[j] += abs(product[j])
-    if replace:
-        for row in range(len(rows)):
-            product, block_row = products[row], matrix[row, first:]
+    for row in range(len(rows)):
+        product, sizes = products[row], 0.0
+        if replace:
+            block_row = matrix[row, first:]
             for j in range(width):
                 block_row[j] = product[j]
+        for j in range(width):
+            sizes += abs(product[j])
+            product[j] = 0.0
+        total[row] += sizes
+
+
+@kernel
+def _append(generators: Array, G: Array, count: int, radii: Array) -> Array:
+    """Write the `generators`, one a row, into G after its first `count` columns. Return the new radii."""
+    if count + len(generators) > G.shape[1]:
+        raise AssertionError("the zonotope has no room for so many generators")
+    grown = radii.copy()
+    for k in range(len(G)):
+        for j in range(len(generators)):
+            G[k, count + j] = generators[j, k]
+            grown[k] += abs(generators[j, k])
+        grown[k] *= _SUMMED
+    return grown
+
+
+def _aligned_zeros(rows: int, least_columns: int) -> Array:
+    """Return a matrix in which each row begins on a line of the processor's cache."""
+    columns = _CACHE_LINE * math.ceil(least_columns / _CACHE_LINE)
+    memory = np.zeros(rows * columns + _CACHE_LINE)
+    skipped = -(memory.ctypes.data // memory.itemsize) % _CACHE_LINE
+    return memory[skipped : skipped + rows * columns].reshape(rows, columns)

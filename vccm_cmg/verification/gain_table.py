@@ -157,7 +157,8 @@ def _mean_secants(vertices: Array, values: Array, cuts: Array, cut_counts: Indic
                 sign = -1.0
             else:
                 sign = 0.0
-            for entry in range(values.shape[1]):  # a face has one in `cut_counts[axis]` of the vertices
-                signed = sign * values[vertex, entry]
-                slopes[entry, axis] += signed * cut_counts[axis] / (len(vertices) * (high - low))
+            # A face has one in `cut_counts[axis]` of the vertices.
+            weight = sign * cut_counts[axis] / (len(vertices) * (high - low))
+            for entry in range(values.shape[1]):
+                slopes[entry, axis] += weight * values[vertex, entry]
     return slopes

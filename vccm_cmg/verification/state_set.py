@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vccm_cmg.arrays import Array, Indices
+from vccm_cmg.jit import kernel
 from vccm_cmg.numerics.affine import CENTRE, REMAINDER, ROUNDING, SLOPES, boxes, substitute, variables
 from vccm_cmg.numerics.zonotope import (
     FRICTION,
@@ -118,10 +119,9 @@ class StateSet:
         noisy = errors[reading_errors > 0]
         self._only_rounding = errors[reading_errors == 0]
         self._new = np.concatenate([noisy, *map(_indices, (self.timing, self.extra, self.disturbances))])
-        self._remainder_directions = np.eye(self.waiting.start, self.states.stop)
 
         # For each of those generators, the share that comes from each source. No bound reads these.
-        self._shares = np.zeros((len(self._new) + len(self._remainder_directions), len(SOURCES)))
+        self._shares = np.zeros((len(self._new) + self.waiting.start, len(SOURCES)))
         self._shares[: len(noisy), READINGS] = 1.0
         self._shares[len(noisy) : len(noisy) + sizes.timing, JITTER] = 1.0
         self._shares[len(noisy) + sizes.timing :, LINEARISATION] = 1.0
@@ -210,9 +210,9 @@ class StateSet:
         )
         if drift:
             rounding += self._follow(drift)
-        of_exact_readings = np.abs(effects[:, self._only_rounding]).sum(axis=1)
-        remainders = (following[:, REMAINDER] + rounding + of_exact_readings) * (1 + ROUNDING)
-        generators = np.concatenate([effects.T[self._new], self._remainder_directions * remainders])
+        generators, remainders = _new_generators(
+            effects, following[:, REMAINDER] + rounding, self._new, self._only_rounding, self.waiting.start
+        )
         self._zonotope.add(generators, shares)
 
         # The remainders that became generators are now part of the variables; those that wait are not.
@@ -232,6 +232,30 @@ class StateSet:
         zonotope.rescale_parameter(-1, drift.next_bound / drift.bound)
         zonotope.add(by_step[np.newaxis], drift.shares)
         return ROUNDING * np.abs(zonotope.parameters[:, -1])
+
+
+@kernel
+def _new_generators(
+    effects: Array, remainders: Array, new: Indices, tiny: Indices, not_waiting: int
+) -> tuple[Array, Array]:
+    """Return one tick's generators, one a row, and each state's whole remainder.
+
+    Args:
+        effects: a row for each state, and a column for each variable at its radius.
+        new: the variables that get a generator each, and `tiny` those that join the remainders.
+        not_waiting: so many of the first states get a generator for their remainder.
+    """
+    generators = np.zeros((len(new) + not_waiting, len(effects)))
+    whole = remainders.copy()
+    for state in range(len(effects)):
+        for row, variable in enumerate(new):
+            generators[row, state] = effects[state, variable]
+        for variable in tiny:
+            whole[state] += abs(effects[state, variable])
+        whole[state] *= 1 + ROUNDING
+        if state < not_waiting:
+            generators[len(new) + state, state] = whole[state]
+    return generators, whole
 
 
 def _after(kind: slice, size: int) -> slice:

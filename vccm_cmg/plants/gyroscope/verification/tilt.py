@@ -111,7 +111,7 @@ class TiltFromMomentum:
         """Go on to the next tick, given the (centre, radius) of q₂ at this one and of its change."""
         narrower = self._interval if self._interval[RADIUS] < now[RADIUS] else now
         self._interval = narrower + change
-        self._interval[RADIUS] += ROUNDING * np.abs(self._interval).sum()
+        self._interval[RADIUS] += ROUNDING * (abs(self._interval[CENTRE]) + self._interval[RADIUS])
 
         # The middle of the torques' impulse moves the momentum's centre, and their range its drift.
         impulse, bound = self._period * step.momentum_rate, self._momentum[self._drift]
