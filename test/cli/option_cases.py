@@ -115,7 +115,8 @@ def simulate():
 
 def verify():
     for scenario in SCENARIOS:
-        on_a_rig = "--config patient.yaml"
+        on_a_rig, here = "--config patient.yaml", "--workers 1"
+        rough = "--uncertainty '{parameters: 0.4}' --no-remedies"
         cases = [
             OTHER_GAINS,
             OTHER_LAW,
@@ -126,6 +127,11 @@ def verify():
             Refused("--loop local", "needs --config"),
             Shows("-o found", wrote("found/counterexample.yaml"), given="--config feeble.yaml --no-remedies"),
             Shows("--no-remedies", lacks(says("remed")), given="--uncertainty '{missed: 40}'"),
+            Shows("--budget 1", lacks(says("pieces")), given=f"{rough} {here}"),
+            Refused("--budget 0", "from 1 to"),
+            Shows(here, says("run in this process"), given=rough),
+            Shows("--scheduler $SCHEDULER", says("run on the cluster"), given=rough),
+            Refused("--scheduler $SCHEDULER", "not allowed with", given=here),
             *together(JSON, CSV, MAT, PLOT, PAGE),
             *together(CSV, MAT, PLOT, PAGE, given=on_a_rig),
         ]

@@ -22,6 +22,7 @@ from vccm_cmg.plants.gyroscope.hardware.settings import Hardware
 from vccm_cmg.plants.gyroscope.model.rig import Rig
 from vccm_cmg.plants.gyroscope.reports.paper import printed
 from vccm_cmg.plants.gyroscope.sim.loop import simulate
+from vccm_cmg.plants.gyroscope.verification import split_tube
 
 
 def listed(figure, form):
@@ -77,18 +78,20 @@ def cards(ros_domain, monkeypatch):
 
 @pytest.fixture
 def cluster(monkeypatch):
-    """Start a Dask cluster at $SCHEDULER. A sweep's run in this process says whether that cluster made it."""
+    """Start a Dask cluster at $SCHEDULER. A task in this process says whether that cluster ran it."""
     from distributed import LocalCluster, get_worker
 
-    def simulate_and_tell(experiment):
+    def tell_and_call(function, *arguments):
         try:
             get_worker()
             print("run on the cluster", file=sys.stderr)
         except ValueError:
             print("run in this process", file=sys.stderr)
-        return simulate(experiment)
+        return function(*arguments)
 
-    monkeypatch.setattr("vccm_cmg.plants.gyroscope.sim.sweep.simulate", simulate_and_tell)
+    monkeypatch.setattr("vccm_cmg.plants.gyroscope.sim.sweep.simulate", partial(tell_and_call, simulate))
+    monkeypatch.setattr(split_tube, "prove_piece", partial(tell_and_call, split_tube.prove_piece))
+    monkeypatch.setattr(split_tube, "_FEW_TICKS", 0)
     monkeypatch.setattr("joblib.cpu_count", lambda: 2)
     no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     local = {
@@ -108,7 +111,8 @@ def one_figure(monkeypatch):
     monkeypatch.setattr(printed, "TABLES", [])
 
 
-SURROUNDINGS = {"run": "ros_domain", "commission": "cards", "sweep": "cluster", "reproduce": "one_figure"}
+SURROUNDINGS = {"run": "ros_domain", "commission": "cards", "reproduce": "one_figure"}
+SURROUNDINGS |= {"sweep": "cluster", "verify": "cluster"}
 
 
 def problems_of(use, run):

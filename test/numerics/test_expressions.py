@@ -1,6 +1,8 @@
 """Expressions against SymPy's own derivatives and exact values."""
 
 import math
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
 import numpy as np
@@ -8,6 +10,7 @@ import pytest
 import sympy as sp
 
 from vccm_cmg import InputError
+from vccm_cmg.numerics import expression as ex
 from vccm_cmg.numerics.expression import degree, derivative, evaluate
 from vccm_cmg.numerics.interval import Interval
 from vccm_cmg.numerics.jet import jet
@@ -85,3 +88,20 @@ def test_degree(expression, expected):
 def test_what_is_not_supported_is_named(expression, message):
     with pytest.raises(InputError, match=message):
         built(expression)
+
+
+def test_threads_that_build_the_same_expression_get_one_object():
+    def build(_):
+        node = ex.variable("in_threads")
+        for k in range(2, 3000):
+            node = node * ex.number(k) + ex.variable(f"x{k % 7}")
+        return node
+
+    before = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            built = list(pool.map(build, range(8)))
+    finally:
+        sys.setswitchinterval(before)
+    assert len(set(map(id, built))) == 1

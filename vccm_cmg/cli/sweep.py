@@ -6,17 +6,15 @@ import hashlib
 import io
 import math
 import shlex
-import signal
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-import joblib
-
 from vccm_cmg import limits
 from vccm_cmg.cli.experiment import add_experiment_arguments
 from vccm_cmg.cli.result import INTERRUPTED, Result
+from vccm_cmg.cli.workers import add_worker_arguments, processes, sigterm_interrupts
 from vccm_cmg.errors import InputError, VccmError
 from vccm_cmg.files.disk.atomic import write_text
 from vccm_cmg.files.disk.paths import user_path
@@ -59,9 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             help=f"largest {text} (default: {default})",
         )
     add("-o", "--output", metavar="DIR", help="the results' folder (default: one named after the settings)")
-    where = parser.add_mutually_exclusive_group().add_argument
-    where("--workers", metavar="N", type=int, help="processes to use (default and most: one for each core)")
-    where("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+    add_worker_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> Result:
@@ -103,8 +99,7 @@ def run(arguments: argparse.Namespace) -> Result:
 def _check_counts(arguments: argparse.Namespace) -> None:
     if not 1 <= arguments.runs <= limits.SWEEP_RUNS:
         raise InputError(f"--runs must be from 1 to {limits.SWEEP_RUNS}, not {arguments.runs}")
-    if arguments.workers is not None and arguments.workers < 1:
-        raise InputError(f"--workers must be 1 or more, not {arguments.workers}")
+    processes(arguments)
 
 
 def _asked_for(journal: Journal, runs: int) -> Verdicts:
@@ -128,19 +123,16 @@ def _fill(journal: Journal, experiment: Experiment, spread: Spread, arguments: a
     missing = [index for index in range(arguments.runs) if index not in journal.runs]
     if not missing:
         return
-    workers = min(arguments.workers or len(missing), len(missing), joblib.cpu_count())
+    workers = min(processes(arguments), len(missing))
     results = sweep(experiment, spread, missing, robustness.judge, workers, arguments.scheduler)
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the workers end too
-    try:
-        with (
-            suppress(KeyboardInterrupt),
-            closing(results),
-            shown("Sweeping", arguments.runs, done=arguments.runs - len(missing)) as line,
-        ):
-            for index, result in line.track(results):
-                journal.add(index, robustness.refused(result) if isinstance(result, VccmError) else result)
-    finally:
-        signal.signal(signal.SIGTERM, before)
+    with (
+        sigterm_interrupts(),
+        suppress(KeyboardInterrupt),
+        closing(results),
+        shown("Sweeping", arguments.runs, done=arguments.runs - len(missing)) as line,
+    ):
+        for index, result in line.track(results):
+            journal.add(index, robustness.refused(result) if isinstance(result, VccmError) else result)
 
 
 def _lines(experiment: Experiment, summary: dict[str, Any], verdicts: Verdicts) -> list[Any]:

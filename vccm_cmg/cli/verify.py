@@ -5,10 +5,12 @@ import shlex
 from dataclasses import replace
 from pathlib import Path
 
+from vccm_cmg import limits
 from vccm_cmg.api.counterexample import FIGURE_ENDING, Counterexample, with_public_counterexample
 from vccm_cmg.cli.experiment import add_experiment_arguments
 from vccm_cmg.cli.outputs import add_output_arguments, write_outputs
 from vccm_cmg.cli.result import Result
+from vccm_cmg.cli.workers import add_worker_arguments, processes, sigterm_interrupts
 from vccm_cmg.errors import InputError
 from vccm_cmg.formatting import at_least, at_most
 from vccm_cmg.plants.gyroscope.files.hardware import load_config
@@ -24,6 +26,8 @@ from vccm_cmg.plants.gyroscope.verification.remedies import with_remedies
 from vccm_cmg.plants.gyroscope.verification.tube import GyroscopeTube
 from vccm_cmg.plants.gyroscope.verification.verdict import decide
 from vccm_cmg.reports.text import TextTable
+from vccm_cmg.verification.splitting import Budget
+from vccm_cmg.workers import cluster
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +44,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="`identified`, for the intervals and loads that `identify` found for the gains' rig; or keys "
         "that replace those of the scenario's `uncertainty`, such as '{parameters: 0.05}'",
     )
+    parser.add_argument(
+        "--budget",
+        metavar="N",
+        type=int,
+        help="the most pieces into which the parameters are split, if one tube fails (default: the "
+        "scenario's `uncertainty.budget`, or 64)",
+    )
+    add_worker_arguments(parser)
     parser.add_argument("--loop", choices=LOOPS, help="with --config, the bridge's loop (default: topics)")
     parser.add_argument(
         "-o",
@@ -71,9 +83,12 @@ def run(arguments: argparse.Namespace) -> Result:
         raise InputError(
             "--loop is the bridge's, so it needs --config; in simulation, set the scenario's lab.delay"
         )
-    tube = with_public_counterexample(decide(experiment, hardware))
-    if not arguments.no_remedies:
-        tube = with_remedies(tube, request)
+    budget = _budget(arguments)
+    with sigterm_interrupts(), cluster(arguments.scheduler):
+        tube = with_public_counterexample(decide(experiment, hardware, budget))
+        if not arguments.no_remedies:
+            tube = with_remedies(tube, request, budget.processes)
+        remedy_lines = _remedy_lines(tube)  # which makes the search
     saved_lines, saved_data = _save_counterexample(tube, arguments)
     runs = [_run_to_draw(tube, on_a_rig=hardware is not None)] if draws_a_run else []
     outputs = write_outputs(runs, arguments, tube=tube)
@@ -84,6 +99,7 @@ def run(arguments: argparse.Namespace) -> Result:
         f"{experiment.scenario_name}: {experiment.law} with {experiment.gains_name} on {where}, "
         f"{experiment.scenario.duration:g} s",
         tube.verdict,
+        *_parts_lines(tube),
         *saved_lines,
     ]
     if drawn and drawn.failed_at is not None:
@@ -94,7 +110,7 @@ def run(arguments: argparse.Namespace) -> Result:
         *tube.premises.lines(),
         *identified_rig_notes(experiment),
         *outputs.written,
-        *_remedy_lines(tube),
+        *remedy_lines,
     ]
     data = {
         "scenario": experiment.scenario_name,
@@ -107,6 +123,20 @@ def run(arguments: argparse.Namespace) -> Result:
     if tube.counterexample:
         data["counterexample"] = {**tube.counterexample.summary(), **saved_data}
     return Result(data, lines, status=0 if tube.proved else 1)  # a `failure` would take the key "error"
+
+
+def _budget(arguments: argparse.Namespace) -> Budget:
+    if arguments.budget is not None and not 1 <= arguments.budget <= limits.PROOF_PIECES:
+        raise InputError(f"--budget must be from 1 to {limits.PROOF_PIECES} pieces, not {arguments.budget}")
+    return Budget(arguments.budget, processes(arguments))
+
+
+def _parts_lines(tube: GyroscopeTube) -> list[str]:
+    """Say what the tube is made of, unless it is a single one."""
+    parts = [f"{tube.pieces} pieces of the parameters' range"] if tube.pieces > 1 else []
+    if tube.branches > 1:
+        parts.append(f"{'up to ' if parts else ''}{tube.branches} branches of gimbal C's drift")
+    return [f"The tube joins those of {', each with '.join(parts)}."] if parts else []
 
 
 def _run_to_draw(tube: GyroscopeTube, on_a_rig: bool) -> GyroscopeRun:

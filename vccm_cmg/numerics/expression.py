@@ -10,6 +10,7 @@ zero and one. So no constant is ever rounded, and the proof sees the numbers tha
 
 import functools
 import math
+import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar
 from weakref import WeakValueDictionary
@@ -48,6 +49,7 @@ class Expression:
     """
 
     _known: ClassVar[WeakValueDictionary[tuple[Any, ...], "Expression"]] = WeakValueDictionary()
+    _lock: ClassVar = threading.Lock()  # a Dask worker runs its tasks in threads
     operation: str
     operands: tuple["Expression", ...]
     value: Any
@@ -56,11 +58,13 @@ class Expression:
     def __new__(
         cls, operation: str, operands: tuple["Expression", ...] = (), value: Any = None
     ) -> "Expression":
-        if (node := cls._known.get((operation, operands, value))) is None:
-            node = cls._known[operation, operands, value] = super().__new__(cls)
-            node.operation, node.operands, node.value = operation, operands, value
-            own = frozenset([value] if operation == "variable" else [])
-            node.variables = own.union(*(operand.variables for operand in operands))
+        with cls._lock:
+            if (node := cls._known.get((operation, operands, value))) is None:
+                node = super().__new__(cls)
+                node.operation, node.operands, node.value = operation, operands, value
+                own = frozenset([value] if operation == "variable" else [])
+                node.variables = own.union(*(operand.variables for operand in operands))
+                cls._known[operation, operands, value] = node
         return node
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -21,7 +21,7 @@ from vccm_cmg.verification.induction import Progress, ProvedTicks, prove_ticks
 from vccm_cmg.verification.tick import LoopSet
 from vccm_cmg.workers import in_parallel
 
-_MOST_WORK = 8  # all branches together may have this many times the run's ticks
+_MOST_WORK = 6  # all branches together may have this many times the run's ticks
 _MOST_BRANCHES = 256
 _TICKS_AT_ONCE = 1000  # of a branch, so that the workers' tasks are of like size
 _FIRST_BRANCHES = 2  # that are followed to the end before the others begin

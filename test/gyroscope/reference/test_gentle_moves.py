@@ -53,6 +53,13 @@ def test_a_long_move_turns_the_frame_at_a_steady_speed():
     assert speed[200:800].min() > 0.98 * speed.max()
 
 
+def test_a_large_move_keeps_the_disk_at_the_higher_of_its_speeds():
+    _, slowing, speeding_up, _ = map(path, moves(load_scenario("om2_large_lab")))
+    assert slowing.dq[:800, 0] == pytest.approx(55)
+    assert speeding_up.dq[200:, 0] == pytest.approx(55)
+    assert [slowing.dq[-1, 0], speeding_up.dq[0, 0]] == pytest.approx([35, 35])
+
+
 @pytest.mark.parametrize("mode", GOALS)
 def test_too_short_a_time_is_refused_with_one_that_keeps_the_limits(mode):
     with pytest.raises(InfeasibleError, match=r"but move_time is 0\.2 s") as refusal:

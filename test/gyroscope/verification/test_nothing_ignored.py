@@ -24,6 +24,7 @@ OTHER_VALUES = {
         "parameters": 0.01,
         "load": 0.001,
         "missed": 1,
+        "jitter": 1e-4,
         "deviations": 6,
         "budget": 3,
     },

@@ -29,7 +29,7 @@ class ExogenousInputs(NamedTuple):
 
 
 class ExogenousStream:
-    """Iterates over the `ExogenousInputs` of the first `ticks` ticks. Unlike a generator, it can be copied."""
+    """Yields the `ExogenousInputs` of the first `ticks` ticks. Unlike a generator, it can be copied."""
 
     def __init__(self, problem: TubeProblem, reference: GyroscopeTrajectory, ticks: int) -> None:
         self._problem, self._reference, self._ticks = problem, reference, ticks

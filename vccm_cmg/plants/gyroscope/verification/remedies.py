@@ -35,17 +35,17 @@ class WrittenSettings(Protocol):
     def other_gains(self, experiment: Experiment) -> list[str]: ...
 
 
-def with_remedies(tube: GyroscopeTube, settings: WrittenSettings) -> GyroscopeTube:
+def with_remedies(tube: GyroscopeTube, settings: WrittenSettings, processes: int = -1) -> GyroscopeTube:
     """Let a tube that is not proved search for its `remedies`, when they are asked for."""
-    return tube if tube.proved else replace(tube, find_remedies=partial(_search, tube, settings))
+    return tube if tube.proved else replace(tube, find_remedies=partial(_search, tube, settings, processes))
 
 
-def _search(failed: GyroscopeTube, settings: WrittenSettings) -> tuple[str, ...]:
+def _search(failed: GyroscopeTube, settings: WrittenSettings, processes: int) -> tuple[str, ...]:
     """Return a few texts, each of which is YAML that makes the run proved when it is pasted in."""
     experiment = failed.experiment
     parameters = _worth_knowing(failed, settings.hardware)
     kinds = kinds_of_change(failed, settings.hardware, settings.other_gains(experiment), parameters)
-    processes = 1 if failed.run_ticks <= _FEW_TICKS else -1
+    processes = 1 if failed.run_ticks <= _FEW_TICKS else processes
     return tuple(find_remedies(kinds, last_resorts(failed), partial(_attempt, settings), failed, processes))
 
 
@@ -61,7 +61,8 @@ def _attempt(settings: WrittenSettings, change: Change, until: float) -> Attempt
     lines = settings.lines(change)
     try:
         experiment, hardware = settings.pasted(lines)
-        tube = prove_after_spin_up(experiment, hardware, until=until, explain=False, budget=Budget(pieces=1))
+        budget = Budget(pieces=1, processes=1)  # this is a worker already
+        tube = prove_after_spin_up(experiment, hardware, until=until, explain=False, budget=budget)
     except VccmError:  # such as a plan that does not fit, or gains that this rig would make unstable
         return Attempt()
     remedy = f"# With {change.words}, {tube.verdict}\n{lines}" if tube.proved and tube.whole else ""

@@ -23,7 +23,7 @@ from vccm_cmg.plants.gyroscope.verification.uncertain_plant import GyroscopeStep
 from vccm_cmg.verification.box import FEW_ROUNDINGS, RADIUS
 from vccm_cmg.verification.state_set import Drift, StateSet
 
-_WIDE = 0.035  # a share; at about twice as much, a tube no longer closes
+_WIDE = 0.045  # a share; less makes needless branches, and with much more their tubes widen fast
 
 
 class TiltFromMomentum:
@@ -90,7 +90,7 @@ class TiltFromMomentum:
         return tilt
 
     def drift_is_wide(self) -> bool:
-        """Tell whether the drift makes cos q₂, and so the gyroscopic torques, uncertain by `_WIDE` or more."""
+        """Tell whether the drift makes cos q₂, and so the gyroscopic torques, uncertain by over `_WIDE`."""
         radius = abs(self._by_drift)
         return (abs(math.tan(self._centre)) + radius / 2) * radius > _WIDE
 
