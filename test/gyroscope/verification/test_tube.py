@@ -96,9 +96,9 @@ def test_without_its_remainder_the_tube_is_left(monkeypatch):
     assert tube.proved
     assert worst(tube).excess < 0
 
-    def linearised(state, following, disturbances):
+    def linearised(state, following, *others):
         following[:, REMAINDER], state.radii[state.disturbances] = 0.0, 1e-30
-        advance(state, following, disturbances)
+        advance(state, following, *others)
 
     monkeypatch.setattr(StateSet, "advance", linearised)
     assert worst(vc.verify(scenario)).excess > 1e-3
