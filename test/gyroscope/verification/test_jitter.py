@@ -67,6 +67,7 @@ def runs(tube, problem):
         ("om1", {}, False),
         ("om1", {"delay": 0}, True),
         ("om1", {"delay": 0, "velocity_filter": None}, False),
+        ("om1", {"delay": 0, "velocity_filter": None}, True),
         ("om2", {"delay": 0}, False),
         ("om2", {}, True),
     ],
@@ -169,6 +170,16 @@ def test_the_bridge_keeps_its_proof_within_the_stated_jitter_and_loses_it_beyond
         "does not apply: by t = 0.602 s the readings had a jitter of 0.11 ms, and `uncertainty.jitter` "
         "allows 0.1 ms"
     )
+
+
+def test_a_read_that_is_too_slow_for_the_speeds_ends_the_proof(monkeypatch):
+    """The middle of that read is on time, so the jitter does not show it."""
+    monkeypatch.setattr("vccm_cmg.plants.gyroscope.hardware.quanser._MOST_READS", 1)
+    bench = WatchedBench(swaying("om1", {}, {**STATED, "jitter": JITTER}, duration=1)).arm()
+    assert late_ticks(bench, [0] * 20).watch.proved
+    bench.before_call = lambda name: bench.wait(5e-4) if name == "read_encoder" else None
+    late_ticks(bench, [-2.5e-4])
+    assert bench.watch.verdict.endswith("was so slow that a speed was not updated")
 
 
 def test_jitter_ends_no_verdict_of_a_scenario_that_states_none():

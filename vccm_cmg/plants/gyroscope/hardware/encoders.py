@@ -61,6 +61,11 @@ class Encoders:
         self._since_settled = -_SETTLING  # samples; while it is below zero, no jump counts
         _follow(self._table.copy(), np.zeros((3, 4)), (0.0,) * 4, 0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)  # compile
 
+    @property
+    def kept_a_speed(self) -> bool:
+        """Whether the last read was timed so badly that a joint's speed was not updated from it."""
+        return bool((self._table[_ANCHOR_INSTANT] != self.time).any())
+
     def update(self, sample: Sample) -> bool:
         """Take a sample, and tell whether it was new.
 

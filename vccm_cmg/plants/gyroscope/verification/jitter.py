@@ -80,9 +80,8 @@ class LateTicks:
         self._state, self._parameters = state, parameters
         self._jitter, self._period = problem.jitter, problem.period
         self._has_filter = problem.cutoff > 0
-        self._timed_filter = (
-            TimedFilter(problem.cutoff, problem.period, problem.jitter) if problem.on_rig else None
-        )
+        is_timed = problem.on_rig and self._has_filter
+        self._timed_filter = TimedFilter(problem.cutoff, problem.period, problem.jitter) if is_timed else None
         self._until_write = UncertainPlant(problem, duration=problem.jitter)
         self._speeds = AffineTape(
             partial(speeds, problem.mode), [len(parameters), FREE_JOINTS, FREE_JOINTS], [POINT_SIZE]

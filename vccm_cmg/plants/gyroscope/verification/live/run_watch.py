@@ -135,6 +135,8 @@ class RunWatch:
                 self._hand_over(missed)
             elif reason := self._timing.check(bridge.ticks, encoders.time, missed):
                 self._fail_premise(reason)
+            elif self._covers_jitter and encoders.kept_a_speed:
+                self._fail_premise(f"the read at {self._now()} was so slow that a speed was not updated")
             elif reason := self._start.lock(encoders.q):
                 self._fail_premise(f"at {self._now()}, {reason}")
             self._readings.append((bridge.ticks, encoders.motion, bridge.current))
