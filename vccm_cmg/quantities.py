@@ -68,6 +68,8 @@ def _parse_text(text: str, kind: str) -> float:
         return math.nan
     if re.search(r"\d,\d", text):
         raise ValueError(f"{text!r} is ambiguous: write a decimal point, and no thousands separator")
+    if re.fullmatch(r"\d+(\.\d+)? ?%", text):
+        raise ValueError(f"{text!r} is in per cent; write a share as a number: {float(text[:-1]) / 100:g}")
     match = _QUANTITY.fullmatch(text)
     if not match or not (match["factor"] or match["pi"]):
         raise ValueError(f"{text!r} is not a number; write it like 0.5, 1e-5 or pi/3")

@@ -2,6 +2,8 @@
 
 import argparse
 import shlex
+import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +11,7 @@ from vccm_cmg import limits
 from vccm_cmg.api.counterexample import FIGURE_ENDING, Counterexample, with_public_counterexample
 from vccm_cmg.cli.experiment import add_experiment_arguments
 from vccm_cmg.cli.outputs import add_output_arguments, write_outputs
-from vccm_cmg.cli.result import Result
+from vccm_cmg.cli.result import INTERRUPTED, Result
 from vccm_cmg.cli.workers import add_worker_arguments, processes, sigterm_interrupts
 from vccm_cmg.errors import InputError
 from vccm_cmg.formatting import at_least, at_most
@@ -19,6 +21,7 @@ from vccm_cmg.plants.gyroscope.files.scenarios import load_experiment, uncertain
 from vccm_cmg.plants.gyroscope.hardware.preflight import on_rig
 from vccm_cmg.plants.gyroscope.hardware.settings import LOOPS
 from vccm_cmg.plants.gyroscope.model.signals import SIGNALS, UNIT
+from vccm_cmg.plants.gyroscope.reference.planned import Planned
 from vccm_cmg.plants.gyroscope.reports.unknowns import identified_rig_notes
 from vccm_cmg.plants.gyroscope.sim.loop import simulate
 from vccm_cmg.plants.gyroscope.sim.run import GyroscopeRun
@@ -86,9 +89,14 @@ def run(arguments: argparse.Namespace) -> Result:
     budget = _budget(arguments)
     with sigterm_interrupts(), cluster(arguments.scheduler):
         tube = with_public_counterexample(decide(experiment, hardware, budget))
-        if not arguments.no_remedies:
-            tube = with_remedies(tube, request, budget.processes)
-        remedy_lines = _remedy_lines(tube)  # which makes the search
+        remedy_lines, status = [], 0 if tube.proved else 1
+        if not (tube.proved or arguments.no_remedies):
+            print("Not proved. Searching for remedies; Ctrl-C skips that.", file=sys.stderr, flush=True)
+            try:
+                searched = with_remedies(tube, request, budget.processes)
+                tube, remedy_lines = searched, _remedy_lines(searched.remedies)
+            except KeyboardInterrupt:  # the verdict is not lost
+                remedy_lines, status = ["The search for remedies was interrupted."], INTERRUPTED
     saved_lines, saved_data = _save_counterexample(tube, arguments)
     runs = [_run_to_draw(tube, on_a_rig=hardware is not None)] if draws_a_run else []
     outputs = write_outputs(runs, arguments, tube=tube)
@@ -102,6 +110,9 @@ def run(arguments: argparse.Namespace) -> Result:
         *_parts_lines(tube),
         *saved_lines,
     ]
+    reference = experiment.scenario.reference
+    if isinstance(reference, Planned) and (cut_off := reference.cut_off_by(experiment.scenario.duration)):
+        lines.append(cut_off)
     if drawn and drawn.failed_at is not None:
         lines.append(f"But not for the run that is drawn. {drawn.verdict}")
     if len(tube.t):
@@ -122,7 +133,7 @@ def run(arguments: argparse.Namespace) -> Result:
     }
     if tube.counterexample:
         data["counterexample"] = {**tube.counterexample.summary(), **saved_data}
-    return Result(data, lines, status=0 if tube.proved else 1)  # a `failure` would take the key "error"
+    return Result(data, lines, status=status)  # a `failure` would take the key "error"
 
 
 def _budget(arguments: argparse.Namespace) -> Budget:
@@ -163,14 +174,12 @@ def _save_counterexample(
     return [line], {"scenario": scenario, "figure": figure, "not_saved": None}
 
 
-def _remedy_lines(tube: GyroscopeTube) -> list[str]:
-    if tube.find_remedies is None:
-        return []
-    if not tube.remedies:
+def _remedy_lines(remedies: Sequence[str]) -> list[str]:
+    if not remedies:
         return ["No remedy was found: none of the changes that were tried is proved by a single tube."]
     return [
         "\nEach remedy below was proved. Paste its lines into the scenario, in place of the same keys.",
-        *(f"\n{remedy}" for remedy in tube.remedies),
+        *(f"\n{remedy}" for remedy in remedies),
     ]
 
 

@@ -50,7 +50,8 @@ class Attempt(NamedTuple):
     Attributes:
         until: how far it got, in s; and `ticks`, the work that this took.
         proved: whether it got as far as it was asked to.
-        remedy: the text for the user, if it got to the end of the run; else empty.
+        remedy: the text for the user, if it got to the end of the run; else empty. Its first line is a
+            comment, and the others make the change.
     """
 
     until: float = 0.0
@@ -91,7 +92,12 @@ def find_remedies(
     tried: list[_Tried] = []
 
     def remedies() -> list[str]:
-        return [each.remedy for each in tried if each.remedy]
+        """Two series may arrive at the same lines, under other words."""
+        by_lines: dict[str, str] = {}
+        for remedy in filter(None, (each.remedy for each in tried)):
+            _, _, lines = remedy.partition("\n")
+            by_lines.setdefault(lines or remedy, remedy)
+        return list(by_lines.values())
 
     def try_in_turn(what: str, candidates: Sequence[Series], most_ticks: float = budget) -> None:
         def is_done() -> bool:

@@ -172,7 +172,7 @@ class Splitting:
 
     def _show(self, proved: Sequence[Piece]) -> None:
         share = _share(proved)
-        report(f"Splitting the parameters: {share:.0%} proved, in {len(proved)} pieces")
+        report(f"Splitting the parameters: {share:.0%} of their range is proved")
         self._progress(share)
 
 

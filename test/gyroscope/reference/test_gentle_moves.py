@@ -110,3 +110,16 @@ def test_a_live_goal_takes_the_time_or_longer_if_the_limits_need_it():
     assert gentle.duration == 3
     assert path(gentle).dq[0] == pytest.approx(now.dq, abs=1e-6)
     assert take_over(setting, now, setting.conserved, {"q4": 3}, move_time=2).duration > 2
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ({"wait": 400}, "goal 1 begins, at t = 400 s"),
+        ({"move_time": [4, 6]}, "goal 2 ends, at t = 10 s"),
+        ({"move_time": 4, "wait": 1}, ""),
+    ],
+)
+def test_a_move_that_the_run_cuts_off_is_named(keys, said):
+    text = load_scenario(scenario("om1", **keys)).reference.cut_off_by(9)
+    assert text == (said and f"The run ends before the move to {said}.")

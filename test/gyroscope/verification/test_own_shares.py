@@ -81,3 +81,11 @@ def test_independent_runs_fill_the_set_and_stay_in_its_tube(case):
 def test_bad_shares_are_refused(parameters, message):
     with pytest.raises(InputError, match=message):
         load_experiment({**HOLD, "uncertainty": {"parameters": parameters}})
+
+
+def test_a_share_of_nothing_is_not_stated_as_a_range():
+    keys = {"mode": "om1", "duration": 0.01, "reference": {"type": "steps"}}
+    tube = vc.verify({**keys, "uncertainty": {"parameters": {"steady2": 0.5}}})
+    assert "steady2 is exactly 0" in " ".join(tube.premises.lines())
+    with pytest.raises(InputError, match=r"write a share as a number: 0\.1"):
+        vc.verify({**keys, "uncertainty": {"parameters": "10%"}})

@@ -116,3 +116,15 @@ def test_the_search_is_made_only_when_it_is_asked_for(verify, tmp_path, monkeypa
     assert tube.remedies == tube.remedies == ("a text",)
     assert vc.verify({**HOLD, "duration": 0.05}).remedies == ()
     assert len(searches) == 1
+
+
+def test_an_interrupted_search_leaves_the_verdict(capsys, tmp_path, monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("vccm_cmg.plants.gyroscope.verification.remedies.find_remedies", interrupt)
+    (tmp_path / "a.yaml").write_text(yaml.dump({**HOLD, "uncertainty": {"load": 0.5}}))
+    assert main(["verify", str(tmp_path / "a.yaml"), "-o", str(tmp_path)]) == 130
+    out = capsys.readouterr().out
+    assert "proved only up to" in out
+    assert "remedies was interrupted" in out

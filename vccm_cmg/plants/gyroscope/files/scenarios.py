@@ -138,6 +138,10 @@ def uncertainty_keys(text: str, name: str) -> dict[str, object]:
     """Read the text of an option. It is YAML, or "identified" for both `parameters` and `load`."""
     if text.strip().lower() == "identified":
         text = "{parameters: identified, load: identified}"
+    if ":" not in text:
+        raise InputError(
+            f"{name}: expected identified, or keys such as '{{parameters: 0.05}}'; found {text!r}"
+        )
     return Document.from_text(text, name, Path()).data
 
 

@@ -63,6 +63,17 @@ class Planned(SetPoints):
             return None
         return self.move_time[stage if len(self.move_time) > 1 else 0]
 
+    def cut_off_by(self, duration: float) -> str:
+        """Say so if `wait` or `move_time` puts a move past the end of a run of this duration."""
+        if not (self.wait or self.move_time):
+            return ""
+        for stage, start in enumerate(self.starts):
+            end = start + (self.time_of_move(stage) or 0.0)
+            if start >= duration or end > duration + 1e-9:
+                what, when = ("begins", start) if start >= duration else ("ends", end)
+                return f"The run ends before the move to goal {stage + 1} {what}, at t = {when:g} s."
+        return ""
+
     def trajectory(self, setting: Setting) -> Chain:
         if self.wait:
             return Chain((0.0, *self.starts), (_AtRest(setting), *self.moves(setting)))

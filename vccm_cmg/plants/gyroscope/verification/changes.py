@@ -170,7 +170,7 @@ def _known_better(experiment: Experiment, names: Sequence[str]) -> Series:
     smallest = min(1.0, *(shares.get(name, 1.0) for name in names))
     return [
         Change(f"{', '.join(names)} known to {100 * share:g}%", _with_shares(experiment, names, share))
-        for share in _reduced(smallest, (0.4, 0.1), _BEST_KNOWN)
+        for share in _reduced(smallest, (0.4, 0.2, 0.1), _BEST_KNOWN)
     ]
 
 
@@ -186,7 +186,7 @@ def _all_known_better(experiment: Experiment) -> Series:
             own = {name: min(size, share) for name, size in stated.own_shares.items()}
             for_all = min(stated.share_for_all, share)
             values = {_PARAMETERS: {"all": for_all, **own} if own else for_all}
-        series.append(Change(f"all parameters known to {100 * share:g}%", values))
+        series.append(Change(f"no parameter more than {100 * share:g}% off", values))
     return series
 
 

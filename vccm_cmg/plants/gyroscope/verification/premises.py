@@ -8,6 +8,7 @@ from vccm_cmg.formatting import at_least
 from vccm_cmg.plants.gyroscope.model.parameters import FORMULAS
 from vccm_cmg.plants.gyroscope.model.rig import DRY, STEADY, UNBALANCE
 from vccm_cmg.plants.gyroscope.model.signals import MOTION, UNIT
+from vccm_cmg.plants.gyroscope.sim.uncertainty import named
 from vccm_cmg.plants.gyroscope.verification.problem import TubeProblem, free_motion
 
 _ON_RIG = (
@@ -66,13 +67,17 @@ def _own_shares(problem: TubeProblem) -> str:
     """Name the parameters that have a share of their own, as exceptions to what holds for all."""
     if not problem.own_shares:
         return ""
-    shares = ", ".join(
-        f"{name}{f' = {FORMULAS[name]}' if name in FORMULAS else ''} is within ±{100 * share:g}%"
-        for name, share in problem.own_shares.items()
-    )
-    has_sum = problem.stated_parameters != "identified" and problem.own_shares.keys() & FORMULAS.keys() - {
-        "disk"
-    }
+    values = named(problem.parameters.nominal)
+
+    def clause(name: str, share: float) -> str:
+        if share and not values[name]:
+            return f"{name} is exactly 0 (a share of 0 is no range; use `load`)"
+        formula = f" = {FORMULAS[name]}" if name in FORMULAS else ""
+        return f"{name}{formula} is within ±{100 * share:g}%"
+
+    shares = ", ".join(clause(name, share) for name, share in problem.own_shares.items())
+    named_sums = problem.own_shares.keys() & FORMULAS.keys() - {"disk"}
+    has_sum = problem.stated_parameters != "identified" and named_sums
     others = " (the other sums of moments in the inertia matrix keep their ranges)" if has_sum else ""
     return f", except that {shares}{others}"
 
