@@ -159,6 +159,8 @@ def _first_problem(error: ValidationError) -> tuple[Key, str]:
         return key + getattr(cause, "key", ()), str(cause)
     if first["type"] == "missing":
         return key, "this key is required"
+    if first["type"] == "too_short" and not first["input"]:
+        return key, "must not be empty"
     expected = {
         "model_type": "expected `key: value` pairs",
         "dict_type": "expected `key: value` pairs",

@@ -66,6 +66,20 @@ def interpolate(schedule: PackedSchedule, points: Array) -> Array:
 
 
 @compilable
+def locate(knots: Array, counts: Indices, axis: int, value: float) -> tuple[int, float]:
+    """Return the cell of one axis that has this value, and how far through it that is, clamped to [0, 1]."""
+    cell = 0
+    while cell < counts[axis] - 2 and value > knots[axis, cell + 1]:
+        cell += 1
+    share = (value - knots[axis, cell]) / (knots[axis, cell + 1] - knots[axis, cell])
+    if share < 0.0:
+        share = 0.0
+    elif share > 1.0:
+        share = 1.0
+    return cell, share
+
+
+@compilable
 def _room_for_corners(schedule: PackedSchedule) -> tuple[Indices, Array]:
     """Return empty arrays for the row of the table, and the weight, of each corner of a cell."""
     corners = 1 << len(schedule.counts)
@@ -90,14 +104,7 @@ def _add_path_mean(
         weights[0] = 1.0 / points
         for axis in range(len(counts)):
             value = start[axis] + (point + 0.5) / points * (end[axis] - start[axis])
-            cell = 0
-            while cell < counts[axis] - 2 and value > knots[axis, cell + 1]:
-                cell += 1
-            share = (value - knots[axis, cell]) / (knots[axis, cell + 1] - knots[axis, cell])
-            if share < 0.0:
-                share = 0.0
-            elif share > 1.0:
-                share = 1.0
+            cell, share = locate(knots, counts, axis, value)
             # Each corner so far becomes two: k at the cell's lower knot, and k + corners at its upper one.
             for k in range(corners):
                 rows[k] = rows[k] * counts[axis] + cell

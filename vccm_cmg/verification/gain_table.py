@@ -8,7 +8,7 @@ import numpy as np
 
 from vccm_cmg.arrays import Array, Indices, Mask
 from vccm_cmg.jit import kernel
-from vccm_cmg.method.schedule import PackedSchedule, Schedule, grid_points, interpolate
+from vccm_cmg.method.schedule import PackedSchedule, Schedule, grid_points, locate
 from vccm_cmg.numerics.affine import CENTRE, REMAINDER, ROUNDING, SLOPES, boxes, substitute
 from vccm_cmg.verification.box import RADIUS
 
@@ -138,7 +138,27 @@ def _at_vertices(table: PackedSchedule, cuts: Array, cut_counts: Indices) -> tup
         for axis in range(len(cuts)):
             vertices[vertex, axis] = cuts[axis, digits % cut_counts[axis]]
             digits //= cut_counts[axis]
-    return vertices, interpolate(table, vertices)
+    return vertices, _on_grid(table, cuts, cut_counts)
+
+
+@kernel
+def _on_grid(table: PackedSchedule, cuts: Array, cut_counts: Indices) -> Array:
+    """Interpolate along one axis after the other, so that the vertices share most of the work.
+
+    `values` has a row for each vertex of the axes that are done. It holds the table of the other axes there.
+    """
+    values = table.table.reshape(1, -1)
+    for axis in range(len(cuts)):
+        done, size = len(values), values.shape[1] // table.counts[axis]
+        following = np.empty((cut_counts[axis] * done, size))
+        for cut in range(cut_counts[axis]):
+            cell, share = locate(table.knots, table.counts, axis, cuts[axis, cut])
+            for row in range(done):
+                for k in range(size):
+                    lower, upper = values[row, cell * size + k], values[row, (cell + 1) * size + k]
+                    following[cut * done + row, k] = (1 - share) * lower + share * upper
+        values = following
+    return values
 
 
 @kernel
