@@ -16,6 +16,7 @@ from vccm_cmg.workers import in_parallel
 
 _WINDOW = 0.4  # s; longer than the period of the nutation, through which a tube grows
 _MOST_TICKS = 400
+_MOST_HALVINGS = 3
 _LEAST = 1e-6  # of the largest weight, so that a trial which shows nothing rules no parameter out
 
 
@@ -28,6 +29,7 @@ def influences(
     """
     window = min(_WINDOW, _MOST_TICKS * problem.period)
     problem, reference = _from_time(problem, reference, failed, max(failed.until - window, 0.0))
+    problem = _narrow_enough(problem, reference, window)
     parameters = problem.parameters
     all_but_one = 1 - np.eye(parameters.dimension)
     trials = [
@@ -43,6 +45,19 @@ def influences(
     with_all, *without_one = (_mean_log_width(tube, rows) for tube in tubes)
     weights = with_all - np.array(without_one)
     return np.maximum(weights, _LEAST * max(weights.max(), _LEAST))
+
+
+def _narrow_enough(problem: TubeProblem, reference: GyroscopeTrajectory, window: float) -> TubeProblem:
+    """Halve the range of all parameters until a tube lasts the window, if a few halvings do that.
+
+    A tube that bursts at once shows only the inertias, which act first, and not what makes it grow.
+    """
+    for halvings in range(_MOST_HALVINGS + 1):
+        parameters = replace(problem.parameters, spread=problem.parameters.spread / 2**halvings)
+        narrower = replace(problem, parameters=parameters)
+        if prove_problem(narrower, reference, window).proved:
+            return narrower
+    return problem
 
 
 def _from_time(
