@@ -73,7 +73,7 @@ def test_an_infeasible_design_goes_on_at_the_best_rate(cli, tmp_path):
     [
         ("{lod: 0.1}", "--uncertainty: lod: unknown key; did you mean 'load'"),
         ("{load: -1}", "--uncertainty: load[0]: must be greater than or equal to 0"),
-        ("0.1", "--uncertainty: expected `key: value`"),
+        ("0.1", "--uncertainty: expected identified, or keys such as"),
         ("{load: identified}", "`load: identified` needs gains that were made for a rig file"),
     ],
 )
